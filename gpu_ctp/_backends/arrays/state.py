@@ -1,0 +1,125 @@
+"""The working arrays of the array engine, and the basis operations on them.
+
+Only what NumPy and CuPy both offer is used, and nothing that needs cuBLAS or atomics: products
+are multiply-and-sum, and no assignment has a repeated index.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT
+
+
+@dataclass
+class State:
+    """One row per problem. Variables are numbered as in Results."""
+
+    lines: Lines
+    margin: Array  # (B, lines)
+    cost: Array  # (B, variables)
+    upper: Array  # (B, variables)
+    side: Array  # (B, variables): 1 at zero, -1 full, 0 basic or fixed
+    basis: Array  # (B, lines)
+    inverse: Array  # (B, rows, lines)
+    values: Array  # (B, rows)
+    iterations: Array  # (B,)
+
+    @classmethod
+    def at_vertex(cls, data: Dense, basis: Array, full: Array) -> State:
+        """`basis` is a wish: unusable and dependent variables are left out."""
+        xp, lines, count = namespace(data.margin), data.lines, len(data.margin)
+        has_slack, none = np.isfinite(lines.ceiling), np.zeros(lines.count)
+        prices = np.concatenate([np.where(has_slack, lines.ceiling, 0), none, none])
+        uppers = np.where(np.concatenate([has_slack, lines.floor == 0, none > 0]), np.inf, 0.0)
+        cost, upper = (
+            xp.concatenate([cells, xp.broadcast_to(move(rest, xp), (count, len(rest)))], axis=1)
+            for cells, rest in ((data.cost, prices), (data.capacity, uppers))
+        )
+        side = (upper > 0).astype(np.int8)
+        side[:, : lines.cells] *= 1 - 2 * (full & (data.capacity < np.inf)).astype(np.int8)
+        state = cls(lines, data.margin, cost, upper, side, basis, None, None, xp.zeros(count, int))
+        state.rebuild()
+        return state
+
+    @property
+    def xp(self) -> Any:
+        return namespace(self.margin)
+
+    @property
+    def everyone(self) -> Array:
+        return self.xp.arange(len(self.margin))
+
+    def select(self, keep: Array) -> State:
+        return State(self.lines, *(getattr(self, field.name)[keep] for field in fields(self)[1:]))
+
+    def overwrite(self, rows: Array, part: State) -> None:
+        for name in "side", "basis", "inverse", "values", "iterations":
+            getattr(self, name)[rows] = getattr(part, name)
+
+    def of_basics(self, per_variable: Array) -> Array:
+        return per_variable[self.everyone[:, None], self.basis]
+
+    def column(self, variable: Array) -> Array:
+        """The inverse times each problem's variable: for a cell, a sum of k columns."""
+        xp, lines, everyone = self.xp, self.lines, self.everyone
+        of_cell = sum(self.inverse[everyone, :, line] for line in lines.of_cells(variable))
+        logical = xp.maximum(variable - lines.cells, 0)
+        sign = xp.where(logical // lines.count == 1, -1.0, 1.0)[:, None]
+        of_logical = sign * self.inverse[everyone, :, logical % lines.count]
+        return _without_noise(xp.where((variable < lines.cells)[:, None], of_cell, of_logical))
+
+    def replace_basic(self, pivots: Array, row: Array, entering: Array, column: Array) -> None:
+        """The rank-one update, for the problems that `pivots` marks."""
+        xp, everyone = self.xp, self.everyone
+        factor = column * pivots[:, None]
+        factor[everyone, row] -= pivots
+        factor /= xp.where(pivots, column[everyone, row], 1.0)[:, None]
+        self.inverse -= factor[:, :, None] * _without_noise(self.inverse[everyone, row])[:, None, :]
+        self.basis[everyone, row] = xp.where(pivots, entering, self.basis[everyone, row])
+        self.side[everyone, entering] *= ~pivots
+
+    def rebuild(self) -> None:
+        """A fresh inverse by elimination with partial pivoting, and fresh values."""
+        xp, lines, everyone = self.xp, self.lines, self.everyone
+        wanted = self.basis.astype(np.int64)
+        usable = self.upper[everyone[:, None], wanted] > 0
+        self.side[everyone[:, None], wanted] = usable
+        artificials = lines.cells + 2 * lines.count + xp.arange(lines.count)
+        self.basis = xp.broadcast_to(artificials, wanted.shape).copy()
+        self.inverse = xp.broadcast_to(xp.eye(lines.count), (*wanted.shape, lines.count)).copy()
+        free = xp.ones(wanted.shape, bool)
+        for position in range(lines.count):
+            column = self.column(wanted[:, position])
+            strength = xp.abs(column) * free
+            row = strength.argmax(axis=1)
+            pivots = usable[:, position] & (strength[everyone, row] > PIVOT)
+            self.replace_basic(pivots, row, wanted[:, position], column)
+            free[everyone, row] &= ~pivots
+        self.refresh_values()
+
+    def full_flows(self) -> Array:
+        cells = slice(self.lines.cells)
+        return self.xp.where(self.side[:, cells] < 0, self.upper[:, cells], 0.0)
+
+    def refresh_values(self) -> None:
+        xp = self.xp
+        remaining = self.margin - self.lines.totals(self.full_flows())
+        inverse = self.inverse = _without_noise(self.inverse)
+        values = (inverse * remaining[:, None, :]).sum(axis=2)
+        terms = (xp.abs(inverse) * self.margin[:, None, :]).sum(axis=2)
+        self.values = xp.where(xp.abs(values) > FLOW_NOISE * terms, values, 0.0)
+
+    def duals(self, basic_cost: Array) -> Array:
+        return (self.inverse * basic_cost[:, :, None]).sum(axis=1)
+
+
+def _without_noise(entries: Array) -> Array:
+    xp = namespace(entries)
+    return xp.where(xp.abs(entries) > INVERSE_ZERO, entries, 0.0)

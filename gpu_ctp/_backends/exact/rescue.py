@@ -1,0 +1,116 @@
+"""Solves one problem exactly, from where an engine gave up, and rounds the answer to float64."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpu_ctp._backends.exact.simplex import ExactSimplex, OutOfPivots, as_integers
+from gpu_ctp._core import certificate
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.problem import Dense, Problem
+from gpu_ctp._core.results import Results
+from gpu_ctp._core.status import Status
+
+#: Integer operations to spend on one problem, about a minute's worth, before giving up.
+_WORK = 3 * 10**8
+
+
+def rescue(problem: Problem, failed: Results, max_iterations: int) -> Results:
+    """`failed` is the host result of this one problem. It comes back as it is if nothing helps."""
+    lines, spent = problem.lines, int(failed.iterations[0])
+    affordable = _WORK // (lines.cells + 4 * lines.count**2) - lines.count
+    if affordable <= 0:
+        return failed
+    data = problem.dense().without_closed_costs()
+    data.margin, _ = certificate.reconcile_totals(lines, data.margin, problem.rounding)
+    simplex = ExactSimplex(data, min(affordable, max_iterations - spent))
+    simplex.start_from(failed.basis[0].tolist(), failed.full_cells.tolist())
+    try:
+        with np.errstate(all="ignore"):
+            result = _solve(data, simplex)
+    except OutOfPivots:
+        if simplex.pivots + spent >= max_iterations:
+            failed.status[0] = Status.ITERATION_LIMIT
+        result = None
+    except OverflowError:  # the answer is past the range of float64
+        result = None
+    result = result or failed
+    result.iterations[0] = spent + simplex.pivots
+    return result
+
+
+def _solve(data: Dense, simplex: ExactSimplex) -> Results | None:
+    lines = data.lines
+    if (ray := simplex.find_feasible()) is not None:
+        result = _vertex(data, simplex, Status.INFEASIBLE)
+        result.duals[0] = ray / (1 << max(abs(ray)).bit_length())
+        result.duals = certificate.settle_ray(lines, result.duals)
+        return result if certificate.proves_infeasible(data, result.duals)[0] else None
+    if certificate.unbounded_cells(data).any():
+        result = _vertex(data, simplex, Status.UNBOUNDED)
+        feasible = certificate.proves_feasible(data, result.plan(lines), result.slack(lines))
+        return result if feasible[0] else None
+
+    fallback = None
+    for result in _optima(data, simplex):
+        answer = data, result.plan(lines), result.slack(lines)
+        result.objective = certificate.objective_of(*answer)
+        if certificate.proves_optimal(*answer, result.duals)[0]:
+            return result
+        if certificate.proves_optimal(*answer, result.duals, solved_exactly=True)[0]:
+            fallback = result
+    return fallback
+
+
+def _optima(data: Dense, simplex: ExactSimplex) -> Iterator[Results]:
+    """An optimum, and then one with duals as small as can be found.
+
+    A big-M cell that is basic at zero makes duals too large for float64 to show the small costs.
+    Capping costs keeps them small, and changes nothing if the plan avoids every capped cell.
+    """
+    lines = data.lines
+    prices = np.where(np.isinf(lines.ceiling), 0.0, lines.ceiling)
+    cost = np.concatenate([data.cost[0], prices, np.zeros(2 * lines.count)])
+
+    def used() -> Array:
+        return np.concatenate([simplex.basis[simplex.values() != 0], np.flatnonzero(simplex.full)])
+
+    yield _optimum(data, simplex, cost)
+    cap = 16 * max(abs(cost[used()]).max(initial=0), certificate.smallest_magnitude(cost[None])[0])
+    while cap < cost.max():
+        result = _optimum(data, simplex, np.minimum(cost, cap))
+        if (cost[used()] <= cap).all():
+            yield result
+            return
+        cap *= 256
+
+
+def _optimum(data: Dense, simplex: ExactSimplex, cost: Array) -> Results:
+    lines = data.lines
+    whole_cost, divisor = as_integers(cost)
+    duals = simplex.optimise(whole_cost)
+    # Normalised before rounding, when it loses nothing.
+    for axis in lines.exact_axes[1:]:
+        own = lines.slices[axis]
+        shift = duals[own][data.margin[0, own].argmax()]
+        duals[own] -= shift
+        duals[lines.slices[lines.exact_axes[0]]] += shift
+    result = _vertex(data, simplex, Status.OPTIMAL)
+    result.duals[0] = duals / (divisor * simplex.determinant)
+    return result
+
+
+def _vertex(data: Dense, simplex: ExactSimplex, status: Status) -> Results:
+    lines = data.lines
+    full = np.flatnonzero(simplex.full[: lines.cells])
+    result = Results.empty(1, lines.count, len(full))
+    result.status[0], result.objective[0], result.duals[0] = status, np.nan, 0
+    result.full_start[0], result.full_count[0] = 0, len(full)
+    result.full_cells[:], result.full_flows[:] = full, data.capacity[0, full]
+    # Leeway is reported as what it is: an artificial at zero, and a line off by rounding.
+    leeway = simplex.leeway[simplex.basis]
+    artificial = lines.cells + 2 * lines.count + (simplex.basis - lines.cells) % lines.count
+    result.basis[0] = np.where(leeway, artificial, simplex.basis)
+    values = simplex.values() / (simplex.determinant * simplex.flow_divisor)
+    result.values[0] = np.where(leeway, 0, values)
+    return result

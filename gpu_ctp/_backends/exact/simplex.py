@@ -1,0 +1,148 @@
+"""A bounded primal simplex on Python integers.
+
+Floats are dyadic rationals, so one power of two makes all flows whole and another all costs. The
+inverse is kept as `adjugate / determinant`, which Bareiss's update keeps whole as well.
+"""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.tolerances import FLOW_NOISE
+
+#: Degenerate pivots in a row after which Bland's rule takes over, until there is progress.
+_PATIENCE = 100
+
+
+def as_integers(values: Array) -> tuple[Array, int]:
+    """Whole numbers and the divisor that gives `values` back. Infinities become 0."""
+    ratios = [value.as_integer_ratio() for value in np.where(np.isinf(values), 0, values).tolist()]
+    divisor = max(denominator for _, denominator in ratios)
+    return np.array([top * (divisor // bottom) for top, bottom in ratios], object), divisor
+
+
+class OutOfPivots(Exception):
+    pass
+
+
+class ExactSimplex:
+    """One problem, with variables numbered as in Results.
+
+    Data that are infeasible by rounding alone count as feasible, as on the fast path. So a slack
+    or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound. It
+    may enter only in phase 1, when nothing else helps.
+    """
+
+    def __init__(self, data: Dense, pivot_limit: int):
+        lines = self.lines = data.lines
+        margin, none = data.margin[0], np.zeros(lines.count)
+        forbidden = np.concatenate([np.isinf(lines.ceiling), np.isinf(lines.floor)])
+        logical_upper = np.where(forbidden, FLOW_NOISE * np.tile(margin, 2), np.inf)
+        upper = np.concatenate([data.capacity[0], logical_upper, none])
+        flows, self.flow_divisor = as_integers(np.concatenate([upper, margin]))
+        self.upper, self.remaining = flows[: len(upper)], flows[len(upper) :]
+        self.unlimited, self.fixed = np.isinf(upper), upper == 0
+        self.leeway = np.concatenate([np.zeros(lines.cells, bool), forbidden, none > 0])
+        self.full = np.zeros(len(upper), bool)
+        self.basis = lines.cells + 2 * lines.count + np.arange(lines.count)
+        self.adjugate, self.determinant = np.identity(lines.count, int).astype(object), 1
+        self.pivots, self.pivot_limit = 0, pivot_limit
+
+    def start_from(self, basis: Iterable[int], full_cells: Iterable[int]) -> None:
+        replaceable = np.ones(self.lines.count, bool)
+        for variable in basis:
+            if not self.fixed[variable] and not self.leeway[variable]:
+                column = self._column(variable)
+                if len(rows := np.flatnonzero(replaceable & (column != 0))):
+                    self._replace(int(rows[0]), variable, column)
+                    replaceable[rows[0]] = False
+        for cell in full_cells:
+            if not self.unlimited[cell] and cell not in self.basis:
+                self._set_full(cell, True)
+
+    def values(self) -> Array:
+        """Of the basic variables, times the determinant."""
+        return self.adjugate @ self.remaining
+
+    def find_feasible(self) -> Array | None:
+        """Phase 1. Returns None, or a Farkas ray of whole numbers."""
+        return self._run(None)
+
+    def optimise(self, cost: Array) -> Array:
+        """Phase 2, for whole costs per variable. Returns the duals times the determinant."""
+        return self._run(cost)
+
+    def _run(self, cost: Array | None) -> Array | None:
+        stalled = 0
+        while True:
+            values, uppers = self.values(), self.upper[self.basis] * self.determinant
+            violation = ((values > uppers) & ~self.unlimited[self.basis]) * 1 - (values < 0)
+            if cost is None and not violation.any():
+                return None
+            duals = (violation.astype(object) if cost is None else cost[self.basis]) @ self.adjugate
+            entering = self._price(cost, duals, blands_rule=stalled > _PATIENCE)
+            if entering is None:
+                return duals
+            if self.pivots >= self.pivot_limit:
+                raise OutOfPivots
+            self.pivots += 1
+            stalled = 0 if self._step(entering, values, uppers, violation) else stalled + 1
+
+    def _price(self, cost: Array | None, duals: Array, blands_rule: bool) -> int | None:
+        products = np.concatenate([self.lines.spread(duals[None])[0], duals, -duals, duals])
+        gain = products if cost is None else products - cost * self.determinant
+        gain[self.full] *= -1
+        improving = (gain > 0) & ~self.fixed
+        if len(candidates := np.flatnonzero(improving & ~self.leeway)):
+            return int(candidates[0 if blands_rule else gain[candidates].argmax()])
+        if cost is None and len(candidates := np.flatnonzero(improving)):
+            return int(candidates[self.upper[candidates].argmax()])  # the largest line takes it
+        return None
+
+    def _step(self, entering: int, values: Array, uppers: Array, violation: Array) -> bool:
+        """Moves `entering` as far as it can go. Returns whether that was any distance."""
+        column = self._column(entering)
+        rates = -column if self.full[entering] else column
+        blocks = [] if self.unlimited[entering] else [(Fraction(self.upper[entering]), -1, -1, False)]
+        for row in np.flatnonzero(rates != 0).tolist():
+            falls, variable = rates[row] > 0, int(self.basis[row])
+            if violation[row] == (-1 if falls else 1):
+                continue
+            stops_full = bool(violation[row] > 0 if falls else violation[row] == 0)
+            if not (stops_full and self.unlimited[variable]):
+                distance = values[row] - (uppers[row] if stops_full else 0)
+                blocks.append((Fraction(distance, rates[row]), variable, row, stops_full))
+        length, leaving, row, stops_full = min(blocks)
+        if row < 0:
+            self._set_full(entering, not self.full[entering])
+        else:
+            self._set_full(entering, False)
+            self._replace(row, entering, column)
+            self._set_full(leaving, stops_full and not self.fixed[leaving])
+        return length > 0
+
+    def _entries(self, variable: int) -> tuple[list[int], int]:
+        if variable < self.lines.cells:
+            return self.lines.of_cells(int(variable)), 1
+        kind, line = divmod(int(variable) - self.lines.cells, self.lines.count)
+        return [line], -1 if kind == 1 else 1
+
+    def _column(self, variable: int) -> Array:
+        lines, sign = self._entries(variable)
+        return sign * self.adjugate[:, lines].sum(axis=1)
+
+    def _set_full(self, variable: int, full: bool) -> None:
+        lines, sign = self._entries(variable)
+        self.remaining[lines] -= sign * (int(full) - int(self.full[variable])) * self.upper[variable]
+        self.full[variable] = full
+
+    def _replace(self, row: int, entering: int, column: Array) -> None:
+        kept, element = self.adjugate[row].copy(), column[row]
+        self.adjugate = (self.adjugate * element - np.outer(column, kept)) // self.determinant
+        self.adjugate[row] = kept
+        if element < 0:
+            self.adjugate = -self.adjugate
+        self.determinant, self.basis[row] = abs(element), entering

@@ -1,0 +1,1 @@
+"""Launchers of the fused kernel, on a CPU and on a GPU."""

@@ -1,0 +1,121 @@
+"""The `cpu` backend: the fused kernel on the cores that this process may use."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from functools import cache
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._backends.fused.arguments import pack_batch
+from gpu_ctp._backends.options import Options
+from gpu_ctp._core.arrays import Array, to_host
+from gpu_ctp._core.errors import BackendError
+from gpu_ctp._core.problem import Problem, chunks
+from gpu_ctp._core.results import Results
+
+#: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
+CHUNK_CELLS = 2**21
+#: Less work than this is over before a thread has started.
+THREAD_CELLS = 2**16
+#: Switched off by the tests of the baseline instruction set.
+USE_AVX2 = True
+
+
+@cache
+def _native() -> Any:
+    try:
+        from gpu_ctp import _native
+    except ImportError as error:
+        raise BackendError(
+            "the compiled kernel is missing, as gpu-ctp was installed without a C++ compiler. "
+            "Install one (Debian: apt install g++ python3-dev), then run in the source folder: "
+            "pip install --force-reinstall --no-deps --no-cache-dir ."
+        ) from error
+    return _native
+
+
+def check(devices: tuple[int, ...] | None = None) -> None:
+    _native()
+
+
+def describe() -> str:
+    return f"{usable_cores()} cores, {'AVX2' if _native().has_avx2() else 'baseline'} vectors"
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):  # a container's quota; "max" is none
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        return min(cores or 1, ceil(quota / period))
+    return cores or 1
+
+
+def solve(problem: Problem, options: Options) -> Results:
+    count, lines = problem.count, problem.lines
+    threads = min(count, count * lines.cells // THREAD_CELLS)
+    threads = min(threads, options.threads or usable_cores()) if threads > 1 else 1
+    results = Results.empty(count, lines.count)
+    size = min(CHUNK_CELLS // lines.cells, ceil(count / (8 * threads)) if threads > 1 else count)
+    if count <= max(size, 1):
+        return _solve_chunk(problem, options, options.warm, results, _native().StopFlag())
+
+    parts = []
+    with closing(_solve_chunks(problem, options, results, chunks(count, size), threads)) as solved:  # type: ignore[type-var]
+        for rows, part in solved:
+            parts.append((rows, part))
+            if options.progress and rows.stop < count:
+                options.progress(rows.stop, count)
+    results.fill(parts)
+    return results
+
+
+def _solve_chunks(
+    problem: Problem, options: Options, results: Results, ranges: list[slice], threads: int
+) -> Iterator[tuple[slice, Results]]:
+    stop = _native().StopFlag()
+
+    def work(rows: slice) -> tuple[slice, Results]:
+        part, warm = results.select(rows), options.warm_for(rows)
+        return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
+
+    if threads == 1:
+        yield from map(work, ranges)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    # A pool per call: threads kept between calls would be lost in a fork.
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, ranges)
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _solve_chunk(
+    problem: Problem, options: Options, warm: Results | None, results: Results, stop: Any
+) -> Results:
+    native = _native()
+    address, alive = native.address, []
+
+    def place(array: Array, dtype: str) -> int:
+        array = np.ascontiguousarray(array if type(array) is np.ndarray else to_host(array), dtype)
+        if (at := address(array)) % array.itemsize:
+            return place(array.copy(), dtype)
+        alive.append(array)
+        return int(at)
+
+    # Pages of the pool that the kernel never writes are never backed by memory.
+    pool = problem.count * problem.lines.cells
+    results.full_cells, results.full_flows = np.empty(pool, np.int32), np.empty(pool)
+    counters = np.zeros(2, np.uint64)
+    outputs = [*map(address, results.arrays().values()), address(counters)]
+    native.solve(pack_batch(problem, options, warm, place, outputs), stop, USE_AVX2)
+    used = int(counters[1])
+    results.full_cells = results.full_cells[:used].copy()
+    results.full_flows = results.full_flows[:used].copy()
+    return results

@@ -1,0 +1,77 @@
+"""Arrays on the host or a GPU, without importing CuPy until one appears."""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpu_ctp._core.errors import BackendError, InputError
+
+#: A NumPy or CuPy array. The two libraries share no base class.
+Array: TypeAlias = Any
+
+_DLPACK_CUDA_DEVICES = (2, 13)
+
+
+def is_on_device(array: Array) -> bool:
+    return (
+        type(array) is not np.ndarray
+        and (cupy := sys.modules.get("cupy")) is not None
+        and isinstance(array, cupy.ndarray)
+    )
+
+
+def namespace(array: Array) -> Any:
+    return sys.modules["cupy"] if is_on_device(array) else np
+
+
+def to_host(array: Array) -> Array:
+    return array.get() if is_on_device(array) else array
+
+
+def move(array: Array, xp: Any) -> Array:
+    return to_host(array) if xp is np else xp.asarray(array)
+
+
+def real_array(value: Any, argument: str) -> Array:
+    """`value` as an array of real numbers, on its own device and not copied if it is one."""
+    array = value if type(value) is np.ndarray else _as_array(value, argument)
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
+        try:
+            return array.astype(float)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise InputError(f"{argument} holds values that are not real numbers: use integers or floats")
+
+
+def _as_array(value: Any, argument: str) -> Array:
+    if is_on_device(value):
+        return value
+    if isinstance(value, np.ndarray):
+        if np.ma.is_masked(value):
+            raise InputError(f"{argument} has masked values: give them numbers with .filled()")
+        return np.asarray(value)
+    has_dlpack = hasattr(value, "__dlpack_device__")
+    if has_dlpack and value.__dlpack_device__()[0] in _DLPACK_CUDA_DEVICES:
+        return _cupy_for(argument).from_dlpack(value)
+    if hasattr(value, "__cuda_array_interface__"):
+        return _cupy_for(argument).asarray(value)
+    try:
+        only_dlpack = has_dlpack and not hasattr(value, "__array__")
+        return np.from_dlpack(value) if only_dlpack else np.asarray(value)
+    except (TypeError, ValueError, BufferError, RuntimeError) as error:
+        raise InputError(
+            f"{argument} is not a rectangular array of numbers: give every row the same length"
+        ) from error
+
+
+def _cupy_for(argument: str) -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        raise BackendError(
+            f"{argument} is on a GPU, which needs CuPy: install the cuda13 or cuda12 extra"
+        ) from error
+    return cupy

@@ -1,0 +1,136 @@
+"""The float64 proofs for answers found outside the kernel, as array code over a batch.
+
+All take problems `without_closed_costs`, and mirror `_kernel/check.h` and `load.h`.
+"""
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.tolerances import EVALUATION, PROOF, RAY_NOISE
+
+
+def reconcile_totals(lines: Lines, margin: Array, rounding: tuple[float, ...]) -> tuple[Array, Array]:
+    """The margins with exact axes scaled to one total, and a Farkas ray that is zero unless two
+    totals are further apart than rounding explains."""
+    xp = namespace(margin)
+    margin, ray = margin.copy(), xp.zeros(margin.shape)
+    if not lines.exact_axes:
+        return margin, ray
+    reference = min(lines.exact_axes, key=rounding.__getitem__)
+    target = margin[:, lines.slices[reference]].sum(axis=1)
+    for axis in lines.exact_axes:
+        own = lines.slices[axis]
+        total = margin[:, own].sum(axis=1)
+        size = xp.maximum(total, target)
+        allowed = rounding[axis] + rounding[reference] + (size >= 2.0**53) * lines.count * 2.0**-52
+        apart = xp.abs(total - target) > allowed * size
+        sign = (xp.sign(total - target) * (apart & ~(ray != 0).any(axis=1)))[:, None]
+        ray[:, own] += sign
+        ray[:, lines.slices[reference]] -= sign
+        scaled = ~apart & (total > 0)
+        margin[:, own] *= xp.where(scaled, target / xp.where(scaled, total, 1.0), 1.0)[:, None]
+    return margin, ray
+
+
+def smallest_magnitude(rows: Array) -> Array:
+    """Per row, the smallest magnitude that is not zero, or 1."""
+    xp = namespace(rows)
+    smallest = xp.where(rows != 0, xp.abs(rows), np.inf).min(axis=1)
+    return xp.where(smallest < np.inf, smallest, 1.0)
+
+
+def allowed_flow(data: Dense) -> Array:
+    """The most that each cell's capacity and lines allow it to carry."""
+    xp = namespace(data.margin)
+    limits = xp.where(move(data.lines.floor, xp) < 0, data.margin, np.inf)
+    return xp.minimum(data.capacity, data.lines.combine(limits, xp.minimum))
+
+
+def unbounded_cells(data: Dense) -> Array:
+    return (data.cost < 0) & (allowed_flow(data) == np.inf)
+
+
+def _reach(data: Dense, with_costs: bool) -> Array:
+    """The most that each cell needs to carry. Only a cell that pays exceeds all its margins."""
+    xp = namespace(data.margin)
+    allowed = allowed_flow(data)
+    if data.lines.bounding_axes:
+        return allowed
+    asked = xp.minimum(allowed, data.lines.combine(data.margin, xp.maximum))
+    return xp.where(data.cost < 0, allowed, asked) if with_costs else asked
+
+
+def settle_duals(lines: Lines, margin: Array, duals: Array) -> Array:
+    """Within their bounds, and zero on the largest line of each exact axis but the first."""
+    xp = namespace(duals)
+    duals = duals.copy()
+    for axis in lines.exact_axes[1:]:
+        own = lines.slices[axis]
+        shift = xp.take_along_axis(duals[:, own], margin[:, own].argmax(axis=1)[:, None], axis=1)
+        duals[:, own] -= shift
+        duals[:, lines.slices[lines.exact_axes[0]]] += shift
+    return xp.minimum(xp.maximum(duals, move(lines.floor, xp)), move(lines.ceiling, xp))
+
+
+def settle_ray(lines: Lines, ray: Array) -> Array:
+    """With the signs that the senses allow."""
+    xp = namespace(ray)
+    ceiling = np.where(np.isfinite(lines.ceiling), 0.0, np.inf)
+    return xp.minimum(xp.maximum(ray, move(lines.floor, xp)), move(ceiling, xp))
+
+
+def _slack_prices(data: Dense) -> Array:
+    ceiling = data.lines.ceiling
+    return move(np.where(np.isfinite(ceiling), ceiling, 0.0), namespace(data.margin))
+
+
+def objective_of(data: Dense, plan: Array, slack: Array) -> Array:
+    return (data.cost * plan).sum(axis=1) + (_slack_prices(data) * slack).sum(axis=1)
+
+
+def proves_feasible(data: Dense, plan: Array, slack: Array) -> Array:
+    xp = namespace(plan)
+    floor, ceiling = move(data.lines.floor, xp), move(data.lines.ceiling, xp)
+    over, allowed = data.lines.totals(plan) + slack - data.margin, PROOF * data.margin
+    meets = (over >= -allowed) & ((over <= allowed) | (floor == 0)) & (over < np.inf)
+    meets &= (slack == 0) | ((slack > 0) & (ceiling < np.inf))
+    return meets.all(axis=1) & ((plan >= 0) & (plan <= data.capacity)).all(axis=1)
+
+
+def proves_optimal(
+    data: Dense, plan: Array, slack: Array, duals: Array, *, solved_exactly: bool = False
+) -> Array:
+    """Margins, bounds, reduced-cost signs and the gap, for settled duals.
+
+    The gap is relative to what the plan pays. For a basis already proved in exact arithmetic it
+    is relative to the duals' terms too, as float64 can show no more when those are far larger.
+    """
+    xp, lines = namespace(plan), data.lines
+    smallest = smallest_magnitude(data.cost)
+    reduced = data.cost - lines.spread(duals)
+    room = xp.where(reduced > 0, plan, xp.maximum(_reach(data, True) - plan, 0.0))
+    terms = xp.abs(data.cost) + lines.spread(xp.abs(duals)) + smallest[:, None]
+    at_right_bound = plan == xp.where(reduced > 0, 0.0, data.capacity)
+    signs_hold = (at_right_bound | (xp.abs(reduced) <= PROOF * terms)).all(axis=1)
+
+    prices, carried = _slack_prices(data), lines.totals(plan)
+    size = xp.maximum(data.margin, carried)
+    line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.margin) + EVALUATION * size)
+    gap = (xp.abs(reduced) * room).sum(axis=1)
+    gap += (line_gap + slack * xp.abs(prices - duals)).sum(axis=1)
+    paid = (xp.abs(data.cost) * plan).sum(axis=1) + (prices * slack).sum(axis=1)
+    scale = xp.where(paid > 0, paid, smallest * smallest_magnitude(data.margin))
+    if solved_exactly:
+        scale = scale + (xp.abs(duals) * size).sum(axis=1)
+    closed = (gap <= PROOF * scale) & (scale < np.inf)
+    return proves_feasible(data, plan, slack) & signs_hold & closed
+
+
+def proves_infeasible(data: Dense, ray: Array) -> Array:
+    """Farkas's lemma for a settled ray: the margins ask for more than the cells can give."""
+    xp = namespace(ray)
+    given = (xp.maximum(data.lines.spread(ray), 0.0) * _reach(data, False)).sum(axis=1)
+    terms = (xp.abs(ray) * data.margin).sum(axis=1) + given
+    return (ray * data.margin).sum(axis=1) - given > RAY_NOISE * terms

@@ -1,0 +1,54 @@
+"""The two errors that users see, and help with misspelt names."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Malformed input. The message names the argument or file, the place and the remedy.
+
+    >>> gpu_ctp.solve([[1, 2]], [[1], [1, -1]])
+    Traceback (most recent call last):
+    gpu_ctp.InputError: margins[1] is -1 at member 1: use a finite number, 0 or more
+    """
+
+    __module__ = "gpu_ctp"
+
+
+class BackendError(RuntimeError):
+    """A backend that was asked for by name cannot run. The message says why and what to install.
+
+    >>> try:
+    ...     solution = gpu_ctp.solve([[1, 2]], [[2], [1, 1]], backend="cuda")
+    ... except gpu_ctp.BackendError:
+    ...     solution = gpu_ctp.solve([[1, 2]], [[2], [1, 1]])
+    """
+
+    __module__ = "gpu_ctp"
+
+
+def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, 1, cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or the first few."""
+    names = list(known)
+    if nearest := nearest_name(str(name), names):
+        return f"did you mean {nearest!r}?"
+    return "choose from " + ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")
+
+
+def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {argument} {value!r}: {suggest(value, choices)}")
+
+
+def check_count(argument: str, value: object, least: int) -> None:
+    from numbers import Integral
+
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{argument} is {value!r}: use a whole number, {least} or more")

@@ -1,0 +1,1 @@
+"""Models with named axes and members, and generated ones."""

@@ -1,0 +1,1 @@
+"""The solving functions, their results and explanations."""

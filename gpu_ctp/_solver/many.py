@@ -1,0 +1,107 @@
+"""`solve_many`: problems of mixed shapes, packed into batches."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gpu_ctp._backends.options import Progress
+from gpu_ctp._core.arrays import Array, move
+from gpu_ctp._core.errors import InputError, check_choice
+from gpu_ctp._core.inputs import check_values, parse_problem
+from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.solve import Device, solve_problem
+
+PROBLEM_KEYS = ("cost", "margins", "capacity", "senses", "shortfall_cost")
+
+
+def solve_many(
+    problems: Iterable[Any],
+    *,
+    method: str = "auto",
+    backend: str = "auto",
+    max_iterations: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    device: Device = None,
+) -> list[Solution]:
+    """Solve problems of any shapes, and return a Solution for each, in order.
+
+    A problem is a dict with the keys `cost`, `margins` and optionally `capacity`, `senses` and
+    `shortfall_cost`, or a tuple (cost, margins[, capacity]). Those alike in shape, senses and
+    prices are solved as one batch. The options are as for `solve`.
+
+    >>> small = {"cost": [[2]], "margins": [[3], [3]]}
+    >>> large = {"cost": [[4, 6], [5, 3]], "margins": [[30, 20], [25, 25]]}
+    >>> [solution.objective for solution in gpu_ctp.solve_many([small, large, small])]
+    [6.0, 190.0, 6.0]
+    """
+    if isinstance(problems, Mapping) or not isinstance(problems, Iterable):
+        raise InputError("problems must be a list of problems; for one, use solve()")
+    parsed = [_parse(index, problem) for index, problem in enumerate(problems)]
+    options: dict[str, Any] = {"method": method, "backend": backend, "device": device}
+    return solve_packed(parsed, progress, max_iterations=max_iterations, threads=threads, **options)
+
+
+def solve_packed(problems: list[Problem], progress: Progress | None, **options: Any) -> list[Solution]:
+    solutions: dict[int, Solution] = {}
+    done, total = 0, sum(problem.count for problem in problems)
+    for members in group_alike(problems):
+        batch = stack([problems[index] for index in members])
+        report = progress and (lambda count, _, before=done: progress(before + count, total))
+        try:
+            solved = solve_problem(batch, progress=report, **options)
+        except InputError:
+            for index in members:
+                _with_position(index, check_values, problems[index])
+            raise
+        solutions.update(zip(members, solved if len(members) > 1 else [solved], strict=True))
+        done += batch.count
+    return [solutions[index] for index in range(len(problems))]
+
+
+def group_alike(problems: list[Problem]) -> list[list[int]]:
+    """The positions of the problems that can share a batch. One that is a batch stays alone."""
+    groups = defaultdict(list)
+    for index, problem in enumerate(problems):
+        lines = problem.lines
+        rules = lines.senses.tobytes(), lines.prices.tobytes()
+        key = lines.shape, rules, problem.rounding, problem.on_device
+        groups[index if problem.is_batch else key].append(index)
+    return list(groups.values())
+
+
+def stack(problems: list[Problem]) -> Problem:
+    first = problems[0]
+    if len(problems) == 1:
+        return first
+
+    def joined(arrays: Iterable[Array]) -> Array:
+        return first.xp.concatenate([move(array, first.xp) for array in arrays])
+
+    return replace(
+        first,
+        count=len(problems),
+        is_batch=True,
+        cost=CellData(joined(problem.cost.values for problem in problems)),
+        capacity=CellData(joined(problem.capacity.values for problem in problems)),
+        margins=[joined(own) for own in zip(*(p.margins for p in problems), strict=True)],
+    )
+
+
+def _parse(index: int, problem: Any) -> Problem:
+    if isinstance(problem, tuple | list) and len(problem) in (2, 3):
+        problem = dict(zip(PROBLEM_KEYS, problem, strict=False))
+    if not isinstance(problem, Mapping) or not {"cost", "margins"} <= problem.keys():
+        raise InputError(f"problems[{index}] must be a dict with the keys 'cost' and 'margins'")
+    for key in problem:
+        _with_position(index, check_choice, "key", key, (*PROBLEM_KEYS, "name"))
+    return _with_position(index, parse_problem, *map(problem.get, PROBLEM_KEYS))
+
+
+def _with_position(index: int, function: Any, *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except InputError as error:
+        raise InputError(f"problems[{index}]: {error}") from None

@@ -1,0 +1,1 @@
+"""What-if cases, stress tests and cross-validation."""
