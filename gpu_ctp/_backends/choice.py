@@ -22,6 +22,8 @@ FUSED = ("cuda", "cpu")
 
 #: Below this many cells in all, a CPU is done in milliseconds: sooner than CuPy is imported.
 GPU_CELLS = 2**22
+#: A problem runs on one block, so fewer than this leave a GPU mostly idle.
+GPU_PROBLEMS = 64
 
 
 class Backend(Protocol):
@@ -59,7 +61,8 @@ def choose_backend(name: str, problem: Problem, devices: tuple[int, ...] | None)
         return name
     if devices is not None:
         return choose_backend("cuda", problem, devices)
-    wants_gpu = problem.on_device or problem.count * problem.lines.cells >= GPU_CELLS
+    is_large = problem.count >= GPU_PROBLEMS and problem.count * problem.lines.cells >= GPU_CELLS
+    wants_gpu = is_large or problem.device is not None
     for candidate in ("cuda", "cpu", "cupy") if wants_gpu else ("cpu",):
         try:
             backend_named(candidate).check()

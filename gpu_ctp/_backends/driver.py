@@ -23,6 +23,16 @@ class Run(NamedTuple):
 
 
 def run(problem: Problem, backend: str, options: Options) -> Run:
+    if problem.device is not None and options.devices not in (None, (problem.device,)):
+        raise InputError(
+            f"the input is on GPU {problem.device} and is solved there: leave device out, or pass "
+            "host arrays"
+        )
+    with problem.own_device():
+        return _run_with_fallback(problem, backend, options)
+
+
+def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
     name = choice.choose_backend(backend, problem, options.devices)
     try:
         return _run_on(name, problem, options)
@@ -44,7 +54,7 @@ def _run_on(name: str, problem: Problem, options: Options) -> Run:
     anchor = find_anchor(backend, problem, options) if may_anchor and not options.warm else None
     if anchor:
         options.warm = anchor[1]
-    if options.warm and not name.startswith("cu"):
+    if options.warm and problem.device is None:
         options.warm = options.warm.moved(np)
     results = backend.solve(problem, options).moved(problem.xp)
     if anchor:

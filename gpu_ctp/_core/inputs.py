@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, is_on_device, namespace, real_array
+from gpu_ctp._core.arrays import Array, is_on_device, real_array
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.lines import MAX_AXES, check_shape, parse_lines
 from gpu_ctp._core.problem import CellData, Problem, chunks
@@ -27,13 +27,13 @@ def parse_problem(
     cost = batch.rows(real_array(cost, "cost"), "cost", shape)
     capacity = real_array(np.inf if capacity is None else capacity, "capacity")
     if capacity.ndim == 0:
-        capacity = namespace(capacity).full(shape, float(capacity))
+        capacity = np.full(shape, float(capacity))
     capacity = batch.rows(capacity, "capacity", shape)
 
     rounding = tuple([_rounding(margin.dtype, margin.shape[-1]) for margin in given])
     count, is_batch = (1, False) if batch.length is None else (batch.length, True)
     return Problem(
-        lines, count, is_batch, CellData(cost), CellData(capacity), rows, rounding, batch.on_device
+        lines, count, is_batch, CellData(cost), CellData(capacity), rows, rounding, batch.device
     )
 
 
@@ -58,10 +58,13 @@ class _BatchAxis:
 
     length: int | None = None
     source = ""
-    on_device = False
+    device: int | None = None
 
     def rows(self, array: Array, argument: str, shape: tuple[int, ...]) -> Array:
-        self.on_device |= is_on_device(array)
+        if is_on_device(array):
+            if self.device not in (None, array.device.id):
+                raise InputError(f"{argument} is on another GPU than the rest: put all on one")
+            self.device = array.device.id
         if array.shape == shape:
             return array[None]
         if array.shape[1:] != shape:

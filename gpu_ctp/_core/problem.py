@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -86,17 +87,20 @@ class Problem:
     capacity: CellData
     margins: list[Array]  # each (B or 1, n)
     rounding: tuple[float, ...]  # per axis: the relative error that its dtype allows in a total
-    on_device: bool = False  # where the results belong
+    device: int | None = None  # the GPU that holds the input, where the results belong too
 
     @property
     def xp(self) -> Any:
-        return sys.modules["cupy"] if self.on_device else np
+        return np if self.device is None else sys.modules["cupy"]
+
+    def own_device(self) -> AbstractContextManager[Any]:
+        return nullcontext() if self.device is None else self.xp.cuda.Device(self.device)
 
     def select(self, rows: Rows) -> Problem:
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
         margins = [select_rows(margin, rows) for margin in self.margins]
         cost, capacity = self.cost.select(rows), self.capacity.select(rows)
-        return Problem(self.lines, count, True, cost, capacity, margins, self.rounding, self.on_device)
+        return Problem(self.lines, count, True, cost, capacity, margins, self.rounding, self.device)
 
     def one(self, index: int) -> Problem:
         return replace(self.select(slice(index, index + 1)), is_batch=False)

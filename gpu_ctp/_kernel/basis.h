@@ -25,7 +25,7 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
   // A lane owns an axis, so no two lanes add to one line and no atomics are needed.
   const bool alone = s.team.lanes == 1;
   s.team.each(alone ? 1 : s.shape.axes(), [&](int own_axis) {
-    for (int i = 0; i < count; ++i) {
+    CTP_ROLLED for (int i = 0; i < count; ++i) {
       const Cell cell = s.cell_at(place(i));
       const double added = amount(i, cell);
       for (int axis = own_axis; axis < (alone ? s.shape.axes() : own_axis + 1); ++axis)
@@ -80,7 +80,7 @@ CTP_INLINE void update_rows(S& s, int first, int pivot_row, double reciprocal, d
     const Doubles unit = counting<Doubles>() == double(pivot_row - row) ? splat(1.0) : Doubles{};
     factor[p] = (load(s.column + row) - unit) * reciprocal;
   }
-  for (int i = 0; i < s.nonzero_count; ++i) {
+  CTP_ROLLED for (int i = 0; i < s.nonzero_count; ++i) {
     const int line = s.nonzero_lines[i];
     const Doubles entry = splat(s.row[line]);
     double* entries = s.inverse_column(line) + first;
@@ -167,7 +167,7 @@ template <class S> CTP_STEP void build_inverse(S& s) {
   double* reserved = s.row_scratch;
   s.team.each(s.shape.padded_lines, [&](int row) { reserved[row] = row >= s.shape.lines; });
   s.team.once([&] {
-    for (int i = 0; i < s.shape.lines; ++i) {
+    CTP_ROLLED for (int i = 0; i < s.shape.lines; ++i) {
       const int variable = s.wanted_basis[i];
       if (variable < 0 || s.shape.is_cell(variable)) continue;
       const int line = s.shape.line_of(variable);
@@ -177,7 +177,7 @@ template <class S> CTP_STEP void build_inverse(S& s) {
       s.inverse_column(line)[line] = s.shape.sign_of(variable);
     }
   });
-  for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines); ++i) {
+  CTP_ROLLED for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines); ++i) {
     const int variable = s.wanted_basis[i];
     if (variable < 0 || !s.shape.is_cell(variable)) continue;
     load_column(s, variable);
@@ -197,7 +197,7 @@ template <class S> CTP_STEP void build_inverse(S& s) {
 template <class S> CTP_STEP void solve_values(S& s) {
   s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
     Doubles value = {}, terms = {};
-    for (int line = 0; line < s.shape.lines; ++line) {
+    CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) {
       const Doubles entries = without_noise(load(s.inverse_column(line) + row));
       value += entries * s.remaining[line];
       terms += magnitude(entries) * s.margin[line];
@@ -223,7 +223,7 @@ template <class S> CTP_STEP void refresh_values(S& s) {
 template <class S> CTP_STEP void add_to_duals(S& s, const double* per_row) {
   s.team.each(s.shape.lines, [&](int line) {
     Doubles sum = {};
-    for (int row = 0; row < s.shape.padded_lines; row += kDoubles)
+    CTP_ROLLED for (int row = 0; row < s.shape.padded_lines; row += kDoubles)
       sum += without_noise(load(s.inverse_column(line) + row)) * load(per_row + row);
     s.dual[line] += sum_of(sum);
   });

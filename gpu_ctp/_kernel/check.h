@@ -70,7 +70,7 @@ template <class S> CTP_STEP void normalise_duals(S& s) {
     double shift = -moved;
     if (s.batch.exact_axes & ((1 << axis) - 1)) {
       int largest = s.shape.first_line[axis];
-      for (int line = largest + 1; line < s.shape.first_line[axis + 1]; ++line)
+      CTP_ROLLED for (int line = largest + 1; line < s.shape.first_line[axis + 1]; ++line)
         largest = s.margin[line] > s.margin[largest] ? line : largest;
       shift = s.dual[largest];
       moved += shift;
@@ -120,7 +120,7 @@ template <class S> CTP_INLINE void tally_cell(S& s, Tally& tally, const Cell& ce
 // Fixes the duals that will be reported: normalised, within their bounds, and free of noise.
 template <class S> CTP_STEP void settle_duals(S& s, Tally& tally, int refinements) {
   refresh_duals(s);
-  for (int round = 0; round <= refinements; ++round) {
+  CTP_ROLLED for (int round = 0; round <= refinements; ++round) {
     if (round > 0) refine_duals(s);
     normalise_duals(s);
   }

@@ -30,7 +30,7 @@ extern "C" __global__ void measure_workspace(long long* bytes) {
   bytes[1] = global_bytes_per_team(sizes);
 }
 
-extern "C" __global__ void __launch_bounds__(CTP_LANES)
+extern "C" __global__ void __launch_bounds__(CTP_LANES, 1)
     solve_batch(const __grid_constant__ ctp::Batch batch, unsigned char* global_memory) {
   using namespace ctp::CTP_TARGET;
   const auto shape = compiled_shape();

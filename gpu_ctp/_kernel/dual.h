@@ -122,7 +122,7 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
     return (2 * int(is_full(s, place(i))) - 1) * s.cell_upper(cell.index);
   };
   if (count * s.shape.axes() <= s.shape.lines) {
-    for (int i = 0; i < count; ++i) {
+    CTP_ROLLED for (int i = 0; i < count; ++i) {
       const double freed = flow_freed(i, s.cell_at(place(i)));
       load_column(s, place(i));
       add_multiple(s, s.value, freed, s.column);
@@ -132,7 +132,7 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
     add_to_lines(s, s.line_scratch, count, place, flow_freed);
     s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
       Doubles value = load(s.value + row);
-      for (int line = 0; line < s.shape.lines; ++line)
+      CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line)
         value += load(s.inverse_column(line) + row) * s.line_scratch[line];
       store(s.value + row, value);
     });
@@ -163,8 +163,8 @@ template <class S> CTP_STEP DualStep ratio_test(S& s, double direction, double n
   double growth = 4;
   for (int guesses = 1;; ++guesses, guess *= growth, growth *= growth) {
     const double reach = guesses > kGuessesBeforeFullPass ? bound.value : smaller(guess, bound.value);
-    const int count = reach < infinity() ? screen_cells(s, direction * reach, 0)
-                                         : screen_cells(s, 0, infinity());
+    const bool all = reach == infinity();
+    const int count = screen_cells(s, all ? 0 : direction * reach, all ? infinity() : 0);
     const Breakpoints points = price_hits(s, count, direction, reach, needed);
     if (points.weight >= needed) {
       const double step = select_step(s, points, needed);
@@ -208,11 +208,7 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s) {
     if (!(magnitude(s.column[row]) > kInverseZero)) return Outcome::kTrouble;
     pivot(s, row, step.entering, (s.value[row] - bound) / s.column[row], too_high);
 
-    if (has_drifted(s, row)) {
-      rebuild_inverse(s);
-      refresh_values(s);
-      refresh_duals(s);
-    }
+    if (has_drifted(s, row)) return Outcome::kDrifted;
   }
   return Outcome::kFinished;
 }

@@ -14,6 +14,13 @@
 #define CTP_STEP inline
 #endif
 
+// With sizes as constants a GPU compiler would unroll these loops whole, and run out of registers.
+#ifdef __CUDA_ARCH__
+#define CTP_ROLLED _Pragma("unroll 1")
+#else
+#define CTP_ROLLED
+#endif
+
 #if defined(__CUDACC__) || !defined(__GNUC__)
 #define CTP_VECTOR_BYTES 0
 #elif defined(__AVX2__)

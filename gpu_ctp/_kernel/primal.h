@@ -155,11 +155,7 @@ template <class S> CTP_STEP Outcome primal_simplex(S& s) {
     pivot(s, step.row, variable, direction * step.length, step.leaves_full);
 
     if (s.iterations % s.drift_interval == 0) duals_current = false;
-    if (has_drifted(s, step.row)) {
-      rebuild_inverse(s);
-      refresh_values(s);
-      nudges_current = false;
-    }
+    if (has_drifted(s, step.row)) return Outcome::kDrifted;
   }
 }
 

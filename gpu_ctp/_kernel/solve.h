@@ -18,11 +18,11 @@ template <class S> CTP_INLINE Int stall_limit(const S& s, bool dual) {
 // Pivots until a proof holds. A failed check says which simplex to resume, and from the second
 // on has the inverse rebuilt and the duals refined.
 template <class S> CTP_STEP Status pivot_and_prove(S& s, bool use_dual) {
-  for (int round = 0; round < kRounds; ++round) {
-    const Int limit = smaller(s.batch.max_iterations, s.iterations + stall_limit(s, use_dual));
-    s.iteration_limit = int(smaller(limit, 0x7fffffffLL));
+  const Int earlier = s.iterations;
+  CTP_ROLLED for (int round = 0; round < kRounds;) {
+    s.iteration_limit = int(smaller(s.batch.max_iterations, earlier + stall_limit(s, use_dual)));
     const Outcome outcome = use_dual ? dual_simplex(s) : primal_simplex(s);
-    s.perturbed = false;
+    s.perturbed = s.perturbed && outcome == Outcome::kDrifted;
     if (outcome == Outcome::kOutOfIterations)
       return s.iterations >= s.batch.max_iterations ? kIterationLimit : kNumericalError;
     if (outcome == Outcome::kNoFeasiblePlan && proves_infeasible(s)) return kInfeasible;
@@ -35,6 +35,7 @@ template <class S> CTP_STEP Status pivot_and_prove(S& s, bool use_dual) {
       use_dual = !verdict.feasible;
       is_healthy = round == 0 && verdict.feasible && verdict.improvable;
     }
+    round += outcome != Outcome::kDrifted;
     if (!is_healthy) rebuild_inverse(s);
     refresh_values(s);
     if (use_dual) refresh_duals(s);

@@ -7,7 +7,7 @@
 namespace ctp::CTP_TARGET {
 
 // How a run of pivots ended. Only check.h turns one of these into a status.
-enum class Outcome { kFinished, kNoFeasiblePlan, kOutOfIterations, kTrouble };
+enum class Outcome { kFinished, kNoFeasiblePlan, kOutOfIterations, kDrifted, kTrouble };
 
 // What one pass over the costs found.
 struct CostRange {

@@ -79,7 +79,7 @@ template <class S> CTP_STEP int line_to_close(S& s, const Cell& cell) {
   for (int axis = 0; axis < s.shape.axes(); ++axis) {
     if (s.value[cell.line(axis)] > 0) continue;
     int open = 0;
-    for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
+    CTP_ROLLED for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
       open += !is_closed_line(s, line);
     if (open > 1) return cell.line(axis);
     if (fallback < 0) fallback = cell.line(axis);
@@ -98,7 +98,7 @@ template <class S> CTP_STEP void greedy_start(S& s, bool vogel) {
 
   for (bool first_round = true; !s.team.cancelled(0); first_round = false) {
     for (int axis = 0, line = 0; axis < ranked_axes; ++axis)
-      for (; line < s.shape.first_line[axis + 1]; ++line) {
+      CTP_ROLLED for (; line < s.shape.first_line[axis + 1]; ++line) {
         const auto gone = [&](int place) { return place >= 0 && !is_open_cell(s, place); };
         if (is_closed_line(s, line)) continue;
         if (first_round || gone(cheapest.first_place[line]) ||

@@ -62,4 +62,5 @@ def initial_plan(
     check_choice("method", method, ("vogel4", "least-cost"))
     options = Options(method, start_only=True, devices=parse_device(device, backend))
     problem = parse_problem(cost, margins, capacity)
-    return InitialPlan(Solution(problem, *driver.run(problem, backend, options), None))
+    with problem.own_device():
+        return InitialPlan(Solution(problem, *driver.run(problem, backend, options), None))

@@ -67,7 +67,7 @@ def group_alike(problems: list[Problem]) -> list[list[int]]:
     for index, problem in enumerate(problems):
         lines = problem.lines
         rules = lines.senses.tobytes(), lines.prices.tobytes()
-        key = lines.shape, rules, problem.rounding, problem.on_device
+        key = lines.shape, rules, problem.rounding, problem.device
         groups[index if problem.is_batch else key].append(index)
     return list(groups.values())
 

@@ -67,8 +67,9 @@ class Solution:
 
     def plan(self) -> Array:
         """The flows, (n1, ..., nk) or (B, n1, ..., nk), built on each call. NaN unless optimal."""
-        plan = self._results.plan(self._problem.lines)
-        plan[self._results.status != int(Status.OPTIMAL)] = np.nan
+        with self._problem.own_device():
+            plan = self._results.plan(self._problem.lines)
+            plan[self._results.status != int(Status.OPTIMAL)] = np.nan
         return plan.reshape((len(self), *self.shape) if self._problem.is_batch else self.shape)
 
     @cached_property
@@ -83,7 +84,8 @@ class Solution:
     @cached_property
     def shortfall(self) -> list[Array]:
         """k arrays, (n_a,) or (B, n_a): by how much priced lines fall short. NaN unless optimal."""
-        return self._per_axis(self._results.shortfall(self._problem.lines), Status.OPTIMAL)
+        with self._problem.own_device():
+            return self._per_axis(self._results.shortfall(self._problem.lines), Status.OPTIMAL)
 
     @cached_property
     def farkas(self) -> list[Array]:
@@ -156,6 +158,7 @@ class Solution:
         return array.item() if self._problem.xp is np else array[0]
 
     def _per_axis(self, per_line: Array, valid_for: Status) -> list[Array]:
-        valid = self._results.status == int(valid_for)
-        per_line = self._problem.xp.where(valid[:, None], per_line + 0.0, np.nan)
+        with self._problem.own_device():
+            valid = self._results.status == int(valid_for)
+            per_line = self._problem.xp.where(valid[:, None], per_line + 0.0, np.nan)
         return self._problem.lines.split(per_line if self._problem.is_batch else per_line[0])

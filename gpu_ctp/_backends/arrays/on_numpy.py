@@ -22,4 +22,4 @@ def describe() -> str:
 
 
 def solve(problem: Problem, options: Options) -> Results:
-    return engine.solve(replace(problem, on_device=False), options, np, CHUNK_NUMBERS)
+    return engine.solve(replace(problem, device=None), options, np, CHUNK_NUMBERS)

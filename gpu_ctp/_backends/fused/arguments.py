@@ -83,3 +83,17 @@ def _vertices(warm: Results | None, place: Place) -> tuple[int, ...]:
         place(warm.full_cells, "i4"),
         _stride(warm.basis, 1),
     )
+
+
+def shared_arrays(problem: Problem, warm: Results | None) -> list[tuple[Array, str]]:
+    """The arrays that every chunk of a batch passes unchanged, with their dtypes."""
+    lines, cell_data = problem.lines, (problem.cost, problem.capacity)
+    layout = layout_of(lines.shape)
+    per_problem = [(array, "f8") for array in (*problem.margins, *(d.values for d in cell_data))]
+    always = [(layout.outer_lines, "u2"), (layout.inner_lines, "u2")]
+    always += [(lines.floor, "f8"), (lines.ceiling, "f8")]
+    always += [(data.groups, "i4") for data in cell_data if data.groups is not None]
+    if warm is not None:
+        per_problem += [(warm.basis, "i4"), (warm.full_start, "i8"), (warm.full_count, "i4")]
+        always.append((warm.full_cells, "i4"))
+    return always + [(array, dtype) for array, dtype in per_problem if len(array) == 1]

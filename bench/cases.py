@@ -1,0 +1,12 @@
+"""The shapes that figures are quoted on."""
+
+MAIN_SHAPES = [(3, 3, 3, 3), (5, 5, 6, 6), (10, 10, 10, 10)]
+
+#: With the row and column counts of Fadel and Zitouni (2026), Table 2: 8x16 up to 43x13068.
+PAPER_SHAPES = [
+    (2, 2, 2, 2), (5, 5, 6, 6), (7, 7, 8, 8), (8, 8, 9, 9), (8, 9, 10, 10),
+    (9, 9, 10, 10), (8, 9, 10, 12), (9, 10, 10, 11), (10, 10, 10, 10), (9, 11, 11, 12),
+]  # fmt: skip
+
+#: Lopsided shapes, and other numbers of axes.
+OTHER_SHAPES = [(6, 40, 3, 4), (30, 4, 2, 5), (20, 20), (12, 12, 12), (3, 3, 3, 3, 3, 3)]

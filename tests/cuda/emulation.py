@@ -1,0 +1,58 @@
+"""Builds CUDA source against emulator.h, and calls its kernels."""
+
+import ctypes
+import hashlib
+import os
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+
+from filelock import FileLock
+
+HEADER = Path(__file__).with_name("emulator.h")
+BUILD = Path(__file__).parents[2] / "build" / "emulated"
+
+#: "thread" or "address,undefined". Python must then run with that runtime preloaded.
+SANITIZER = os.environ.get("EMULATOR_SANITIZER")
+
+
+class CompileError(Exception):
+    pass
+
+
+@cache
+def build(source, options):
+    kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)", source)
+    text = HEADER.read_text() + source + "".join(f"\nEXPORT_KERNEL({name})" for name in kernels)
+    flags = [*options, "-O1", "-g1", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"]
+    if SANITIZER:
+        flags += [f"-fsanitize={SANITIZER}", "-fno-sanitize-recover=all"]
+    BUILD.mkdir(parents=True, exist_ok=True)
+    library = BUILD / (hashlib.sha256(repr((text, flags)).encode()).hexdigest()[:20] + ".so")
+    with FileLock(library.with_suffix(".lock")):
+        if not library.exists():
+            unit, partial = library.with_suffix(".cpp"), library.with_suffix(".part")
+            unit.write_text(text)
+            plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+            command = ["g++", *flags, unit, "-o", partial]
+            run = subprocess.run(command, capture_output=True, text=True, env=plain)
+            if run.returncode:
+                raise CompileError(run.stderr[:2000])
+            partial.rename(library)
+    return ctypes.CDLL(str(library))
+
+
+def signature(library, name):
+    function = getattr(library, f"signature_of_{name}")
+    function.restype = ctypes.c_char_p
+    return function().decode().split()
+
+
+def launch(library, name, arguments, blocks, threads, shared_bytes):
+    """`arguments` holds the bytes of each parameter."""
+    buffers = [ctypes.create_string_buffer(argument) for argument in arguments]
+    pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
+    function = getattr(library, f"launch_{name}")
+    function.restype = ctypes.c_bool
+    assert function(pointers, blocks, threads, shared_bytes), "lanes parted ways at a barrier"

@@ -1,0 +1,186 @@
+"""The array half of the CuPy stand-in: NumPy underneath, and CuPy's restrictions on top."""
+
+import inspect
+import operator
+import re
+import weakref
+from types import SimpleNamespace
+
+import cupy as real
+import numpy as np
+
+
+class Machine:
+    """The state of the pretend GPUs. Tests change the limits and read the logs."""
+
+    def __init__(self):
+        self.device_count, self.device, self.multiprocessors = 2, 0, 2
+        self.shared_limit, self.memory, self.used = 64 * 1024, 2**30, 0
+        self.reported_free = None  # another process may take memory after we have asked
+        self.watchdog, self.milliseconds_per_launch = False, 1.0
+        self.current_streams = {}
+        self.pointers = weakref.WeakValueDictionary()
+        self.uploads, self.downloads, self.launches, self.refusals = [], [], [], 0
+
+    def stream(self):
+        return self.current_streams.setdefault(self.device, Queue())
+
+    def release(self, size):
+        self.used -= size
+
+
+machine = Machine()
+
+
+class Queue:
+    """Copies and launches run only when something waits for them, so a missing wait shows."""
+
+    def __init__(self):
+        self.pending, self.device_id = [], machine.device
+
+    def synchronize(self):
+        while self.pending:
+            self.pending.pop(0)()
+
+
+def check_keywords(original, keywords):
+    try:
+        accepted = set(inspect.signature(original).parameters)
+    except (TypeError, ValueError):
+        accepted = set()
+    if not accepted or "kwargs" in accepted:
+        accepted = set(re.findall(r"\w+", (original.__doc__ or "").strip().split("\n\n")[0]))
+    if isinstance(original, real.ufunc):
+        accepted = {"out", "dtype", "casting"}
+    if unknown := set(keywords) - accepted:
+        raise TypeError(f"CuPy's {original} takes no {unknown}")
+
+
+def unwrap(value):
+    if isinstance(value, ndarray):
+        if value.device.id != machine.device:
+            raise ValueError(f"an array of GPU {value.device.id} is used on GPU {machine.device}")
+        return value._host
+    if isinstance(value, np.ndarray):
+        raise TypeError("Unsupported type <class 'numpy.ndarray'>")
+    if isinstance(value, list | tuple):
+        return type(value)(map(unwrap, value))
+    return value
+
+
+def wrap(value):
+    if isinstance(value, np.ndarray | np.generic):
+        return ndarray(np.asarray(value))
+    return tuple(map(wrap, value)) if isinstance(value, tuple) else value
+
+
+def on_device(function, original=None):
+    def call(*arguments, **keywords):
+        if keywords:
+            check_keywords(original, keywords)
+        machine.stream().synchronize()
+        with np.errstate(all="ignore"):
+            return wrap(function(*unwrap(arguments), **{k: unwrap(v) for k, v in keywords.items()}))
+
+    return call
+
+
+class ndarray:
+    __array_ufunc__ = None
+
+    def __init__(self, host):
+        self._host, self.device = host, SimpleNamespace(id=machine.device)
+        if host.base is None:
+            if machine.used + host.nbytes > machine.memory:
+                machine.refusals += 1
+                raise real.cuda.memory.OutOfMemoryError(host.nbytes, machine.used, machine.memory)
+            machine.used += host.nbytes
+            weakref.finalize(host, machine.release, host.nbytes)
+
+    def __array__(self, *arguments, **keywords):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get()")
+
+    @property
+    def data(self):
+        owner = self._host if self._host.base is None else self._host.base
+        machine.pointers[self._host.ctypes.data] = owner
+        return SimpleNamespace(ptr=self._host.ctypes.data if self._host.size else 0)
+
+    def __getattr__(self, name):
+        if name in ("shape", "ndim", "size", "dtype", "strides", "nbytes", "itemsize", "flags"):
+            return getattr(self._host, name)
+        if name.startswith("_") or name in ("dot", "tobytes"):
+            raise AttributeError(name)
+        method = on_device(getattr(np.ndarray, name), getattr(real.ndarray, name))
+        return lambda *arguments, **keywords: method(self, *arguments, **keywords)
+
+    def get(self):
+        machine.stream().synchronize()
+        machine.downloads.append(self._host.nbytes)
+        return self._host.copy()
+
+    def set(self, array, stream):
+        assert (array.dtype, array.shape) == (self.dtype, self.shape), "set() does not convert"
+        assert getattr(array, "pinned", False), "a copy from pageable memory does not overlap"
+        machine.uploads.append(array.nbytes)
+        source, target = weakref.ref(array), self._host
+        stream.pending.append(lambda: np.copyto(target, source()))
+
+    def __len__(self):
+        return len(self._host)
+
+    def __setitem__(self, index, value):
+        machine.stream().synchronize()
+        index = unwrap(index)
+        targets = np.arange(self.size).reshape(self.shape)[index]
+        assert np.unique(targets).size == np.size(targets), "a repeated index has no defined winner"
+        self._host[index] = unwrap(value)
+
+    def __dlpack_device__(self):
+        return 2, self.device.id
+
+
+def _in_place(function):
+    def call(self, other):
+        machine.stream().synchronize()
+        with np.errstate(all="ignore"):
+            function(unwrap(self), unwrap(other))
+        return self
+
+    return call
+
+
+for _name in "add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or":
+    _function = getattr(operator, f"__{_name}__")
+    setattr(ndarray, f"__{_name}__", on_device(_function))
+    setattr(ndarray, f"__r{_name}__", on_device(lambda a, b, function=_function: function(b, a)))
+    setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
+for _name in "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "abs", "getitem":
+    setattr(ndarray, f"__{_name}__", on_device(getattr(operator, f"__{_name}__")))
+for _type in int, float, bool:
+    setattr(ndarray, f"__{_type.__name__}__", lambda self, to=_type: to(self.get().item()))
+
+
+def asarray(value, dtype=None):
+    if isinstance(value, ndarray) and value.device.id == machine.device:
+        return value if dtype is None else value.astype(dtype, copy=False)
+    host = np.array(value._host if isinstance(value, ndarray) else value, dtype)
+    machine.uploads.append(host.nbytes)
+    return ndarray(host)
+
+
+def empty(shape, dtype=float):
+    host = np.empty(shape, dtype)
+    host.reshape(-1).view(np.uint8)[:] = 0xFF  # NaN or -1: reading it before writing shows
+    return ndarray(host)
+
+
+#: These need cuBLAS or cuSOLVER, which the extras leave out, or add floats with atomics.
+_OFF_LIMITS = {"linalg", "matmul", "dot", "einsum", "tensordot", "bincount", "random"}
+
+
+def numpy_twin(name):
+    """A function of the real CuPy's top level."""
+    if name in _OFF_LIMITS or name.startswith("_"):
+        raise AttributeError(f"cupy.{name} is off limits")
+    return on_device(getattr(np, name), getattr(real, name))
