@@ -22,7 +22,9 @@ class Tableau:
         limited = np.flatnonzero(problem.capacity < inf)
         gap_rows = lines + np.arange(len(limited))
         self.first_artificial = cells + len(limited)
-        self.basis = np.concatenate([self.first_artificial + np.arange(lines), gap_rows - lines + cells])
+        self.basis = np.concatenate(
+            [self.first_artificial + np.arange(lines), gap_rows - lines + cells]
+        )
 
         table = self.table = problem.zeros(len(self.basis) + 2, self.first_artificial + lines + 1)
         table[:lines, :cells], table[:lines, -1] = problem.columns([*range(cells)]), problem.margin

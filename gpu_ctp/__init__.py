@@ -1,8 +1,75 @@
-"""Batches of capacitated multi-index transportation problems, solved to proven optimality."""
+"""Batches of capacitated multi-index transportation problems, solved to proven optimality.
+
+The names in `__all__` are the public interface. Everything else is private.
+"""
+
+import importlib as _importlib
+import typing as _typing
 
 from gpu_ctp._core.errors import BackendError, InputError
 from gpu_ctp._core.status import Status
+from gpu_ctp._model.model import Model
 from gpu_ctp._solver.initial import InitialPlan, initial_plan
 from gpu_ctp._solver.many import solve_many
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import solve
+
+if _typing.TYPE_CHECKING:
+    from gpu_ctp._io.example import write_example
+    from gpu_ctp._io.model_tables import model_from_frames
+    from gpu_ctp._io.models import read_model, read_models, write_model
+    from gpu_ctp._io.solutions import load_solution, save_solution
+    from gpu_ctp._studies.scenarios import Scenarios, run_scenarios
+    from gpu_ctp._studies.stress.result import StressResult
+    from gpu_ctp._studies.stress.run import load_stress, run_stress
+    from gpu_ctp._studies.validation.validate import Validation, validate
+
+__version__ = "0.1.0"
+__all__ = [
+    "BackendError",
+    "InitialPlan",
+    "InputError",
+    "Model",
+    "Scenarios",
+    "Solution",
+    "Status",
+    "StressResult",
+    "Validation",
+    "initial_plan",
+    "load_solution",
+    "load_stress",
+    "model_from_frames",
+    "read_model",
+    "read_models",
+    "run_scenarios",
+    "run_stress",
+    "save_solution",
+    "solve",
+    "solve_many",
+    "validate",
+    "write_example",
+    "write_model",
+]
+
+#: Imported at first use, so that `import gpu_ctp` loads little besides NumPy.
+_LAZY = {
+    "_io.example": ["write_example"],
+    "_io.model_tables": ["model_from_frames"],
+    "_io.models": ["read_model", "read_models", "write_model"],
+    "_io.solutions": ["load_solution", "save_solution"],
+    "_studies.scenarios": ["Scenarios", "run_scenarios"],
+    "_studies.stress.result": ["StressResult"],
+    "_studies.stress.run": ["load_stress", "run_stress"],
+    "_studies.validation.validate": ["Validation", "validate"],
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(_importlib.import_module(f"gpu_ctp.{module}"), name)
+    raise AttributeError(f"module 'gpu_ctp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

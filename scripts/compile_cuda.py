@@ -86,7 +86,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two shapes, not the papers' ten")
     shapes = PAPER_SHAPES[1::8] if parser.parse_args().quick else PAPER_SHAPES
-    print("| Shape | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident |")
+    print(
+        "| Shape | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident |"
+    )
     print("|---" * 9 + "|")
     spills = 0
     with ProcessPoolExecutor() as pool:

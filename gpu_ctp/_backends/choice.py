@@ -44,11 +44,11 @@ def backend_named(name: str) -> Backend:
     return importlib.import_module(f"gpu_ctp._backends.{_MODULES[name]}")
 
 
-def why_unavailable(name: str) -> str | None:
+def why_unavailable(name: str) -> BackendError | None:
     try:
         backend_named(name).check()
     except BackendError as error:
-        return str(error)
+        return error
     return None
 
 

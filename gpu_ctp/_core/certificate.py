@@ -11,7 +11,9 @@ from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import EVALUATION, PROOF, RAY_NOISE
 
 
-def reconcile_totals(lines: Lines, margin: Array, rounding: tuple[float, ...]) -> tuple[Array, Array]:
+def reconcile_totals(
+    lines: Lines, margin: Array, rounding: tuple[float, ...]
+) -> tuple[Array, Array]:
     """The margins with exact axes scaled to one total, and a Farkas ray that is zero unless two
     totals are further apart than rounding explains."""
     xp = namespace(margin)

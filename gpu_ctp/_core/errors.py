@@ -1,6 +1,7 @@
 """The two errors that users see, and help with misspelt names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -24,6 +25,15 @@ class BackendError(RuntimeError):
     """
 
     __module__ = "gpu_ctp"
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts the place in front of any InputError from within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -3,9 +3,18 @@
 from __future__ import annotations
 
 import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+from gpu_ctp._core.errors import InputError, suggest
+
+#: The columns that stand beside the axes' own in some table.
+_RESERVED = ["cost", "capacity", "quantity", "unit_cost", "saving", "problem", "scenario", "target", "change", "value", "base_quantity", "binding_share", "mean_saving"]
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,56 @@ class Labels:
         axes = [axis for axis, names in zip(self.axes, self.members, strict=True) for _ in names]
         return axes, [name for names in self.members for name in names]
 
+    def find_axis(self, name: str) -> int:
+        keys = [column_key(axis) for axis in self.axes]
+        if column_key(name) not in keys:
+            raise InputError(f"unknown axis {name!r}: {suggest(name, self.axes)}")
+        return keys.index(column_key(name))
+
+    def find_member(self, axis: int, name: str) -> int:
+        if (member := self._positions[axis].get(name_key(name))) is None:
+            known = self.members[axis]
+            raise InputError(f"unknown {self.axes[axis]} {name!r}: {suggest(name, known)}")
+        return member
+
+    @cached_property
+    def _positions(self) -> list[dict[str, int]]:
+        return [{name_key(name): i for i, name in enumerate(own)} for own in self.members]
+
     def line_names(self) -> list[str]:
         return [f"{axis} {name}" for axis, name in zip(*self.line_columns(), strict=True)]
 
     def route(self, cell: int) -> str:
         members = np.unravel_index(cell, [len(names) for names in self.members])
         return " / ".join(names[i] for names, i in zip(self.members, members, strict=True))
+
+
+def parse_labels(axes: Any, shape: tuple[int, ...]) -> Labels:
+    """From a mapping of each axis's name to its members."""
+    if not isinstance(axes, Mapping) or len(axes) != len(shape):
+        raise InputError(f"axes must map each of the {len(shape)} axis names to its members")
+    for (axis, members), size in zip(axes.items(), shape, strict=True):
+        if isinstance(members, str) or not isinstance(members, Sized) or len(members) != size:
+            raise InputError(f"axis {axis!r} needs a list of {size} member names, one per margin")
+    labels = Labels(tuple(map(str, axes)), tuple(tuple(map(str, own)) for own in axes.values()))
+    for axis in labels.axes:
+        check_axis_name(axis)
+    for names in labels.axes, *labels.members:
+        counts = Counter(map(name_key, names))
+        for name in names:
+            if counts[name_key(name)] > 1 or not name.strip():
+                raise InputError(f"the name {name!r} is empty or used twice: give each its own")
+    return labels
+
+
+def check_axis_name(axis: str) -> None:
+    if column_key(axis) in _RESERVED:
+        raise InputError(f"{axis!r} cannot name an axis, as a column has that name: choose another")
+
+
+def column_key(name: str) -> str:
+    """As `name_key`; and spaces, hyphens and underscores are alike."""
+    return name_key(name.replace("_", " ").replace("-", " ")).replace(" ", "_")
 
 
 def name_key(name: str) -> str:

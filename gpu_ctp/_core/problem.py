@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.arrays import Array, move, namespace, to_host
 from gpu_ctp._core.lines import Lines
 
 #: Problems of a batch: a slice, or a host array of their positions.
@@ -48,6 +48,15 @@ class CellData:
     def select(self, rows: Rows) -> CellData:
         factors = None if self.factors is None else select_rows(self.factors, rows)
         return CellData(select_rows(self.values, rows), factors, self.groups)
+
+    def at(self, problems: Array, cells: Array) -> Array:
+        """Single entries, on the host, for host indices."""
+        xp = namespace(self.values)
+        place = problems * (len(self.values) > 1), *np.unravel_index(cells, self.values.shape[1:])
+        entries = to_host(self.values[tuple(move(index, xp) for index in place)]).astype(float)
+        if self.factors is None or self.groups is None:
+            return entries
+        return entries * self.factors[problems, self.groups[cells]]
 
     def dense(self, xp: Any, zero_times_infinity: float) -> Array:
         values = as_float_rows(self.values, xp).reshape(len(self.values), -1)

@@ -83,7 +83,10 @@ class Results:
         _, positions = self.full_entries()
         result = self.select(slice(None))
         result.full_start = xp.cumsum(self.full_count, dtype=np.int64) - self.full_count
-        result.full_cells, result.full_flows = self.full_cells[positions], self.full_flows[positions]
+        result.full_cells, result.full_flows = (
+            self.full_cells[positions],
+            self.full_flows[positions],
+        )
         return result
 
     def fill(self, parts: list[tuple[Rows, Results]]) -> None:
@@ -120,12 +123,19 @@ class Results:
 
     def slack(self, lines: Lines) -> Array:
         """(B, lines): how much less than its margin each line carries."""
+        return self._logical_values(lines, lines.cells)
+
+    def surplus(self, lines: Lines) -> Array:
+        """(B, lines): how much more than its margin each line carries."""
+        return self._logical_values(lines, lines.cells + lines.count)
+
+    def _logical_values(self, lines: Lines, first_variable: int) -> Array:
         xp = namespace(self.status)
-        line = self.basis - lines.cells
+        line = self.basis - first_variable
         problems, rows = xp.nonzero((line >= 0) & (line < lines.count))
-        slack = xp.zeros((len(self), lines.count))
-        slack[problems, line[problems, rows]] = self.values[problems, rows]
-        return slack
+        values = xp.zeros((len(self), lines.count))
+        values[problems, line[problems, rows]] = self.values[problems, rows]
+        return values
 
     def shortfall(self, lines: Lines) -> Array:
         """(B, lines): the slack that is paid for."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array, move
-from gpu_ctp._core.errors import InputError, check_choice
+from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.inputs import check_values, parse_problem
 from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._solver.solution import Solution
@@ -44,7 +44,9 @@ def solve_many(
     return solve_packed(parsed, progress, max_iterations=max_iterations, threads=threads, **options)
 
 
-def solve_packed(problems: list[Problem], progress: Progress | None, **options: Any) -> list[Solution]:
+def solve_packed(
+    problems: list[Problem], progress: Progress | None, **options: Any
+) -> list[Solution]:
     solutions: dict[int, Solution] = {}
     done, total = 0, sum(problem.count for problem in problems)
     for members in group_alike(problems):
@@ -54,7 +56,8 @@ def solve_packed(problems: list[Problem], progress: Progress | None, **options: 
             solved = solve_problem(batch, progress=report, **options)
         except InputError:
             for index in members:
-                _with_position(index, check_values, problems[index])
+                with located(f"problems[{index}]"):
+                    check_values(problems[index])
             raise
         solutions.update(zip(members, solved if len(members) > 1 else [solved], strict=True))
         done += batch.count
@@ -95,13 +98,7 @@ def _parse(index: int, problem: Any) -> Problem:
         problem = dict(zip(PROBLEM_KEYS, problem, strict=False))
     if not isinstance(problem, Mapping) or not {"cost", "margins"} <= problem.keys():
         raise InputError(f"problems[{index}] must be a dict with the keys 'cost' and 'margins'")
-    for key in problem:
-        _with_position(index, check_choice, "key", key, (*PROBLEM_KEYS, "name"))
-    return _with_position(index, parse_problem, *map(problem.get, PROBLEM_KEYS))
-
-
-def _with_position(index: int, function: Any, *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except InputError as error:
-        raise InputError(f"problems[{index}]: {error}") from None
+    with located(f"problems[{index}]"):
+        for key in problem:
+            check_choice("key", key, (*PROBLEM_KEYS, "name"))
+        return parse_problem(*map(problem.get, PROBLEM_KEYS))

@@ -99,9 +99,17 @@ class Solution:
         """Why this one problem has its status, in a planner's words."""
         from gpu_ctp._solver.explain import explain
 
-        if len(self) != 1:
-            raise InputError("explain() is for one problem: use solution[i].explain()")
+        self._check_single("explain")
         return explain(*self._on_host())
+
+    def least_shortfall(self) -> float:
+        """For one problem: the least sum, over all lines, of the shortfall that makes it feasible."""
+        from gpu_ctp._solver.conflict import least_shortfall
+
+        self._check_single("least_shortfall")
+        if int(self._results.status[0]) == Status.OPTIMAL:
+            return 0.0
+        return float(least_shortfall(self._problem).sum())
 
     def shipments(self) -> pl.DataFrame:
         """A row per route in use: its members, `quantity`, `unit_cost` and `cost`."""
@@ -147,6 +155,10 @@ class Solution:
         if self.status == Status.OPTIMAL:
             summary += f", objective {format_number(float(self.objective))}"
         return f"<Solution {format_shape(self.shape)}: {summary.removeprefix('1 ')}>"
+
+    def _check_single(self, method: str) -> None:
+        if len(self) != 1:
+            raise InputError(f"{method}() is for one problem: use solution[i].{method}()")
 
     def _on_host(self) -> tuple[Problem, Results, Labels]:
         labels = self._given_labels or Labels.numbered(self.shape)

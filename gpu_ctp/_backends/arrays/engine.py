@@ -39,7 +39,9 @@ def _solve_chunk(problem: Problem, options: Options, warm: Results | None, xp: A
     lines, given = problem.lines, problem.dense(xp)
     valid = has_valid_values(given.cost, given.capacity, given.margin)
     if not valid.all():
-        result = _vertex(given, xp.zeros(given.margin.shape, int), given.margin, given.cost < -np.inf)
+        result = _vertex(
+            given, xp.zeros(given.margin.shape, int), given.margin, given.cost < -np.inf
+        )
         result.status[:] = xp.where(valid, int(Status.NUMERICAL_ERROR), BAD_INPUT)
         return result
     data = given.without_closed_costs()
@@ -83,7 +85,9 @@ def _warm_vertex(data: Dense, warm: Results) -> tuple[Array, Array]:
 
 def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Array) -> Results:
     xp, lines = state.xp, data.lines
-    stall_limit = int(state.iterations.max()) + 200 + lines.count * (50 + lines.count) + 10 * lines.cells
+    stall_limit = (
+        int(state.iterations.max()) + 200 + lines.count * (50 + lines.count) + 10 * lines.cells
+    )
     outcome, last_duals = primal_simplex(state, min(options.max_iterations, stall_limit))
 
     state.refresh_values()
@@ -92,7 +96,9 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
     result = _vertex(data, state.basis, values, state.side[:, : lines.cells] < 0)
     plan, slack = result.plan(lines), result.slack(lines)
     duals = certificate.settle_duals(lines, data.margin, state.duals(state.of_basics(state.cost)))
-    ray = certificate.settle_ray(lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0))
+    ray = certificate.settle_ray(
+        lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0)
+    )
 
     finished = outcome == int(Outcome.FINISHED)
     optimal = finished & ~unbounded & certificate.proves_optimal(data, plan, slack, duals)
@@ -104,7 +110,9 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
     stopped = outcome == int(Outcome.OUT_OF_ITERATIONS)
 
     result.status[:] = int(Status.NUMERICAL_ERROR)
-    result.status[stopped & (state.iterations >= options.max_iterations)] = int(Status.ITERATION_LIMIT)
+    result.status[stopped & (state.iterations >= options.max_iterations)] = int(
+        Status.ITERATION_LIMIT
+    )
     result.status[optimal] = int(Status.OPTIMAL)
     result.status[infeasible] = int(Status.INFEASIBLE)
     result.status[unbounded] = int(Status.UNBOUNDED)

@@ -52,7 +52,9 @@ def primal_simplex(state: State, limit: int) -> tuple[Array, Array]:
                 for array in (origin, smallest, tolerance, nudge, nudged, entering, upper)
             )
 
-        nudge = xp.where(nudged[:, None], nudge, xp.where(2 * working.values > upper, -sizes, sizes))
+        nudge = xp.where(
+            nudged[:, None], nudge, xp.where(2 * working.values > upper, -sizes, sizes)
+        )
         nudged = _step(working, entering, upper, tolerance, nudge)
         if step % (_REBUILD_STEPS * lines.count) == 0:
             working.rebuild()

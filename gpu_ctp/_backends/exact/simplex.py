@@ -106,7 +106,9 @@ class ExactSimplex:
         """Moves `entering` as far as it can go. Returns whether that was any distance."""
         column = self._column(entering)
         rates = -column if self.full[entering] else column
-        blocks = [] if self.unlimited[entering] else [(Fraction(self.upper[entering]), -1, -1, False)]
+        blocks = (
+            [] if self.unlimited[entering] else [(Fraction(self.upper[entering]), -1, -1, False)]
+        )
         for row in np.flatnonzero(rates != 0).tolist():
             falls, variable = rates[row] > 0, int(self.basis[row])
             if violation[row] == (-1 if falls else 1):
@@ -136,7 +138,9 @@ class ExactSimplex:
 
     def _set_full(self, variable: int, full: bool) -> None:
         lines, sign = self._entries(variable)
-        self.remaining[lines] -= sign * (int(full) - int(self.full[variable])) * self.upper[variable]
+        self.remaining[lines] -= (
+            sign * (int(full) - int(self.full[variable])) * self.upper[variable]
+        )
         self.full[variable] = full
 
     def _replace(self, row: int, entering: int, column: Array) -> None:

@@ -62,7 +62,9 @@ def _stride(array: Array, row_length: int) -> int:
 
 @lru_cache(maxsize=256)
 def _axis_flags(lines: Lines) -> tuple[int, int, bool]:
-    exact, bounding = (sum(1 << a for a in axes) for axes in (lines.exact_axes, lines.bounding_axes))
+    exact, bounding = (
+        sum(1 << a for a in axes) for axes in (lines.exact_axes, lines.bounding_axes)
+    )
     return exact, bounding, not bounding
 
 

@@ -71,11 +71,15 @@ class DeviceQueue:
         with self.device, stream:
             try:
                 lines, teams = problem.lines, min(self.teams, problem.count)
-                results = Results.empty(problem.count, lines.count, problem.count * lines.cells, cupy)
+                results = Results.empty(
+                    problem.count, lines.count, problem.count * lines.cells, cupy
+                )
                 counters = cupy.zeros(2, np.uint64)
                 workspace = cupy.empty(teams * kernel.global_bytes, np.uint8)
                 outputs = [array.data.ptr for array in (*results.arrays().values(), counters)]
-                packed = pack_batch(problem, self.options, self.options.warm_for(rows), place, outputs)
+                packed = pack_batch(
+                    problem, self.options, self.options.warm_for(rows), place, outputs
+                )
             except BaseException:
                 stream.synchronize()  # before the pinned buffers of unfinished copies are freed
                 raise
@@ -87,7 +91,9 @@ class DeviceQueue:
             )
             events[1].record(stream)
         alive.append(workspace)
-        self.in_flight.append(_Launch(rows, self.idle_streams.pop(), results, counters, events, alive))
+        self.in_flight.append(
+            _Launch(rows, self.idle_streams.pop(), results, counters, events, alive)
+        )
 
     def _upload(self, array: Array, dtype: str, stream: Any) -> list[Array]:
         """What must stay alive, with the device array last."""
@@ -95,7 +101,10 @@ class DeviceQueue:
             return [self.cupy.ascontiguousarray(array, dtype)]
         import cupyx
 
-        pinned, on_device = cupyx.empty_pinned(array.shape, dtype), self.cupy.empty(array.shape, dtype)
+        pinned, on_device = (
+            cupyx.empty_pinned(array.shape, dtype),
+            self.cupy.empty(array.shape, dtype),
+        )
         pinned[...] = array
         on_device.set(pinned, stream)
         return [pinned, on_device]

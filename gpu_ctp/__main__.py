@@ -1,0 +1,4 @@
+from gpu_ctp._cli.app import main
+
+if __name__ == "__main__":
+    main()

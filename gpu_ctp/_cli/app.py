@@ -1,0 +1,63 @@
+"""The `gpu-ctp` program: its commands, and how errors reach the user."""
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from gpu_ctp._cli import doctor, example, export, generate, scenarios, solve, stress, validate
+from gpu_ctp._core.errors import BackendError, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for module in example, solve, scenarios, stress, validate, generate, export, doctor:
+    app.command(module.__name__.rpartition(".")[2])(module.command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from gpu_ctp import __version__
+
+        print(f"gpu-ctp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve capacitated multi-index transportation problems, one or a million.
+
+    Start with: gpu-ctp example freight && gpu-ctp solve freight
+    """
+
+
+def _tell(kind: str, message: object, style: str) -> None:
+    from gpu_ctp._report.terminal import say
+
+    say(f"{kind}: {message}", style, stderr=True)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    _tell("warning", message, "yellow")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an old code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="gpu-ctp")
+        except (InputError, BackendError) as error:
+            _tell("error", error, "red")
+        except OSError as error:
+            _tell(
+                "error", f"{error.filename}: {error.strerror}" if error.filename else error, "red"
+            )
+        except MemoryError:
+            _tell("error", "out of memory: use a smaller batch or --chunk-size", "red")
+    sys.exit(2)

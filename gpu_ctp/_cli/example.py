@@ -1,0 +1,25 @@
+"""`gpu-ctp example`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace edited files.")] = False,
+) -> None:
+    """Write a synthetic freight model to edit, with what-if cases and a stress test."""
+    from gpu_ctp._io.example import write_example
+    from gpu_ctp._report.terminal import say
+
+    write_example(folder, overwrite=overwrite)
+    model, changes, spec = (
+        shlex.quote(str(folder / name)) for name in ("", "changes.csv", "stress.toml")
+    )
+    say(f"Wrote a synthetic freight model to {folder}. Try:")
+    say(f"  gpu-ctp solve {model}")
+    say(f"  gpu-ctp scenarios {model} {changes}")
+    say(f"  gpu-ctp stress {spec} --out run")

@@ -1,0 +1,73 @@
+"""`gpu-ctp solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from gpu_ctp._cli import common
+from gpu_ctp._core.errors import InputError
+
+
+def command(
+    path: common.ModelPath,
+    out: Annotated[
+        Path | None, Option(help="Write the results: .csv, .tsv, .xlsx, .parquet, .json or .npz.")
+    ] = None,
+    warm_start: Annotated[Path | None, Option(help="A solution saved as .json or .npz.")] = None,
+    trace: Annotated[
+        bool, Option("--trace", help="Also print the published algorithm's steps (small problems).")
+    ] = False,
+    max_iterations: Annotated[int | None, Option(help="The most pivots per problem.")] = None,
+    as_json: common.AsJson = False,
+    backend: common.Backend = "auto",
+    method: common.Method = "auto",
+    threads: common.Threads = None,
+    device: common.Devices = None,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
+) -> None:
+    """Solve a model or a batch. Exits with 1 if a problem has no optimum."""
+    from gpu_ctp._io import solutions as files
+    from gpu_ctp._io.models import read_models
+    from gpu_ctp._model.model import solve_models
+    from gpu_ctp._report import solved
+    from gpu_ctp._report.terminal import progress_bar, say
+    from gpu_ctp._studies.trace import trace_steps
+
+    if out:
+        common.protect_inputs(files.solution_paths(out), path)
+    models = read_models(path, encoding=encoding, decimal=decimal)
+    if (trace or warm_start) and len(models) != 1:
+        raise InputError(f"{path}: is a list; --trace and --warm-start need one model or batch")
+    steps = trace_steps(models[0], method) if trace else []
+    common.note_slow_backend(backend)
+    with progress_bar("Solving") as progress:
+        solutions = solve_models(
+            models,
+            warm_start=files.load_solution(warm_start) if warm_start else None,
+            max_iterations=max_iterations,
+            backend=backend,
+            method=method,
+            threads=threads,
+            device=device or None,
+            progress=progress,
+        )
+    names = [model.name for model in models]
+    written = files.save_solutions(solutions, names, out) if out else []
+
+    results = files.summary(solutions, names)
+    if as_json:
+        common.print_json(
+            solved.as_document(solutions, results) | ({"trace": steps} if trace else {})
+        )
+    else:
+        if trace:
+            say("\n".join(steps) + "\n")
+        solved.show(solutions, results)
+        if written:
+            say(f"\nWrote {', '.join(map(str, written))}")
+        else:
+            say("\nFor everything in full, add --out plan.xlsx", "dim")
+    raise typer.Exit(int(any(result["status"] != "optimal" for result in results)))

@@ -1,0 +1,65 @@
+"""`gpu-ctp validate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from gpu_ctp._cli import common
+
+_LISTED = 10
+
+
+def command(
+    path: Annotated[
+        Path | None, typer.Argument(help="A model or batch; by default, generated ones.")
+    ] = None,
+    sample: Annotated[int, Option(help="The most problems to check from each batch.")] = 20,
+    seed: Annotated[int, Option(help="For the sample and the generated batches.")] = 0,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to save disagreeing problems.")] = Path(
+        "disagreements"
+    ),
+    as_json: common.AsJson = False,
+    backend: common.Backend = "auto",
+    method: common.Method = "auto",
+    threads: common.Threads = None,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
+) -> None:
+    """Check every backend against the reference and HiGHS. Exits with 1 if any disagree."""
+    from gpu_ctp._io.models import read_models
+    from gpu_ctp._report.terminal import progress_bar, say, show_table
+    from gpu_ctp._studies.validation.validate import validate
+
+    models = read_models(path, encoding=encoding, decimal=decimal) if path else None
+    with progress_bar("Checking") as progress:
+        report = validate(
+            models,
+            sample=sample,
+            seed=seed,
+            backend=backend,
+            method=method,
+            threads=threads,
+            out=out,
+            progress=progress,
+        )
+    if as_json:
+        common.print_json({"ok": report.ok, **asdict(report)})
+    else:
+        columns = "backend", "method", "judge", "compared", "worst gap", "disagreements"
+        rows = (
+            (own | {"worst_gap": f"{own['worst_gap']:.1e}"}).values() for own in report.comparisons
+        )
+        show_table("Relative gaps in the objective", columns, map(list, rows))
+        say()
+        if report.skipped:
+            say(f"Not run: {', '.join(report.skipped)}. See gpu-ctp doctor.")
+        for own in report.disagreements[:_LISTED]:
+            say(
+                f"{own['problem']}: {own['backend']} {own['method']} gave {own['answer']}, against "
+                f"{own['judge']} {own['expected'] or 'check'}. Saved as {own['saved']}"
+            )
+        say("All agree." if report.ok else f"{len(report.disagreements):,} disagreements.", "bold")
+    raise typer.Exit(int(not report.ok))

@@ -1,0 +1,29 @@
+"""The starter model that ships with the package."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from gpu_ctp._core.errors import InputError
+from gpu_ctp._io.files import StrPath, write_bytes
+
+
+def write_example(folder: StrPath, *, overwrite: bool = False) -> Path:
+    """Write a synthetic 6x12x3x4 freight model, with what-if cases and a stress test, to a folder.
+
+    Returns the folder. Files that were edited there are replaced only with `overwrite`.
+
+    >>> sorted(path.name for path in gpu_ctp.write_example("freight").iterdir())
+    ['changes.csv', 'limits.csv', 'routes.csv', 'stress.toml']
+    """
+    folder = Path(folder)
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file; give a folder")
+    contents = {
+        folder / own.name: own.read_bytes() for own in (files("gpu_ctp") / "_example").iterdir()
+    }
+    for path, content in contents.items():
+        if not overwrite and path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path}: exists and differs; use another folder, or --overwrite")
+    for path, content in contents.items():
+        write_bytes(path, content)
+    return folder

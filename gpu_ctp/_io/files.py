@@ -1,0 +1,88 @@
+"""Opening files with clear errors, and writing them atomically."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpu_ctp._core.errors import InputError, nearest_name
+
+StrPath = str | os.PathLike[str]
+
+#: Text and workbooks are parsed in memory, at several times their size.
+MAX_TEXT_BYTES = 2**30
+
+
+def check_exists(path: Path) -> None:
+    if not path.exists():
+        siblings = (other.name for other in path.parent.glob("*"))
+        nearest = nearest_name(path.name, siblings, 0.8)
+        remedy = f"did you mean {nearest!r}?" if nearest else "check the path"
+        raise InputError(f"{path}: no such file or folder; {remedy}")
+
+
+def read_bytes(path: Path) -> bytes:
+    check_exists(path)
+    try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path}: over 1 GiB is too large for this format; use NPZ")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+@contextmanager
+def parsing(path: Path, format_name: str) -> Iterator[None]:
+    """Parsers raise anything at all on a damaged file."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust library's panic is no Exception
+        reason = str(error).splitlines()[0][:200] if str(error) else type(error).__name__
+        raise InputError(
+            f"{path}: not a readable {format_name} file ({reason}). If it is truncated or damaged, "
+            "save it again"
+        ) from None
+
+
+def check_version(path: Path, found: Any, known: int) -> None:
+    if not isinstance(found, int) or not 1 <= found <= known:
+        raise InputError(
+            f"{path}: its format version is {found!r}, and this gpu-ctp reads up to {known}: "
+            "upgrade gpu-ctp"
+        )
+
+
+def check_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: unknown format; end the name with one of {', '.join(suffixes)}")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; give a file name")
+    return path.suffix.lower()
+
+
+@contextmanager
+def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """Yields a temporary path that takes the place of `path` only once it is whole and on disk."""
+    temporary = (scratch or path.parent) / f".{uuid.uuid4().hex}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise OSError(
+            error.errno, f"cannot be written ({error.strerror or error})", str(path)
+        ) from None
+
+
+def write_bytes(path: Path, content: bytes | memoryview, scratch: Path | None = None) -> None:
+    with replacing(path, scratch) as temporary:
+        temporary.write_bytes(content)

@@ -1,0 +1,73 @@
+"""Reads and writes models in the format that the path calls for."""
+
+from pathlib import Path
+
+from gpu_ctp._core.errors import InputError, check_choice
+from gpu_ctp._io import json_format, model_tables, mps_format, npz_format
+from gpu_ctp._io.files import StrPath, check_exists, check_suffix
+from gpu_ctp._io.frames import write_frames, write_together
+from gpu_ctp._io.sources import TEXT_SUFFIXES
+from gpu_ctp._model.model import Model
+
+
+def read_model(path: StrPath, *, encoding: str | None = None, decimal: str | None = None) -> Model:
+    """Read one model or batch: a folder with `routes` and `limits` tables, a workbook with sheets
+    of those names, a JSON file or an NPZ file.
+
+    Args:
+        encoding: of text files without a byte-order mark. By default UTF-8, or a guess and a warning.
+        decimal: "." or ",", for numbers such as 1,234 that could be read both ways.
+
+    >>> gpu_ctp.read_model(gpu_ctp.write_example("freight"))
+    <Model 'freight': 6x12x3x4>
+    """
+    models = read_models(path, encoding=encoding, decimal=decimal)
+    if len(models) != 1:
+        raise InputError(f"{path}: holds a list of {len(models)} problems, and one is needed here")
+    return models[0]
+
+
+def read_models(
+    path: StrPath, *, encoding: str | None = None, decimal: str | None = None
+) -> list[Model]:
+    """As `read_model`, but also for a JSON list of problems: one Model for each.
+
+    >>> len(gpu_ctp.read_models(gpu_ctp.write_example("freight")))
+    1
+    """
+    path = Path(path)
+    check_exists(path)
+    if path.is_file() and path.suffix.lower() in (*TEXT_SUFFIXES, ".parquet"):
+        raise InputError(f"{path}: is one table; give the folder that holds routes and limits")
+    if path.is_dir() or (suffix := check_suffix(path, (".json", ".npz", ".xlsx"))) == ".xlsx":
+        return [model_tables.read(path, encoding, decimal)]
+    return json_format.read(path, encoding) if suffix == ".json" else [npz_format.read(path)]
+
+
+def as_model(model: Model | StrPath) -> Model:
+    if not isinstance(model, Model | str | Path):
+        raise InputError(f"model is a {type(model).__name__}: pass a Model or the path of one")
+    return model if isinstance(model, Model) else read_model(model)
+
+
+def write_model(model: Model, path: StrPath, *, tables: str = "csv") -> None:
+    """Write a model as .json, .npz, .xlsx or .mps, or as a folder if the path has no extension.
+
+    Only JSON and NPZ hold a batch. `tables` is the folder's format: "csv", "tsv" or "parquet".
+
+    >>> gpu_ctp.write_model(gpu_ctp.Model([[4, 6]], [[3], [1, 2]]), "small.mps")
+    """
+    path = Path(path)
+    check_choice("tables", tables, ("csv", "tsv", "parquet"))
+    if path.is_dir() or not path.suffix:
+        frames = model_tables.to_frames(model)
+        for name in frames:
+            for other in set(model_tables.table_files(path, name)) - {path / f"{name}.{tables}"}:
+                raise InputError(f"{other}: would clash with {name}.{tables}; use another folder")
+        write_together({path / f"{name}.{tables}": frame for name, frame in frames.items()})
+    elif (suffix := check_suffix(path, (".json", ".npz", ".xlsx", ".mps"))) == ".xlsx":
+        write_frames(path, model_tables.to_frames(model))
+    elif suffix == ".json":
+        json_format.write([model], path)
+    else:
+        (npz_format if suffix == ".npz" else mps_format).write(model, path)

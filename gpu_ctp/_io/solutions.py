@@ -1,0 +1,138 @@
+"""Saves and loads solutions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_ctp._core.errors import InputError, located
+from gpu_ctp._core.status import STATUS_NAMES
+from gpu_ctp._io import json_format, npz_format
+from gpu_ctp._io.files import StrPath, check_suffix, check_version, parsing, write_bytes
+from gpu_ctp._io.frames import FRAME_SUFFIXES, frame_paths, write_frames
+from gpu_ctp._io.solution_state import from_state, to_state
+from gpu_ctp._solver.solution import Solution
+
+if TYPE_CHECKING:
+    import polars as pl
+
+VERSION = 1
+SOLUTION_SUFFIXES = (*FRAME_SUFFIXES, ".json", ".npz")
+_TABLES = ["shipments", "lines", "full_routes", "summary"]
+
+
+def save_solution(solution: Solution, path: StrPath) -> list[Path]:
+    """Write a solution in the format of the path's extension, and return the files written.
+
+    .json and .npz can be loaded again. .xlsx gets the sheets shipments, lines, full_routes and
+    summary; .csv, .tsv and .parquet get the shipments, and the other tables beside them.
+
+    >>> solution = gpu_ctp.solve([[4, 6]], [[3], [1, 2]])
+    >>> [path.name for path in gpu_ctp.save_solution(solution, "plan.csv")]
+    ['plan.csv', 'plan-lines.csv', 'plan-full-routes.csv', 'plan-summary.csv']
+    """
+    return save_solutions([solution], ["model"], Path(path))
+
+
+def load_solution(path: StrPath, position: int | None = None) -> Solution:
+    """Load a solution saved as .json or .npz. It can be a `warm_start`.
+
+    `position` picks one, where the file holds the results of a JSON list of problems.
+
+    >>> _ = gpu_ctp.save_solution(gpu_ctp.solve([[4, 6]], [[3], [1, 2]]), "plan.npz")
+    >>> gpu_ctp.load_solution("plan.npz").plan()
+    array([[1., 2.]])
+    """
+    path = Path(path)
+    if path.suffix.lower() in FRAME_SUFFIXES:
+        raise InputError(f"{path}: tables do not load as a solution; save it as .json or .npz")
+    is_json = check_suffix(path, (".json", ".npz")) == ".json"
+    document = json_format.read_document(path) if is_json else npz_format.read_arrays(path)
+    if not isinstance(document, dict) or "gpu_ctp_solution" not in document:
+        raise InputError(f"{path}: is not a saved solution; write one with solve --out")
+    check_version(path, json_format.plain(document["gpu_ctp_solution"]), VERSION)
+    with parsing(path, "solution"), located(path):
+        states = document["solutions"] if is_json else _unflatten(document)
+        if position not in (range(len(states)) if len(states) != 1 else (None, 0)):
+            raise InputError(f"holds {len(states)} solutions; pass the position of one, from 0")
+        return from_state(states[position or 0])
+
+
+def solution_paths(path: Path) -> list[Path]:
+    is_tables = check_suffix(path, SOLUTION_SUFFIXES) in FRAME_SUFFIXES
+    return frame_paths(path, _TABLES) if is_tables else [path]
+
+
+def save_solutions(solutions: list[Solution], names: list[str], path: Path) -> list[Path]:
+    suffix = check_suffix(path, SOLUTION_SUFFIXES)
+    if suffix in FRAME_SUFFIXES:
+        return write_frames(path, _frames(solutions, names))
+    states, results = [to_state(solution) for solution in solutions], summary(solutions, names)
+    if suffix == ".json":
+        document = {"gpu_ctp_solution": VERSION, "results": results, "solutions": states}
+        write_bytes(path, json_format.to_json(document).encode())
+    else:
+        npz_format.write_arrays(path, {"gpu_ctp_solution": VERSION, **_flatten(states, results)})
+    return [path]
+
+
+def _flatten(states: list[dict[str, Any]], results: list[dict[str, Any]]) -> dict[str, Any]:
+    """One solution has plain names, such as `objective`; several get a prefix, `0/objective`."""
+    arrays = {"names": np.array([row["name"] for row in results], str)}
+    if len(states) == 1:
+        return arrays | states[0]
+    arrays["objective"] = np.array([row["objective"] for row in results])
+    arrays["status"] = np.array([STATUS_NAMES.index(row["status"]) for row in results], np.int8)
+    return arrays | {
+        f"{i}/{key}": own for i, state in enumerate(states) for key, own in state.items()
+    }
+
+
+def _unflatten(arrays: dict[str, Any]) -> list[dict[str, Any]]:
+    if "shape" in arrays:
+        return [arrays]
+    states: dict[int, dict[str, Any]] = defaultdict(dict)
+    for name, array in arrays.items():
+        position, _, key = name.partition("/")
+        if key:
+            states[int(position)][key] = array
+    return [states[position] for position in range(len(states))]
+
+
+def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]:
+    """A row per problem. Those of a batch are named by their position."""
+    rows = []
+    for solution, name in zip(solutions, names, strict=True):
+        results, prefix = solution._results.moved(np), f"{name}/" if len(names) > 1 else ""
+        columns = (own.tolist() for own in (results.status, results.objective, results.iterations))
+        for index, (status, objective, iterations) in enumerate(zip(*columns, strict=True)):
+            rows.append({
+                "name": f"{prefix}{index}" if solution._problem.is_batch else name,
+                "status": STATUS_NAMES[status],
+                "objective": objective,
+                "iterations": iterations,
+            })  # fmt: skip
+    return rows
+
+
+def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFrame]:
+    import polars as pl
+
+    schema = {"name": str, "status": str, "objective": float, "iterations": int}
+    overview = pl.DataFrame(summary(solutions, names), schema).fill_nan(None)
+    overview = overview.with_row_index("problem").with_columns(format_version=VERSION)
+    firsts = np.cumsum([0, *map(len, solutions)]).tolist()
+
+    def joined(table: str) -> pl.DataFrame:
+        if len(solutions) == 1:
+            return getattr(solutions[0], table)()  # type: ignore[no-any-return]
+        parts = [
+            getattr(solution[:], table)().with_columns(pl.col("problem") + first)
+            for solution, first in zip(solutions, firsts, strict=False)
+        ]
+        return pl.concat(parts, how="diagonal") if parts else pl.DataFrame({"problem": []})
+
+    return {table: joined(table) for table in _TABLES[:-1]} | {"summary": overview}

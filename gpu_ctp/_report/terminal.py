@@ -1,0 +1,74 @@
+"""Text, tables and progress for the terminal. Users' text is never markup or control codes."""
+
+import re
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from gpu_ctp._backends.options import Progress
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*( to .*)?|n/a.*|inf|-?")
+#: Work that ends sooner gets no progress bar.
+_QUIET_SECONDS = 0.5
+
+
+def _literal(text: object, style: str = "") -> Text:
+    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text)), style)
+
+
+def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
+    """Wraps prose for a terminal, and leaves lines whole for a pipe."""
+    console = Console(stderr=stderr)
+    console.print(_literal(text, style), soft_wrap=not console.is_terminal)
+
+
+def show_table(
+    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], total: int = 0
+) -> None:
+    """Prints nothing if there are no rows. `total` counts those left out too."""
+    if not (cells := [[str(cell) for cell in row] for row in rows]):
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(columns):
+        is_number = all(_NUMBER.fullmatch(row[index]) for row in cells)
+        justify: Any = "right" if is_number else "left"
+        table.add_column(_literal(name), justify=justify, no_wrap=is_number, overflow="fold")
+    for row in cells:
+        table.add_row(*map(_literal, row))
+    say()
+    say(title + (f" ({len(cells)} of {total:,})" if total > len(cells) else ""), "bold")
+    Console().print(table)
+
+
+class _Rate(bars.ProgressColumn):
+    def render(self, task: bars.Task) -> Text:
+        return Text(f"{task.speed or 0:,.0f}/s")
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Progress]:
+    """On standard error, if that is a terminal."""
+    console, began = Console(stderr=True), time.monotonic()
+    columns = bars.BarColumn(25), bars.MofNCompleteColumn(), _Rate(), bars.TimeRemainingColumn()
+    bar = bars.Progress(description, *columns, "left", console=console, transient=True)
+
+    def update(done: int, total: int) -> None:
+        if not bar.task_ids:  # a resumed run's earlier work must not count towards the rate
+            bar.add_task(description, total=total, completed=done)
+        bar.update(bar.task_ids[0], completed=done)
+        if console.is_terminal and time.monotonic() - began > _QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()

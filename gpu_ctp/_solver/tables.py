@@ -1,0 +1,91 @@
+"""Results as tidy tables. A batch gets a leading `problem` column; only optimal problems have rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.labels import Labels
+from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.results import Results
+from gpu_ctp._core.status import Status
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array]:
+    """The problem, cell and flow of each route in use, in order."""
+    problems, cells, flows = results.flows(problem.lines)
+    order = np.lexsort((cells, problems))
+    order = order[((flows > 0) & (results.status[problems] == Status.OPTIMAL))[order]]
+    return problems[order], cells[order], flows[order]
+
+
+def savings(problem: Problem, duals: Array, problems: Array, cells: Array) -> Array:
+    """What one more unit of capacity on each of these full routes would save."""
+    worth = sum(duals[problems, line] for line in problem.lines.of_cells(cells))
+    return np.maximum(worth - problem.cost.at(problems, cells), 0.0)
+
+
+def routes_at_capacity(problem: Problem, results: Results) -> tuple[Array, Array, Array]:
+    problems, cells, flows = used_routes(problem, results)
+    capacity = problem.capacity.at(problems, cells)
+    # A saved batch comes without capacities, and then its list of full cells has to do.
+    is_basic = (results.basis[problems] == cells[:, None]).any(axis=1)
+    full = ~is_basic | (flows == capacity)
+    return problems[full], cells[full], flows[full]
+
+
+def member_columns(labels: Labels, cells: Array) -> dict[str, pl.Series]:
+    import polars as pl
+
+    members = np.unravel_index(cells, [len(names) for names in labels.members])
+    return {
+        axis: pl.Series(names, dtype=pl.String).gather(own)
+        for axis, names, own in zip(labels.axes, labels.members, members, strict=True)
+    }
+
+
+def shipments(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+    problems, cells, flows = used_routes(problem, results)
+    unit_cost = problem.cost.at(problems, cells)
+    numbers = {"quantity": flows, "unit_cost": unit_cost, "cost": flows * unit_cost}
+    return _frame(problem, problems, member_columns(labels, cells) | numbers)
+
+
+def full_routes(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+    problems, cells, flows = routes_at_capacity(problem, results)
+    saving = savings(problem, results.duals, problems, cells)
+    order = np.lexsort((-saving, problems))
+    numbers = {"capacity": flows[order], "saving": saving[order]}
+    return _frame(problem, problems[order], member_columns(labels, cells[order]) | numbers)
+
+
+def line_table(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+    import polars as pl
+
+    lines, optimal = problem.lines, np.flatnonzero(results.status == Status.OPTIMAL)
+    margin, shortfall = problem.margin_rows(), results.shortfall(lines)
+    under, over = results.slack(lines), results.surplus(lines)
+    texts = zip(("axis", "name", "sense"), (*labels.line_columns(), lines.senses), strict=True)
+    numbers = {
+        "quantity": margin,
+        "used": margin - under + over,
+        "slack": under - shortfall + over,
+        "shortfall": shortfall,
+        "shadow_price": results.duals + 0.0,
+    }
+    line = np.tile(np.arange(lines.count), len(optimal))
+    columns = {name: pl.Series(list(text), dtype=pl.String).gather(line) for name, text in texts}
+    columns |= {name: values[optimal].ravel() for name, values in numbers.items()}
+    return _frame(problem, np.repeat(optimal, lines.count), columns)
+
+
+def _frame(problem: Problem, problems: Array, columns: dict[str, Array]) -> pl.DataFrame:
+    import polars as pl
+
+    first = {"problem": problems.astype(np.int64)} if problem.is_batch else {}
+    return pl.DataFrame(first | columns, nan_to_null=True)

@@ -1,0 +1,87 @@
+"""Risk measures, with 95% confidence intervals that fit the sampling.
+
+Every measure is, to first order, the mean of some value per sample. Plain samples are independent,
+so that mean's error follows from their spread. Sobol points are not, and there it follows from the
+spread between the independent scramblings.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gpu_ctp._core.arrays import Array
+
+QUANTILES = (5, 25, 50, 75, 95, 99)
+TAILS = (95, 99)
+_UPPER = 0.975
+#: With fewer samples in a tail than this, its interval would promise too much, and is left out.
+_LEAST_IN_TAIL = 10
+
+
+def _half_width(values: Array, replicate: Array | None) -> float:
+    """Of the interval around the mean of `values`."""
+    centred = values - values.mean()
+    if replicate is not None:
+        centred = np.bincount(replicate, centred)[np.bincount(replicate) > 0]
+    if (count := len(centred)) < 2:
+        return np.nan
+    error = np.sqrt((centred**2).sum() * count / (count - 1)) / len(values)
+    return float(special.stdtrit(count - 1, _UPPER) * error)
+
+
+def share_interval(happened: Array, replicate: Array | None) -> list[float]:
+    """Clopper and Pearson's, widened if the scramblings disagree by more than it allows."""
+    hits, count = int(happened.sum()), len(happened)
+    low = special.betaincinv(hits, count - hits + 1, 1 - _UPPER) if hits else 0.0
+    high = special.betaincinv(hits + 1, count - hits, _UPPER) if hits < count else 1.0
+    if replicate is not None and (width := _half_width(happened * 1.0, replicate)) > 0:
+        low, high = min(low, hits / count - width), max(high, hits / count + width)
+    return [max(float(low), 0.0), min(float(high), 1.0)]
+
+
+def cost_figures(cost: Array, replicate: Array | None) -> dict[str, Any]:
+    """NaN stands for a figure that these samples cannot give."""
+    if not len(cost):
+        figures = cost_figures(np.full(1, np.nan), None)
+        return figures | {"samples": 0}
+    count, ordered, mean = len(cost), np.sort(cost), float(cost.mean())
+    std = float(cost.std(ddof=1)) if count > 1 else np.nan
+
+    def at(level: float) -> float:
+        """The smallest cost with at least this share of samples at or below it."""
+        return (
+            float(ordered[max(int(np.ceil(level * count - 1e-9)) - 1, 0)])
+            if 0 <= level <= 1
+            else np.nan
+        )
+
+    def around(estimate: float, values: Array) -> list[float]:
+        width = _half_width(values, replicate)
+        return [estimate - width, estimate + width]
+
+    def quantile_interval(level: float) -> list[float]:
+        """Woodruff's: an interval for the share below the quantile, mapped back to costs."""
+        binomial = special.ndtri(_UPPER) * np.sqrt(level * (1 - level) / count)
+        below = cost <= at(level)
+        is_tied = abs(below.mean() - level) > 2 / count
+        width = binomial if replicate is None or is_tied else _half_width(below * 1.0, replicate)
+        return [at(level - width - 0.5 / count), at(level + width + 0.5 / count)]
+
+    figures: dict[str, Any] = {"samples": count, "mean": mean, "std": std}
+    figures |= {"min": float(ordered[0]), "max": float(ordered[-1])}
+    figures["quantiles"] = {f"p{percent}": at(percent / 100) for percent in QUANTILES}
+    intervals = {"mean": around(mean, cost)}
+    intervals["std"] = [
+        float(np.sqrt(np.maximum(end, 0))) for end in around(std**2, (cost - mean) ** 2)
+    ]
+    intervals |= {f"p{percent}": quantile_interval(percent / 100) for percent in QUANTILES}
+    for percent in TAILS:
+        var, tail = at(percent / 100), 1 - percent / 100
+        beyond = np.maximum(cost - var, 0) / tail
+        cvar = var + float(beyond.mean())
+        figures |= {f"var_{percent}": var, f"cvar_{percent}": cvar}
+        intervals[f"var_{percent}"] = intervals[f"p{percent}"]
+        is_known = count * tail >= _LEAST_IN_TAIL
+        intervals[f"cvar_{percent}"] = around(cvar, beyond) if is_known else [np.nan, np.nan]
+    return figures | {"intervals": intervals}

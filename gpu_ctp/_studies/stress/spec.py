@@ -1,0 +1,91 @@
+"""The specification of a stress test, as written in TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from gpu_ctp._core.errors import InputError, suggest
+from gpu_ctp._io.text import read_text
+from gpu_ctp._studies.stress import factors
+from gpu_ctp._studies.stress.factors import Factor, Strict
+
+
+def _as_names(value: Any) -> Any:
+    """One name needs no brackets, and a member called 7 no quotes."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if type(item) is int else item for item in items]
+
+
+def _as_whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Names = Annotated[list[str], BeforeValidator(_as_names)]
+
+
+class Shock(Strict):
+    name: str | None = None
+    target: Literal["cost", "capacity", "quantity"]
+    axis: str | None = None
+    where: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    per: Names = []
+    correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    factor: Factor
+
+
+class Spec(Strict):
+    version: Literal[1] = 1
+    model: str | None = None
+    samples: Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_as_whole)] = 10_000
+    seed: Annotated[int, Field(ge=0)] = 0
+    sampling: Literal["plain", "sobol"] = "plain"
+    balance: str | None = None
+    shock: Annotated[list[Shock], Field(min_length=1)]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Correct it there") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a stress test") from None
+
+
+def parse_spec(document: Mapping[str, Any]) -> Spec:
+    try:
+        return Spec.model_validate(dict(document))
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the misspelling is the better clue.
+        error = min(failure.errors(), key=lambda own: own["type"] != "extra_forbidden")
+    path, place = list(error["loc"]), ""
+    if path[:1] == ["shock"] and len(path) > 1:
+        place, path = f"shock {int(path[1]) + 1}: ", path[2:]
+    if error["type"] == "extra_forbidden":
+        known = (Shock if place else Spec).model_fields if len(path) == 1 else _factor_keys(path[1])
+        raise InputError(f"{place}unknown key {path[-1]!r}: {suggest(path[-1], known)}")
+    if error["type"] == "missing":
+        raise InputError(f"{place}the key {path[-1]!r} is missing: add it")
+    if error["type"] == "union_tag_invalid":
+        tag, known_tags = (
+            error["ctx"]["tag"],
+            ("lognormal", "normal", "uniform", "triangular", "event"),
+        )
+        raise InputError(f"{place}unknown distribution {tag!r}: {suggest(tag, known_tags)}")
+    if error["type"] == "union_tag_not_found":
+        raise InputError(f"{place}the factor has no 'distribution': add one")
+    key, message = ".".join(map(str, path)), error["msg"].removeprefix("Value error, ")
+    raise InputError(f"{place}{key} is {error['input']!r}: {message[0].lower()}{message[1:]}")
+
+
+def _factor_keys(distribution: object) -> list[str]:
+    kinds: dict[object, type[Strict]] = {
+        "lognormal": factors.Lognormal,
+        "uniform": factors.Uniform,
+        "triangular": factors.Triangular,
+        "event": factors.Event,
+    }
+    return list(kinds.get(distribution, factors.TruncatedNormal).model_fields)

@@ -1,0 +1,1 @@
+"""Cross-validation of the backends against independent solvers."""
