@@ -82,7 +82,8 @@ def place_the_rest(problem: Problem, flow: Array, pricing: Pricing, trace: list[
     P3 adds a fictitious point to each index, with the unplaced quantity xi as its margin. A very
     large M on the paths through such points would cost digits, so this minimises their flow.
     """
-    rest = problem.per_index(np.maximum(problem.margin - problem.carried(flow), 0))
+    unplaced = problem.margin - problem.carried(flow)
+    rest = problem.per_index(unplaced * (unplaced > problem.flow_tolerance / 100))
     xi = sum(rest[0])
     real, corner = tuple(map(slice, problem.shape)), problem.shape
     shape = tuple(size + 1 for size in problem.shape)
@@ -94,7 +95,7 @@ def place_the_rest(problem: Problem, flow: Array, pricing: Pricing, trace: list[
     cost[real] = cost[corner] = 0
     capacity[real], table[real] = problem.capacity.reshape(corner), flow.reshape(corner)
 
-    # Each source sends its rest to the fictitious points, and the fictitious source serves the rest.
+    # Each source sends its rest to the fictitious points; the fictitious source serves the others.
     table[(real[0], *corner[1:])] = rest[0]
     while all(max(own) > 0 for own in rest[1:]):
         members = [next(i for i, left in enumerate(own) if left > 0) for own in rest[1:]]

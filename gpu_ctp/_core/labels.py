@@ -14,7 +14,10 @@ import numpy as np
 from gpu_ctp._core.errors import InputError, suggest
 
 #: The columns that stand beside the axes' own in some table.
-_RESERVED = ["cost", "capacity", "quantity", "unit_cost", "saving", "problem", "scenario", "target", "change", "value", "base_quantity", "binding_share", "mean_saving"]
+_RESERVED = (
+    "cost", "capacity", "quantity", "unit_cost", "saving", "problem", "scenario", "target",
+    "change", "value", "base_quantity", "binding_share", "mean_saving",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

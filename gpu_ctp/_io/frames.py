@@ -19,7 +19,7 @@ FRAME_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 
 
 def frame_paths(path: Path, names: list[str]) -> list[Path]:
-    """A workbook holds all the tables. Otherwise the first goes to `path`, and the rest beside it."""
+    """A workbook holds all the tables. Otherwise the first goes to `path`, the rest beside it."""
     if path.suffix.lower() == ".xlsx":
         return [path]
     return [path, *(path.with_stem(f"{path.stem}-{name.replace('_', '-')}") for name in names[1:])]

@@ -65,9 +65,9 @@ def plain(value: Any) -> Any:
     if not hasattr(value, "dtype"):
         return value
     array = np.asarray(to_host(value))
-    return (
-        np.where(np.isfinite(array), array, None) if array.dtype.kind == "f" else array
-    ).tolist()  # type: ignore[call-overload]
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array, np.array(None))
+    return array.tolist()
 
 
 def read(path: Path, encoding: str | None) -> list[Model]:

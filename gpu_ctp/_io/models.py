@@ -15,7 +15,7 @@ def read_model(path: StrPath, *, encoding: str | None = None, decimal: str | Non
     of those names, a JSON file or an NPZ file.
 
     Args:
-        encoding: of text files without a byte-order mark. By default UTF-8, or a guess and a warning.
+        encoding: of text files without a byte-order mark. By default UTF-8, or a stated guess.
         decimal: "." or ",", for numbers such as 1,234 that could be read both ways.
 
     >>> gpu_ctp.read_model(gpu_ctp.write_example("freight"))

@@ -104,7 +104,7 @@ def read(path: Path) -> Model:
         values = arrays[name].astype(str) if arrays[name].dtype.kind == "S" else arrays[name]
         if values.shape == (ends[-1],):
             return [own.tolist() for own in np.split(values, ends[:-1])]
-        return values.tolist()  # type: ignore[no-any-return]
+        return values.tolist()
 
     axes = None
     if "axis_names" in arrays:

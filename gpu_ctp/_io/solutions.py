@@ -128,7 +128,7 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
 
     def joined(table: str) -> pl.DataFrame:
         if len(solutions) == 1:
-            return getattr(solutions[0], table)()  # type: ignore[no-any-return]
+            return getattr(solutions[0], table)()
         parts = [
             getattr(solution[:], table)().with_columns(pl.col("problem") + first)
             for solution, first in zip(solutions, firsts, strict=False)

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _MAX_ROWS = 1_048_575
 #: A cell with an error, or with a formula whose result was never stored.
 _UNREADABLE = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?:[^>]*t="e"|(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)'
+    rb'<c r="([A-Z]+\d+)"(?:[^>]*t="e"'
+    rb'|(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)'
 )
 
 

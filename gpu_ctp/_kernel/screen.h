@@ -120,16 +120,14 @@ CTP_STEP int screen_cells(S& s, double step, double threshold) {
   });
   const double scale = s.shape.axes() * s.team.max(max_of(largest)) + magnitude(threshold) +
                        (WithCosts ? s.perturbation : 0);
-  const float* screen = s.screen;
-  if (!(scale < kScreenLargest))
-    return s.team.template find_cells<kFloats>(s.shape, s.marks, s.hits, [=](Int, Int, Int place) {
-      return mask_of(load(screen + place) == load(screen + place));
-    });
-
+  const bool in_range = scale < kScreenLargest;
+  if (!in_range) s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
   sum_for_screen(s);
+
   const double unwanted_jitter = WithCosts && !s.perturbed ? s.perturbation : 0;
-  const float limit = float(threshold + kScreenError * scale + unwanted_jitter + kScreenSmallest);
-  const float *outer = s.outer_screen, *inner = s.inner_screen;
+  const double margin = kScreenError * scale + unwanted_jitter + kScreenSmallest;
+  const float limit = float(in_range ? threshold + margin : infinity());
+  const float *screen = s.screen, *outer = s.outer_screen, *inner = s.inner_screen;
   return s.team.template find_cells<kFloats>(
       s.shape, s.marks, s.hits, [=](Int a, Int b, Int place) {
         const Floats cost = load(screen + place);

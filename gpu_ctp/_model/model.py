@@ -94,7 +94,7 @@ class Model:
         return rows if self._problem.is_batch and len(rows) == self._problem.count else rows[0]
 
     def _portable_arguments(self) -> dict[str, Any]:
-        """For formats without dtypes: totals that only the dtype's rounding parts are made equal."""
+        """For formats without dtypes: totals apart by a dtype's rounding are made equal."""
         arguments, problem = self.arguments(), self._problem
         if any(margin.dtype.kind == "f" and margin.itemsize < 8 for margin in problem.margins):
             margin = self._reconciled_margins()

@@ -49,7 +49,7 @@ def outcome(summary: Row) -> str:
 
 
 def driver_name(driver: Row) -> str:
-    return driver["shock"] + (f": {driver['draw']}" if driver["draw"] else "")  # type: ignore[no-any-return]
+    return driver["shock"] + (f": {driver['draw']}" if driver["draw"] else "")
 
 
 def route_name(route: Row) -> str:

@@ -107,7 +107,8 @@ def _starved_lines(data: Dense, labels: Labels) -> list[str]:
     room, margin, names = data.lines.totals(data.capacity)[0], data.margin[0], labels.line_names()
     starved = np.flatnonzero(np.isinf(data.lines.ceiling) & (room < margin * (1 - FLOW_NOISE)))
     each = [
-        f"{names[i]} needs {format_number(margin[i])}, its open routes carry {format_number(room[i])}"
+        f"{names[i]} needs {format_number(margin[i])}, "
+        f"its open routes carry {format_number(room[i])}"
         for i in starved
     ]
     return [f"Infeasible: {_listed(each)}."] if each else []

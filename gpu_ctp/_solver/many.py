@@ -49,9 +49,13 @@ def solve_packed(
 ) -> list[Solution]:
     solutions: dict[int, Solution] = {}
     done, total = 0, sum(problem.count for problem in problems)
+
+    def report(count: int, _: int) -> None:
+        if progress:
+            progress(done + count, total)
+
     for members in group_alike(problems):
         batch = stack([problems[index] for index in members])
-        report = progress and (lambda count, _, before=done: progress(before + count, total))
         try:
             solved = solve_problem(batch, progress=report, **options)
         except InputError:

@@ -103,7 +103,7 @@ class Solution:
         return explain(*self._on_host())
 
     def least_shortfall(self) -> float:
-        """For one problem: the least sum, over all lines, of the shortfall that makes it feasible."""
+        """For one problem: the least shortfall, summed over all lines, that allows a plan."""
         from gpu_ctp._solver.conflict import least_shortfall
 
         self._check_single("least_shortfall")

@@ -113,7 +113,7 @@ def parse_device(device: Device, backend: str) -> tuple[int, ...] | None:
     devices = tuple(device) if isinstance(device, list | tuple | range) else (device,)
     for number in devices or (device,):
         check_count("device", number, 0)
-    return tuple(dict.fromkeys(map(int, devices)))  # type: ignore[arg-type]
+    return tuple(dict.fromkeys(map(int, devices)))
 
 
 def _check_warm_start(warm_start: object, problem: Problem) -> None:

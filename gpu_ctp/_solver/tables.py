@@ -1,4 +1,4 @@
-"""Results as tidy tables. A batch gets a leading `problem` column; only optimal problems have rows."""
+"""Results as tidy tables. A batch gets a `problem` column; only optimal problems have rows."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def routes_at_capacity(problem: Problem, results: Results) -> tuple[Array, Array
 def member_columns(labels: Labels, cells: Array) -> dict[str, pl.Series]:
     import polars as pl
 
-    members = np.unravel_index(cells, [len(names) for names in labels.members])
+    members: Array = np.unravel_index(cells, [len(names) for names in labels.members])
     return {
         axis: pl.Series(names, dtype=pl.String).gather(own)
         for axis, names, own in zip(labels.axes, labels.members, members, strict=True)
@@ -70,7 +70,8 @@ def line_table(problem: Problem, results: Results, labels: Labels) -> pl.DataFra
     lines, optimal = problem.lines, np.flatnonzero(results.status == Status.OPTIMAL)
     margin, shortfall = problem.margin_rows(), results.shortfall(lines)
     under, over = results.slack(lines), results.surplus(lines)
-    texts = zip(("axis", "name", "sense"), (*labels.line_columns(), lines.senses), strict=True)
+    axes, names = labels.line_columns()
+    texts = {"axis": axes, "name": names, "sense": lines.senses.tolist()}
     numbers = {
         "quantity": margin,
         "used": margin - under + over,
@@ -79,7 +80,7 @@ def line_table(problem: Problem, results: Results, labels: Labels) -> pl.DataFra
         "shadow_price": results.duals + 0.0,
     }
     line = np.tile(np.arange(lines.count), len(optimal))
-    columns = {name: pl.Series(list(text), dtype=pl.String).gather(line) for name, text in texts}
+    columns = {name: pl.Series(text).gather(line) for name, text in texts.items()}
     columns |= {name: values[optimal].ravel() for name, values in numbers.items()}
     return _frame(problem, np.repeat(optimal, lines.count), columns)
 

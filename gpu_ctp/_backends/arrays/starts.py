@@ -10,7 +10,7 @@ from gpu_ctp._core.problem import Dense
 
 
 def greedy_start(data: Dense, vogel: bool) -> tuple[Array, Array, Array]:
-    """The basis, its values and the mask of full cells. An open line's value is its unplaced rest."""
+    """The basis, its values and the mask of full cells. An open line's value is its rest."""
     xp, lines, count = namespace(data.margin), data.lines, len(data.margin)
     kind = np.where(np.isfinite(lines.ceiling), 0, 2)
     logicals = move(lines.cells + kind * lines.count + np.arange(lines.count), xp)

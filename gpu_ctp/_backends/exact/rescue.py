@@ -111,6 +111,5 @@ def _vertex(data: Dense, simplex: ExactSimplex, status: Status) -> Results:
     leeway = simplex.leeway[simplex.basis]
     artificial = lines.cells + 2 * lines.count + (simplex.basis - lines.cells) % lines.count
     result.basis[0] = np.where(leeway, artificial, simplex.basis)
-    values = simplex.values() / (simplex.determinant * simplex.flow_divisor)
-    result.values[0] = np.where(leeway, 0, values)
+    result.values[0] = simplex.values() / (simplex.determinant * simplex.flow_divisor)
     return result

@@ -32,8 +32,8 @@ class ExactSimplex:
     """One problem, with variables numbered as in Results.
 
     Data that are infeasible by rounding alone count as feasible, as on the fast path. So a slack
-    or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound. It
-    may enter only in phase 1, when nothing else helps.
+    or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound. Phase
+    1 takes as little of it as it can, and moves that into the margins.
     """
 
     def __init__(self, data: Dense, pivot_limit: int):
@@ -69,7 +69,36 @@ class ExactSimplex:
 
     def find_feasible(self) -> Array | None:
         """Phase 1. Returns None, or a Farkas ray of whole numbers."""
-        return self._run(None)
+        if (ray := self._run(None)) is not None:
+            return ray
+        if self._leeway_taken():
+            weights = np.zeros(len(self.upper), object)
+            usable = self.leeway & ~self.fixed
+            weights[usable] = self.upper[usable].max() // self.upper[usable]
+            self._run(weights)
+        self._move_leeway_into_margins()
+        return None
+
+    def _leeway_taken(self) -> dict[int, int]:
+        """By variable, times the determinant."""
+        taken = dict(zip(self.basis.tolist(), self.values(), strict=True))
+        taken |= {int(own): self.upper[own] * self.determinant for own in np.flatnonzero(self.full)}
+        return {variable: own for variable, own in taken.items() if own and self.leeway[variable]}
+
+    def _move_leeway_into_margins(self) -> None:
+        if taken := self._leeway_taken():
+            for variable in taken:
+                self._set_full(variable, False)
+            self.upper, self.remaining = (
+                self.upper * self.determinant,
+                self.remaining * self.determinant,
+            )
+            self.flow_divisor *= self.determinant
+            for variable, amount in taken.items():
+                lines, sign = self._entries(variable)
+                self.remaining[lines] -= sign * amount
+        self.upper[self.leeway] = 0
+        self.fixed |= self.leeway
 
     def optimise(self, cost: Array) -> Array:
         """Phase 2, for whole costs per variable. Returns the duals times the determinant."""
@@ -95,10 +124,11 @@ class ExactSimplex:
         products = np.concatenate([self.lines.spread(duals[None])[0], duals, -duals, duals])
         gain = products if cost is None else products - cost * self.determinant
         gain[self.full] *= -1
+        gain[self.basis] = 0
         improving = (gain > 0) & ~self.fixed
         if len(candidates := np.flatnonzero(improving & ~self.leeway)):
             return int(candidates[0 if blands_rule else gain[candidates].argmax()])
-        if cost is None and len(candidates := np.flatnonzero(improving)):
+        if len(candidates := np.flatnonzero(improving)):
             return int(candidates[self.upper[candidates].argmax()])  # the largest line takes it
         return None
 

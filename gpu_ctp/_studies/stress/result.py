@@ -22,8 +22,8 @@ _WORST, _LISTED = 10, 20
 
 
 class StressResult:
-    """The result of `run_stress` or `load_stress`. Cost figures, and the tables of lines and routes,
-    cover the optimal samples only.
+    """The result of `run_stress` or `load_stress`. Cost figures, and the tables of lines and
+    routes, cover the optimal samples only.
 
     Attributes:
         summary: a dict with `samples`, the counts `optimal`, `infeasible` and `unsolved`,

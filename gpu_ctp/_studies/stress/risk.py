@@ -43,8 +43,7 @@ def share_interval(happened: Array, replicate: Array | None) -> list[float]:
 def cost_figures(cost: Array, replicate: Array | None) -> dict[str, Any]:
     """NaN stands for a figure that these samples cannot give."""
     if not len(cost):
-        figures = cost_figures(np.full(1, np.nan), None)
-        return figures | {"samples": 0}
+        return cost_figures(np.full(1, np.nan), None) | {"samples": 0}
     count, ordered, mean = len(cost), np.sort(cost), float(cost.mean())
     std = float(cost.std(ddof=1)) if count > 1 else np.nan
 

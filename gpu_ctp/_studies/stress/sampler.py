@@ -97,9 +97,10 @@ class Sampler:
             axis = int(lines.axis_of[shock.draw_of.argmin()])
             tied = [a for a in equal if a != axis and {a, axis} & set(lines.exact_axes)]
             if axis in equal and tied:
+                moved, other = labels.axes[axis], labels.axes[tied[0]]
                 raise InputError(
-                    f"shock {shock.name!r} moves the total of {labels.axes[axis]}, which must match "
-                    f'that of {labels.axes[tied[0]]}. Add balance = "{labels.axes[axis]}" at the top '
-                    "of the spec, to rescale the other equality axes in each sample"
+                    f"shock {shock.name!r} moves the total of {moved}, which must match that of "
+                    f'{other}. Add balance = "{moved}" at the top of the spec, '
+                    "to rescale the other equality axes in each sample"
                 )
         return 0, []

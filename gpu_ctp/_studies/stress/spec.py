@@ -30,8 +30,8 @@ class Shock(Strict):
     name: str | None = None
     target: Literal["cost", "capacity", "quantity"]
     axis: str | None = None
-    where: dict[str, Annotated[Names, Field(min_length=1)]] = {}
-    per: Names = []
+    where: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
+    per: Names = Field(default_factory=list)
     correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
     factor: Factor
 

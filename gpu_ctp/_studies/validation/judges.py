@@ -68,7 +68,7 @@ def reference(data: Dense, exact: bool) -> Answer | None:
         )
         cost[lines.shape] = 0
         for axis, prices in enumerate(lines.split(lines.ceiling)):
-            cost[(*lines.shape[:axis], slice(-1), *lines.shape[axis + 1 :])] = prices
+            np.moveaxis(cost, axis, -1)[(-1,) * (len(lines.shape) - 1)][:-1] = prices
         everything = sum(map(sum, margins))
         margins = [[*own, everything - sum(own)] for own in margins]  # type: ignore[list-item]
     result = cpu_reference.solve(cost, margins, capacity, method="sharma-bansal", exact=exact)

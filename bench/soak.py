@@ -1,0 +1,102 @@
+"""Solves a great many problems and checks every certificate: python -m bench.soak
+
+Rounds go through the five families and the hard kinds, every method, both host backends, and cold
+and stale warm starts. Exits with 1 on any wrong answer, or any unproved one in the families.
+"""
+
+import argparse
+import faulthandler
+import sys
+import time
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from itertools import count
+from math import prod
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import gpu_ctp
+from bench.certificates import wrong_certificates
+from bench.hard_kinds import KINDS, Drawn, random_shape
+from bench.highs_judge import disagreements
+from gpu_ctp import Status
+from gpu_ctp._backends.exact import rescue
+from gpu_ctp._model.families import FAMILIES, draw
+
+NAMES = [*FAMILIES, *KINDS]
+ENGINES = [("cpu", "auto")] * 4 + [("cpu", "vogel4"), ("cpu", "least-cost")] * 2
+ENGINES += [("numpy", "vogel4"), ("numpy", "least-cost")]
+COLUMNS = "problems", "infeasible", "unbounded", "exact path", "unproved", "wrong", "with HiGHS"
+_HANG_SECONDS, _JUDGED = 600, 16
+
+
+def _draw(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: int) -> Drawn:
+    if name in KINDS:
+        return KINDS[name](rng, (batch, *shape))
+    return Drawn(draw(name, shape, batch, int(rng.integers(2**31))))
+
+
+def run_round(seed: int) -> tuple[str, Counter[str]]:
+    faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
+    rng, name = np.random.default_rng(seed), NAMES[seed % len(NAMES)]
+    backend, method = ENGINES[rng.integers(len(ENGINES))]
+    shape = random_shape(rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
+    while name in ("freight", "shocks") and len(shape) != 4:
+        shape = random_shape(rng, 1500)
+    batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
+    problem, expected, fits_highs = _draw(name, rng, shape, batch)
+    options: dict[str, Any] = {"backend": backend, "method": method, "threads": 1}
+    if rng.random() < 0.25:
+        stale = _draw("mixed senses", rng, shape, batch if rng.random() < 0.5 else 1)
+        options["warm_start"] = gpu_ctp.solve(**stale.problem)
+
+    with mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path:
+        solution = gpu_ctp.solve(**problem, **options)
+    unproved = solution.status >= Status.ITERATION_LIMIT
+    wrong = set(wrong_certificates(problem, solution).tolist())
+    if expected is not None:
+        wrong.update(np.flatnonzero((solution.status != expected) & ~unproved).tolist())
+    if fits_highs:
+        wrong.update(disagreements(problem, solution, _JUDGED))
+    if wrong or unproved.any():
+        where = f"round {seed}, {name}, {shape}, {backend} {method}"
+        print(
+            f"{where}: wrong {sorted(wrong)[:5]}, unproved {np.flatnonzero(unproved)[:5]}",
+            flush=True,
+        )
+    faulthandler.cancel_dump_traceback_later()
+    counts = np.bincount(solution.status, minlength=len(Status))
+    values = (
+        batch,
+        *counts[1:3],
+        exact_path.call_count,
+        unproved.sum(),
+        len(wrong),
+        fits_highs * min(_JUDGED, batch),
+    )
+    return name, Counter(dict(zip(COLUMNS, map(int, values), strict=True)))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=1_200_000)
+    parser.add_argument("--first-round", type=int, default=0, help="the first seed")
+    arguments, began = parser.parse_args(), time.monotonic()
+    tally: dict[str, Counter[str]] = defaultdict(Counter)
+    with ProcessPoolExecutor() as pool:
+        for first in count(arguments.first_round, 5 * len(NAMES)):
+            for name, counts in pool.map(run_round, range(first, first + 5 * len(NAMES))):
+                tally[name].update(counts)
+            if (total := sum(tally.values(), Counter()))["problems"] >= arguments.problems:
+                break
+    print("| kind | " + " | ".join(COLUMNS) + " |\n|---" + "|--:" * len(COLUMNS) + "|")
+    for name, counts in (*tally.items(), ("all", total)):
+        print(f"| {name} | " + " | ".join(f"{counts[column]:,}" for column in COLUMNS) + " |")
+    print(f"{time.monotonic() - began:.0f} seconds")
+    return int(total["wrong"] > 0 or any(tally[name]["unproved"] for name in FAMILIES))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,84 @@
+import os
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpu_ctp
+from gpu_ctp._backends.choice import BACKENDS, FUSED, why_unavailable
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def _on(backend, *values):
+    marks = [pytest.mark.gpu] if backend in ("cuda", "cupy") else []
+    value = (backend, *values) if values else backend
+    return pytest.param(value, marks=marks, id="-".join((backend, *values)))
+
+
+def _available(backend):
+    if reason := why_unavailable(backend):
+        if type(reason) is not gpu_ctp.BackendError:  # a GPU that fails its self-test is a failure
+            raise reason
+        pytest.skip(f"{backend}: {str(reason).split('(')[0]}")
+    return backend
+
+
+@pytest.fixture(params=list(map(_on, BACKENDS)), scope="session")
+def backend(request):
+    return _available(request.param)
+
+
+@pytest.fixture(
+    params=[
+        _on(backend, method)
+        for backend in BACKENDS
+        for method in ("vogel4", "least-cost", *["dual"] * (backend in FUSED))
+    ],
+    scope="session",
+)
+def solve(request):
+    """`gpu_ctp.solve` on every backend with every method."""
+    backend, method = request.param
+    return partial(gpu_ctp.solve, backend=_available(backend), method=method)
+
+
+@pytest.fixture
+def needs_kernel():
+    _available("cpu")
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    """The current folder, with a copy of the examples."""
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(workdir):
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "gpu_ctp", *map(str, arguments)]
+        environment = os.environ | {"COLUMNS": "80", "PYTHONUTF8": "1"}
+        done = subprocess.run(
+            command, capture_output=True, encoding="utf-8", env=environment, **options
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

@@ -1,0 +1,124 @@
+"""The device source on emulated lanes, and the array engine on the stand-in, against `cpu`."""
+
+import numpy as np
+import pytest
+
+import gpu_ctp
+from bench.hard_kinds import KINDS
+from gpu_ctp import InputError, Status
+from gpu_ctp._backends.exact import rescue
+from gpu_ctp._backends.fused import device_source
+from gpu_ctp._model.families import FAMILIES, draw
+from tests.checks import assert_proved
+from tests.solver.hard_cases import CASES, COST, MARGINS, with_cost
+
+SHAPE = COST.shape  # also the self-test's, which saves compiling
+
+
+@pytest.fixture(params=["warp", "block", "global memory", "cupy"])
+def backend(request, machine, monkeypatch):
+    if request.param == "block":
+        monkeypatch.setattr(device_source, "WARP_CELLS", 0)
+    if request.param == "global memory":
+        machine.shared_limit = 1024
+    yield "cupy" if request.param == "cupy" else "cuda"
+    for launch in machine.launches:
+        assert launch.lanes == (128 if request.param == "block" else 32)
+        assert (launch.shared < 100) == (request.param == "global memory")
+
+
+@pytest.fixture(params=["auto", "vogel4", "least-cost"])
+def agrees(request, backend):
+    def check(problem, **options):
+        ours = gpu_ctp.solve(**problem, **options, backend=backend, method=request.param)
+        host = gpu_ctp.solve(**problem, **options, backend="cpu", method=request.param)
+        np.testing.assert_array_equal(ours.status, host.status)
+        np.testing.assert_allclose(ours.objective, host.objective, rtol=1e-9)
+        if "max_iterations" not in options:
+            assert_proved(problem, ours)
+        assert ours.backend == backend
+        return ours
+
+    return check
+
+
+@pytest.fixture
+def no_rescue(monkeypatch):
+    """Or the host would quietly mend what the device got wrong."""
+    monkeypatch.setattr(rescue, "rescue", None)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_families(agrees, no_rescue, family):
+    agrees(draw(family, SHAPE, 3))
+
+
+def test_every_status(agrees, no_rescue):
+    names = "base", "unbounded", "just too tight", "totals differ", "closed source"
+    seen = {agrees(CASES[name][0]).status for name in names}
+    seen.add(agrees(CASES["binding capacity"][0], max_iterations=1).status)
+    assert seen == set(Status) - {Status.NUMERICAL_ERROR}
+
+
+def test_what_the_device_cannot_prove(agrees):
+    agrees(KINDS["mixed margins"](np.random.default_rng(1), (3, *SHAPE)).problem)
+    overflowing = {"cost": COST * 1e300, "margins": [own * 1e15 for own in MARGINS]}
+    assert agrees(overflowing, max_iterations=1000).status is Status.NUMERICAL_ERROR
+
+
+def test_warm_starts_senses_and_prices(agrees, no_rescue):
+    problem = KINDS["mixed senses"](np.random.default_rng(2), (3, *SHAPE)).problem
+    for count in 1, 3:
+        agrees(problem, warm_start=gpu_ctp.solve(**draw("tight", SHAPE, count), backend="cpu"))
+
+
+def test_shared_arguments_and_the_anchor(backend, no_rescue):
+    problem = draw("shocks", SHAPE, 16, seed=3)
+    ours = gpu_ctp.solve(**problem, backend=backend)
+    assert_proved(problem, ours)
+    np.testing.assert_allclose(ours.objective, gpu_ctp.solve(**problem, backend="cpu").objective)
+    assert (ours.status == 0).any() and np.median(ours.iterations) <= 3
+
+
+def test_an_empty_batch(agrees):
+    solution = agrees({"cost": np.empty((0, *SHAPE)), "margins": MARGINS}, max_iterations=5)
+    assert solution.plan().shape == (0, *SHAPE)
+
+
+def test_bad_numbers(backend):
+    with pytest.raises(InputError, match="of problem 1"):
+        gpu_ctp.solve([COST, with_cost(np.nan, 2)], MARGINS, backend=backend)
+
+
+@pytest.mark.parametrize("method", ["vogel4", "least-cost"])
+def test_starts_match_cell_for_cell(backend, method):
+    problem = draw("degenerate", SHAPE, 3) | {"capacity": 1}
+    ours, host = (
+        gpu_ctp.initial_plan(**problem, method=method, backend=own) for own in (backend, "cpu")
+    )
+    np.testing.assert_array_equal(ours.plan(), host.plan())
+
+
+def test_stress_factors_are_applied_on_the_device(backend, no_rescue):
+    factor = {"distribution": "event", "probability": 0.3, "value": 0}
+    shocks = [
+        {"target": own, "per": ["axis_1", "axis_2"], "factor": factor}
+        for own in ("cost", "capacity")
+    ]
+    model, spec = (
+        gpu_ctp.Model(with_cost(np.inf, (0, 0, 0)), MARGINS),
+        {"samples": 4, "shock": shocks},
+    )
+    ours, host = (gpu_ctp.run_stress(spec, model, backend=own).samples for own in (backend, "cpu"))
+    np.testing.assert_allclose(
+        ours["objective"].to_numpy(), host["objective"].to_numpy(), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 34, 2, 3, 6), 128)])
+@pytest.mark.parametrize("method", ["dual", "vogel4"])
+def test_more_lines_and_cells_than_lanes(machine, no_rescue, shape, lanes, method):
+    problem = draw("loose", shape, 1)
+    ours = gpu_ctp.solve(**problem, backend="cuda", method=method)
+    assert_proved(problem, ours)
+    assert ours.status[0] == 0 and machine.launches[-1].lanes == lanes
