@@ -10,11 +10,12 @@ from typing import Any
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._io import workbook
 from gpu_ctp._io.files import check_exists, check_suffix, parsing, read_bytes
-from gpu_ctp._io.table import HEADER_SEARCH_ROWS, Columns, Table, from_rows
+from gpu_ctp._io.table import FORMULA_START, HEADER_SEARCH_ROWS, Columns, Table, from_rows
 from gpu_ctp._io.text import read_text
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".parquet", ".xlsx")
+_GUARDED = re.compile("'" + FORMULA_START)
 
 
 def read_table(
@@ -74,4 +75,6 @@ def _from_text(source: str, text: str, wanted: Columns) -> Table:
         raise InputError(
             f"{source}, row {len(rows) + 1}: cannot be split into cells ({error}). Check its quotes"
         ) from None
+    if _GUARDED.search(text):
+        rows = [[cell[1:] if _GUARDED.match(cell) else cell for cell in row] for row in rows]
     return from_rows(source, rows, wanted, delimiter=delimiter)

@@ -13,7 +13,6 @@ from gpu_ctp._core.labels import column_key
 
 #: A spreadsheet would run text that starts with one of these, so CSV output puts ' before it.
 FORMULA_START = r"'*[=+\-@\t\r]"
-_GUARDED = re.compile("'" + FORMULA_START)
 HEADER_SEARCH_ROWS = 50
 
 
@@ -69,8 +68,7 @@ class Table:
 
 def cell_text(cell: Any) -> str:
     if isinstance(cell, str):
-        text = cell.replace("\u200b", "").replace("\ufeff", "").strip()
-        return text[1:] if _GUARDED.match(text) else text
+        return cell.replace("\u200b", "").replace("\ufeff", "").strip()
     if cell is None or cell != cell:
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

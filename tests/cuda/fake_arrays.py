@@ -49,7 +49,9 @@ def check_keywords(original, keywords):
     except (TypeError, ValueError):
         accepted = set()
     if not accepted or "kwargs" in accepted:
-        accepted = set(re.findall(r"\w+", (original.__doc__ or "").strip().split("\n\n")[0]))
+        # Compiled functions give their signatures in the docstring.
+        signatures = re.findall(r"^\S+\(.*\)", original.__doc__ or "", re.MULTILINE)
+        accepted = set(re.findall(r"\w+", " ".join(signatures)))
     if isinstance(original, real.ufunc):
         accepted = {"out", "dtype", "casting"}
     if unknown := set(keywords) - accepted:

@@ -165,7 +165,7 @@ check_keywords(real.RawKernel.__call__, ["shared_mem"])
 assert all(hasattr(real.RawKernel, name) for name in ("kernel", "max_dynamic_shared_size_bytes"))
 
 _pool = _mirror(real.cuda.MemoryPool, free_bytes=lambda: 0, free_all_blocks=lambda: None)
-cupyx = _mirror(real_cupyx, empty_pinned=_Pinned)
+cupyx = _mirror(real_cupyx, empty_pinned=lambda shape, dtype: _Pinned(shape, dtype))
 cupy = _mirror(
     real,
     ndarray=ndarray,
