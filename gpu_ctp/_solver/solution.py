@@ -70,7 +70,7 @@ class Solution:
         with self._problem.own_device():
             plan = self._results.plan(self._problem.lines)
             plan[self._results.status != int(Status.OPTIMAL)] = np.nan
-        return plan.reshape((len(self), *self.shape) if self._problem.is_batch else self.shape)
+            return plan.reshape((len(self), *self.shape) if self._problem.is_batch else self.shape)
 
     @cached_property
     def duals(self) -> list[Array]:
@@ -173,4 +173,4 @@ class Solution:
         with self._problem.own_device():
             valid = self._results.status == int(valid_for)
             per_line = self._problem.xp.where(valid[:, None], per_line + 0.0, np.nan)
-        return self._problem.lines.split(per_line if self._problem.is_batch else per_line[0])
+            return self._problem.lines.split(per_line if self._problem.is_batch else per_line[0])

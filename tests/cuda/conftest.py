@@ -27,10 +27,12 @@ def cupy(monkeypatch):
 @pytest.fixture
 def machine(cupy):
     """With the self-test behind it, and its logs empty."""
+    from gpu_ctp._backends.arrays import on_cupy
     from gpu_ctp._backends.fused import cuda
     from tests.cuda.fake_cupy import machine
 
     cuda.check((0, 1))
+    on_cupy.check((1,))
     device_kernel.kernel_for.cache_clear()
     machine.uploads, machine.downloads, machine.launches = [], [], []
     return machine

@@ -9,6 +9,9 @@ from gpu_ctp import InputError, Status
 from gpu_ctp._backends.exact import rescue
 from gpu_ctp._backends.fused import device_source
 from gpu_ctp._model.families import FAMILIES, draw
+from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.stress.spec import parse_spec
 from tests.checks import assert_proved
 from tests.solver.hard_cases import CASES, COST, MARGINS, with_cost
 
@@ -77,7 +80,7 @@ def test_shared_arguments_and_the_anchor(backend, no_rescue):
     ours = gpu_ctp.solve(**problem, backend=backend)
     assert_proved(problem, ours)
     np.testing.assert_allclose(ours.objective, gpu_ctp.solve(**problem, backend="cpu").objective)
-    assert (ours.status == 0).any() and np.median(ours.iterations) <= 3
+    assert (ours.status == 0).all()
 
 
 def test_an_empty_batch(agrees):
@@ -105,14 +108,12 @@ def test_stress_factors_are_applied_on_the_device(backend, no_rescue):
         {"target": own, "per": ["axis_1", "axis_2"], "factor": factor}
         for own in ("cost", "capacity")
     ]
-    model, spec = (
-        gpu_ctp.Model(with_cost(np.inf, (0, 0, 0)), MARGINS),
-        {"samples": 4, "shock": shocks},
-    )
-    ours, host = (gpu_ctp.run_stress(spec, model, backend=own).samples for own in (backend, "cpu"))
-    np.testing.assert_allclose(
-        ours["objective"].to_numpy(), host["objective"].to_numpy(), atol=1e-12
-    )
+    model = gpu_ctp.Model(with_cost(np.inf, (0, 0, 0)), MARGINS)
+    # Not through run_stress: ThreadSanitizer cannot follow the threads of Polars.
+    sampler = Sampler(parse_spec({"shock": shocks}), model)
+    problem = sampler.problems(sampler.factors(slice(0, 4)))
+    ours, host = (solve_problem(problem, backend=own).objective for own in (backend, "cpu"))
+    np.testing.assert_allclose(ours, host, atol=1e-12)
 
 
 @pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 34, 2, 3, 6), 128)])

@@ -33,6 +33,7 @@ def test_shared_arrays_are_uploaded_once_and_streams_alternate(machine):
 
 def test_launches_stay_short_under_a_watchdog(machine):
     whole = solve()
+    device_kernel.kernel_for.cache_clear()
     machine.watchdog, machine.milliseconds_per_launch, machine.launches = True, 500, []
     assert_same_bits(solve(), whole)
     assert [launch.count for launch in machine.launches] == [2] * 6
@@ -45,7 +46,7 @@ def test_chunks_are_sized_to_free_memory(machine):
 
 
 @pytest.mark.parametrize(
-    ("backend", "memory"), [("cuda", 16_000), ("cuda", 8_000), ("cupy", 70_000)]
+    ("backend", "memory"), [("cuda", 13_000), ("cuda", 8_000), ("cupy", 70_000)]
 )
 def test_chunks_are_halved_when_memory_runs_out(machine, backend, memory):
     whole = solve(backend=backend)
