@@ -7,7 +7,7 @@
 
 namespace ctp::CTP_TARGET {
 
-constexpr double kGuessFactor = 2.5;  // times the running mean of the steps
+constexpr double kGuessFactor = 2;  // times the running mean of the steps
 constexpr int kGuessesBeforeFullPass = 5;
 
 struct Breakpoints {
@@ -179,9 +179,18 @@ template <class S> CTP_STEP DualStep ratio_test(S& s, double direction, double n
   }
 }
 
+// A guess that is too short costs another pass, and one too long costs pricing needless hits. So
+// the mean forgets its past quickly when those hits were more work than a pass.
+template <class S>
+CTP_INLINE double next_mean_step(const S& s, double mean, const DualStep& step, int flips) {
+  const bool overshot = step.hit_count > 3 * flips + 16 + s.shape.places / 128;
+  const double kept = overshot ? 0.0625 : 0.625;
+  return kept * mean + (1 - kept) * step.length;
+}
+
 // Needs current values and duals. On kNoFeasiblePlan, `dual` holds the ray.
 template <class S> CTP_STEP Outcome dual_simplex(S& s) {
-  double mean_step = 2 * s.costs.smallest;
+  double mean_step = s.costs.smallest / 4;
   for (int row; (row = choose_leaving_row(s)) >= 0;) {
     load_row(s, row);
     const bool too_high = s.value[row] > 0;
@@ -199,10 +208,11 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s) {
       add_multiple(s, s.dual, direction, s.row);
       return Outcome::kNoFeasiblePlan;
     }
-    if (step.length > 0) mean_step = 0.5 * (mean_step + step.length);
+    const int flips = s.team.compact(step.hit_count, s.chosen,
+                                     [&](int i) { return s.hit_ratio[i] < step.length; });
+    if (step.length > 0) mean_step = next_mean_step(s, mean_step, step, flips);
 
-    flip_chosen(s, s.team.compact(step.hit_count, s.chosen,
-                                  [&](int i) { return s.hit_ratio[i] < step.length; }));
+    flip_chosen(s, flips);
     add_multiple(s, s.dual, direction * step.length, s.row);
     load_column(s, step.entering);
     if (!(magnitude(s.column[row]) > kInverseZero)) return Outcome::kTrouble;

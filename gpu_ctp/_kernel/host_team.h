@@ -55,16 +55,28 @@ struct HostTeam {
     marks[words - 1] = 0;
     unsigned char* __restrict mark = reinterpret_cast<unsigned char*>(marks);
     for (Int a = 0, row = 0; a < outer; ++a, row += padded_inner)
+#pragma GCC unroll 4
       for (Int b = 0; b < padded_inner; b += kPadding) {
         unsigned mask = 0;
         for (int part = 0; part < kPadding; part += Width)
           mask |= test(a, b + part, row + b + part) << part;
         *mark++ = static_cast<unsigned char>(mask);
       }
+    int* const marked = reinterpret_cast<int*>(marks + words);
+    const int marked_count = compact(words, marked, [=](int word) { return marks[word] != 0; });
     int count = 0;
-    for (int word = 0; word < words; ++word)
-      for (unsigned long long bits = marks[word]; bits; bits &= bits - 1)
-        list[count++] = word * 64 + lowest_bit(bits);
+    for (int i = 0; i < marked_count; ++i) {
+      // Places are written four at a time, wanted or not, so that the loop is easy to predict.
+      const int first = marked[i] * 64;
+      unsigned long long bits = marks[marked[i]];
+      do {
+        for (int slot = 0; slot < 4; ++slot) {
+          list[count] = first + lowest_bit(bits | 1ULL << 63);
+          count += bits != 0;
+          bits &= bits - 1;
+        }
+      } while (bits);
+    }
     return count;
   }
 

@@ -67,11 +67,6 @@ template <class S> CTP_INLINE double axis_total(S& s, int axis) {
   return total;
 }
 
-template <class S, class Body> CTP_INLINE void each_line_of(S& s, int axis, Body body) {
-  const int first = s.shape.first_line[axis];
-  s.team.each(s.shape.first_line[axis + 1] - first, [&](int member) { body(first + member); });
-}
-
 // Scales the exact axes to the total of the most precise one. If two are further apart than
 // rounding explains, returns false with a Farkas ray in `dual`: one axis minus the other.
 template <class S> CTP_STEP bool reconcile_totals(S& s) {

@@ -39,16 +39,19 @@ namespace ctp::CTP_TARGET {
 #ifdef __CUDACC__
 CTP_INLINE unsigned bits_of(float x) { return __float_as_uint(x); }
 CTP_INLINE float float_from(unsigned bits) { return __uint_as_float(bits); }
+CTP_INLINE double magnitude(double x) { return fabs(x); }
 CTP_INLINE double infinity() { return __longlong_as_double(0x7ff0000000000000LL); }
 #else
 CTP_INLINE unsigned bits_of(float x) { return __builtin_bit_cast(unsigned, x); }
 CTP_INLINE float float_from(unsigned bits) { return __builtin_bit_cast(float, bits); }
+CTP_INLINE double magnitude(double x) {
+  return __builtin_bit_cast(double, __builtin_bit_cast(long long, x) & 0x7fffffffffffffff);
+}
 CTP_INLINE double infinity() { return __builtin_huge_val(); }
 #endif
 
 template <class T> CTP_INLINE T smaller(T a, T b) { return a < b ? a : b; }
 template <class T> CTP_INLINE T larger(T a, T b) { return a > b ? a : b; }
-template <class T> CTP_INLINE T magnitude(T x) { return larger(x, -x); }
 CTP_INLINE unsigned mask_of(bool flag) { return flag; }
 CTP_INLINE float as_number(unsigned small) { return float(int(small)); }
 
@@ -72,6 +75,7 @@ CTP_INLINE void store(float* at, Floats pack) { *(UnalignedFloats*)at = pack; }
 CTP_INLINE void store(float* at, Doubles pack) {
   *(UnalignedHalfFloats*)at = __builtin_convertvector(pack, HalfFloats);
 }
+CTP_INLINE Doubles magnitude(Doubles x) { return (Doubles)((DoubleFlags)x & 0x7fffffffffffffff); }
 CTP_INLINE Words bits_of(Floats pack) { return (Words)pack; }
 CTP_INLINE Floats float_from(Words bits) { return (Floats)bits; }
 CTP_INLINE Floats as_number(Words small) {
@@ -144,6 +148,12 @@ CTP_INLINE double min_of(Doubles pack) {
 }
 CTP_INLINE double max_of(Doubles pack) {
   return fold(pack, [](double a, double b) { return larger(a, b); });
+}
+
+CTP_INLINE float least_float(Floats pack) {
+  float least = element(pack, 0);
+  for (int i = 1; i < kFloats; ++i) least = smaller(element(pack, i), least);
+  return least;
 }
 
 template <class Get> CTP_INLINE Doubles gather(Get get) {

@@ -81,26 +81,26 @@ struct PrimalStep {
 // `direction` is +1 if the entering variable rises and -1 if it falls.
 template <class S> CTP_STEP PrimalStep block_step(S& s, double direction, double tolerance) {
   // A violated value blocks where it becomes feasible, and never while it moves away.
-  const auto stops_full = [&](int row, bool falls) {
-    return falls ? s.value[row] > s.upper[row] + tolerance : s.value[row] >= -tolerance;
+  const auto stops_full = [&](auto rate, auto value, auto upper) {
+    return rate > 0 ? value > upper + tolerance : value >= -tolerance;
   };
-  const auto room = [&](int row, bool falls) {
-    const double bound = stops_full(row, falls) ? s.upper[row] : 0;
-    return falls ? s.value[row] - bound : bound - s.value[row];
-  };
-  Pick nearest, degenerate;
-  s.team.each(s.shape.lines, [&](int row) {
-    const double rate = direction * s.column[row], speed = magnitude(rate);
-    if (speed <= kPivot) return;
-    const double distance = room(row, rate > 0);
-    if (distance > tolerance) nearest.offer(distance / speed, row);
-    else if (distance >= -tolerance)  // a fixed variable leaves first, and never returns
-      degenerate.offer(s.upper[row] == 0 ? -speed : larger(s.nudge[row] / rate, 0.0), row);
+  const Doubles never = splat(infinity());
+  PackPick nearest, degenerate;
+  s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
+    const Doubles rate = direction * load(s.column + row), speed = magnitude(rate);
+    const Doubles value = load(s.value + row), upper = load(s.upper + row);
+    const Doubles offset = stops_full(rate, value, upper) ? value - upper : value;
+    const Doubles distance = speed > kPivot ? (rate > 0 ? offset : -offset) : never;
+    nearest.offer(distance > tolerance ? distance / speed : never, row);
+    // A fixed variable leaves first, and never returns.
+    const Doubles order = upper == 0 ? -speed : larger(load(s.nudge + row) / rate, Doubles{});
+    degenerate.offer(magnitude(distance) <= tolerance ? order : never, row);
   });
-  degenerate = s.team.best(degenerate);
-  const Pick pick = degenerate.index >= 0 ? Pick{0, degenerate.index} : s.team.best(nearest);
-  if (pick.index < 0) return {-1, infinity(), false};
-  return {pick.index, pick.value, stops_full(pick.index, direction * s.column[pick.index] > 0)};
+  const int stuck = s.team.best(degenerate.result()).index;
+  const Pick pick = stuck >= 0 ? Pick{0, stuck} : s.team.best(nearest.result());
+  const int row = pick.index;
+  if (row < 0) return {-1, infinity(), false};
+  return {row, pick.value, stops_full(direction * s.column[row], s.value[row], s.upper[row])};
 }
 
 // Needs current values. On kNoFeasiblePlan, `dual` holds the ray.

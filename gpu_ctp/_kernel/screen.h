@@ -3,7 +3,7 @@
 // closed cells are NaNs, which no comparison finds.
 #pragma once
 
-#include "solver.h"
+#include "working_set.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -76,9 +76,8 @@ CTP_INLINE void sum_axes(S& s, const Number* per_line, int first, int last, Numb
   if constexpr (kFloats == 1) {
     const LinePack* table = first == 0 ? s.batch.outer_lines : s.batch.inner_lines;
     s.team.each(first == 0 ? s.shape.outer : s.shape.inner, [&](int i) {
-      const Cell cell = {0, table[2 * i], s.shape.axes() > 4 ? table[2 * i + 1] : 0};
       Number sum = 0;
-      for (int axis = first; axis < last; ++axis) sum += per_line[cell.line(axis)];
+      for (int axis = first; axis < last; ++axis) sum += per_line[line_in(table, i, axis)];
       sums[i] = sum;
     });
   } else {
@@ -107,33 +106,63 @@ template <class S> CTP_INLINE void sum_for_screen(S& s) {
   sum_axes(s, s.trial_dual, s.shape.split, s.shape.axes(), s.inner_screen, s.spare_screen);
 }
 
-// Lists in `hits` every movable cell that may have a reduced cost below `threshold` at the duals
-// dual + step * row, taking the sign so that negative is wrong for the cell's bound. A margin for
-// float32 error means that it may list too many cells, never too few.
-template <bool WithCosts = true, class S>
-CTP_STEP int screen_cells(S& s, double step, double threshold) {
+// Sets the screen's sums for the duals dual + step * row, and returns a bound on their size.
+template <class S> CTP_STEP double prepare_screen(S& s, double step) {
   Doubles largest = {};
   s.team.template each<kDoubles>(s.shape.padded_lines, [&](int line) {
     const Doubles trial = load(s.dual + line) + step * load(s.row + line);
     largest = larger(largest, magnitude(trial));
     store(s.trial_dual + line, trial);
   });
-  const double scale = s.shape.axes() * s.team.max(max_of(largest)) + magnitude(threshold) +
-                       (WithCosts ? s.perturbation : 0);
-  const bool in_range = scale < kScreenLargest;
-  if (!in_range) s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
+  const double scale = s.shape.axes() * s.team.max(max_of(largest));
+  if (!(scale < kScreenLargest)) s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
   sum_for_screen(s);
+  return scale;
+}
 
+// A pack of reduced costs, with the sign taken so that negative is wrong for the cell's bound.
+template <bool WithCosts, class S> CTP_INLINE auto screen_pricing(const S& s) {
+  const float *screen = s.screen, *outer = s.outer_screen, *inner = s.inner_screen;
+  return [=](Int a, Int b, Int place) {
+    const Floats cost = load(screen + place);
+    const Floats reduced = (WithCosts ? cost : cost * 0.0f) - load(inner + b) - outer[a];
+    return float_from(bits_of(reduced) ^ bits_of(cost) << 31);
+  };
+}
+
+// Lists in `hits` every movable cell whose reduced cost may be below `threshold` at the duals
+// dual + step * row. With its margin for float32 error it may list too many, never too few.
+template <bool WithCosts = true, class S>
+CTP_STEP int screen_cells(S& s, double step, double threshold) {
+  const double scale =
+      prepare_screen(s, step) + magnitude(threshold) + (WithCosts ? s.perturbation : 0);
   const double unwanted_jitter = WithCosts && !s.perturbed ? s.perturbation : 0;
   const double margin = kScreenError * scale + unwanted_jitter + kScreenSmallest;
-  const float limit = float(in_range ? threshold + margin : infinity());
-  const float *screen = s.screen, *outer = s.outer_screen, *inner = s.inner_screen;
-  return s.team.template find_cells<kFloats>(
-      s.shape, s.marks, s.hits, [=](Int a, Int b, Int place) {
-        const Floats cost = load(screen + place);
-        const Floats reduced = (WithCosts ? cost : cost * 0.0f) - load(inner + b) - outer[a];
-        return mask_of(float_from(bits_of(reduced) ^ bits_of(cost) << 31) < limit);
-      });
+  const float limit = float(scale < kScreenLargest ? threshold + margin : infinity());
+  const auto test = [limit, price = screen_pricing<WithCosts>(s)](Int a, Int b, Int place) {
+    return mask_of(price(a, b, place) < limit);
+  };
+  s.has_working_set &= WithCosts;
+  if (wants_working_set(s) && s.has_working_set &&
+      cover(s, dual_drift(s) + larger(double(limit), 0.0) + margin + s.slack_error))
+    return find_working_cells(s, test);
+  return s.team.template find_cells<kFloats>(s.shape, s.marks, s.hits, test);
+}
+
+// Measures the working set's slacks at the current duals.
+template <class S> CTP_STEP void measure_slacks(S& s) {
+  const double scale = prepare_screen(s, 0) + s.perturbation;
+  s.slack_error = scale < kScreenLargest ? kScreenError * scale : infinity();
+  const auto price = screen_pricing<true>(s);
+  s.team.each_pair(s.shape.outer, s.shape.padded_inner / kPadding, [&](int a, int group) {
+    const int b = group * kPadding, place = a * s.shape.padded_inner + b;
+    Floats least = splat(float(infinity()));
+    for (int part = 0; part < kPadding; part += kFloats) {
+      const auto basic = bits_of(load(s.screen + place + part)) == kBasicBits;
+      least = smaller(basic ? Floats{} : price(a, b + part, place + part), least);
+    }
+    s.group_slack[place / kPadding] = least_float(least);
+  });
 }
 
 template <class S> CTP_STEP int find_full_cells(S& s) {

@@ -20,6 +20,11 @@ struct Cell {
   }
 };
 
+// The line on one axis of an entry in the outer or the inner table.
+CTP_INLINE int line_in(const LinePack* table, int entry, int axis) {
+  return int(table[2 * entry + axis / 4] >> 16 * (axis & 3) & 0xffff);
+}
+
 // `KnownAxes` unrolls the loops over axes, and 0 leaves their number to run time. On a GPU the
 // sizes are constants too, and the compiler folds all of this.
 template <int KnownAxes> struct Shape {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "check.h"
+#include "crash.h"
 #include "primal.h"
 #include "starts.h"
 #include "warm.h"
@@ -43,12 +44,6 @@ template <class S> CTP_STEP Status pivot_and_prove(S& s, bool use_dual) {
   return kNumericalError;
 }
 
-template <class S> CTP_STEP void dual_start(S& s) {
-  reset_basis(s, true);
-  copy(s, s.value, s.margin, s.shape.padded_lines);
-  clear_lines(s, s.dual);
-}
-
 template <class S> CTP_STEP void price_start(S& s) {
   double total = 0;
   s.team.each(find_full_cells(s), [&](int i) {
@@ -63,6 +58,7 @@ template <class S> CTP_STEP void price_start(S& s) {
 
 template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, bool warm) {
   const bool reuse = warm && can_reuse_network(s);
+  s.has_working_set = false;
   s.perturbed = method == kDual;
   s.perturbation = s.perturbed ? kPerturbSmallest * s.costs.smallest : 0;
   if (!reuse && !fill_screen(s)) return kBadInput;
@@ -71,14 +67,14 @@ template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, boo
     return kInfeasible;
   }
 
-  bool may_have_wrong_cells = s.costs.has_negative;
+  bool may_have_wrong_cells = false;
   if (warm) {
     warm_start(s, problem, reuse);
     // A vertex that is still feasible is best finished by the primal simplex.
     s.perturbed = s.perturbed && choose_leaving_row(s) >= 0;
     may_have_wrong_cells = !s.saved_dual_feasible;
   } else if (method == kDual) {
-    dual_start(s);
+    may_have_wrong_cells = !crash_start(s);
   } else {
     greedy_start(s, method == kVogel4);
   }

@@ -38,6 +38,11 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
   int iterations = 0, iteration_limit = 0, drift_interval = kDriftInterval;
   double objective = 0;
 
+  // See working_set.h.
+  bool has_working_set = false;
+  int working_count = 0;
+  double working_reach = 0, slack_error = 0;
+
   // What warm.h has kept from the previous problem.
   bool inverse_saved = false, network_saved = false, saved_dual_feasible = false;
   CostRange saved_costs = {};
@@ -88,5 +93,10 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
            team.cancelled(shape.places + shape.lines * shape.lines);
   }
 };
+
+template <class S, class Body> CTP_INLINE void each_line_of(S& s, int axis, Body body) {
+  const int first = s.shape.first_line[axis];
+  s.team.each(s.shape.first_line[axis + 1] - first, [&](int member) { body(first + member); });
+}
 
 }  // namespace ctp::CTP_TARGET

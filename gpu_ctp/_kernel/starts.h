@@ -22,26 +22,40 @@ template <class S> CTP_INLINE bool is_open_cell(const S& s, int place) {
   return s.outer_screen[a] + s.inner_screen[b] == 0 && can_move(s, place) && !is_full(s, place);
 }
 
-template <class S> CTP_STEP void rank_line(S& s, const Cheapest& cheapest, int axis, int line) {
-  const auto on_line = [&](const LinePack* table, int i) {
-    return Cell{0, table[2 * i], table[2 * i + 1]}.line(axis) == line;
-  };
+// The outer and the inner indices whose lines are all open.
+struct OpenCells {
+  int *outers, outer_count, *inners, inner_count;
+};
+
+template <class S> CTP_STEP OpenCells list_open_cells(S& s) {
+  sum_for_screen(s);
+  int *outers = s.hits, *inners = s.hits + s.shape.outer + 1;
+  return {outers, s.team.compact(s.shape.outer, outers, [&](int a) { return s.outer_screen[a] == 0; }),
+          inners, s.team.compact(s.shape.inner, inners, [&](int b) { return s.inner_screen[b] == 0; })};
+}
+
+template <class S>
+CTP_STEP void rank_line(S& s, const Cheapest& cheapest, OpenCells open, int axis, int line) {
   const bool is_outer = axis < s.shape.split;
-  int *outers = s.hits, *inners = s.chosen;
-  const int outer_count = s.team.compact(s.shape.outer, outers, [&](int a) {
-    return (s.outer_screen[a] == 0) & (!is_outer || on_line(s.batch.outer_lines, a));
-  });
-  const int inner_count = s.team.compact(s.shape.inner, inners, [&](int b) {
-    return (s.inner_screen[b] == 0) & (is_outer || on_line(s.batch.inner_lines, b));
-  });
+  const LinePack* table = is_outer ? s.batch.outer_lines : s.batch.inner_lines;
+  const int* all = is_outer ? open.outers : open.inners;
+  const int count =
+      s.team.compact(is_outer ? open.outer_count : open.inner_count, s.chosen,
+                     [&](int i) { return line_in(table, all[i], axis) == line; });
+  s.team.each(count, [&](int i) { s.chosen[i] = all[s.chosen[i]]; });
+  const int *outers = is_outer ? s.chosen : open.outers, *inners = is_outer ? open.inners : s.chosen;
+  const int outer_count = is_outer ? count : open.outer_count;
+  const int inner_count = is_outer ? open.inner_count : count;
+
   Pick first, second;
   s.team.each_pair(outer_count, inner_count, [&](int i, int j) {
     const double cost = s.cost[outers[i] * s.shape.inner + inners[j]];
     if (!(cost < second.value)) return;
     const int place = outers[i] * s.shape.padded_inner + inners[j];
     if (!can_move(s, place) || is_full(s, place)) return;
-    second = cost < first.value ? first : Pick{cost, place};
-    first.offer(cost, place);
+    const bool leads = cost < first.value;
+    second = {larger(cost, first.value), leads ? first.index : place};
+    first = {smaller(cost, first.value), leads ? place : first.index};
   });
   const Pick best = s.team.best(first);
   const Pick runner_up = s.team.best(first.index == best.index ? second : first);
@@ -94,7 +108,7 @@ template <class S> CTP_STEP void greedy_start(S& s, bool vogel) {
   reset_basis(s, true);
   copy(s, s.value, s.margin, s.shape.padded_lines);
   s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
-  sum_for_screen(s);
+  OpenCells open = list_open_cells(s);
 
   for (bool first_round = true; !s.team.cancelled(0); first_round = false) {
     for (int axis = 0, line = 0; axis < ranked_axes; ++axis)
@@ -103,7 +117,7 @@ template <class S> CTP_STEP void greedy_start(S& s, bool vogel) {
         if (is_closed_line(s, line)) continue;
         if (first_round || gone(cheapest.first_place[line]) ||
             (vogel && gone(int(cheapest.second_place[line]))))
-          rank_line(s, cheapest, axis, line);
+          rank_line(s, cheapest, open, axis, line);
       }
     const int ranked_lines = vogel ? s.shape.lines : s.shape.first_line[1];
     const int place = choose_cell(s, cheapest, ranked_lines, vogel);
@@ -127,7 +141,7 @@ template <class S> CTP_STEP void greedy_start(S& s, bool vogel) {
       s.value[closed] = amount;
       s.trial_dual[closed] = 1;
     });
-    sum_for_screen(s);
+    open = list_open_cells(s);
   }
 }
 

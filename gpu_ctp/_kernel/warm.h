@@ -1,5 +1,5 @@
 // Warm starts. When a batch shares one anchor, a team builds the anchor's inverse once; when it
-// shares its costs and capacities too, also the screen and the duals. A copy has the same bits as
+// shares its costs and capacities too, also the screen, duals and working set. A copy has the same bits as
 // a fresh build, so results do not depend on which team took which problem.
 #pragma once
 
@@ -94,8 +94,11 @@ template <class S> CTP_STEP void warm_start(S& s, Int problem, bool reuse) {
       copy(s, s.saved_screen, s.screen, s.shape.places);
       copy(s, s.saved_dual, s.dual, s.shape.padded_lines);
       s.saved_costs = s.costs;
+      if (wants_working_set(s)) measure_slacks(s);
     }
   }
+  s.has_working_set = s.network_saved;
+  s.working_reach = -1;
   copy(s, s.remaining, s.margin, s.shape.padded_lines);
   add_multiple(s, s.remaining, 1, s.saved_full_flow);
   solve_values(s);

@@ -29,8 +29,8 @@ struct Workspace {
   double *spare_sums, *scaled_cost, *scaled_capacity;
   float* spare_screen;
   double *saved_inverse, *saved_row_norm, *saved_dual, *saved_full_flow;
-  float* saved_screen;
-  int* saved_basis;
+  float *saved_screen, *group_slack;
+  int *saved_basis, *working_groups;
 
   Int near_bytes = 0, far_bytes = 0;
 
@@ -57,7 +57,8 @@ struct Workspace {
 
     carve(far, far_bytes, lines, saved_row_norm, saved_dual, saved_full_flow, saved_basis);
     carve(far, far_bytes, larger(outer, inner), spare_sums, spare_screen);
-    carve(far, far_bytes, shape.places / 64 + 1, marks);
+    carve(far, far_bytes, shape.places / 32 + 4, marks);
+    carve(far, far_bytes, shape.places / kPadding + 1, group_slack, working_groups);
     carve(far, far_bytes, square, saved_inverse);
     carve(far, far_bytes, shape.places, saved_screen);
     carve(far, far_bytes, shape.cells, scaled_cost, scaled_capacity);

@@ -87,3 +87,15 @@ def test_starts_match_the_reference_cell_for_cell(backend, method, published, se
         np.testing.assert_array_equal(ours.plan()[index], theirs.initial_plan)
         assert ours.objective[index] == theirs.initial_objective
         assert ours.unplaced[index] == margins[0].sum() - theirs.initial_plan.sum()
+
+
+@pytest.mark.parametrize("method", ["vogel4", "least-cost"])
+def test_both_engines_pivot_alike(needs_kernel, method):
+    """A broken primal simplex would still answer rightly, through the careful path."""
+    rng = np.random.default_rng(0)
+    shares = [rng.dirichlet(np.ones(4), 60) for _ in range(4)]
+    cost = rng.random((60, 4, 4, 4, 4))
+    fused, arrays = (
+        gpu_ctp.solve(cost, shares, method=method, backend=own) for own in ("cpu", "numpy")
+    )
+    assert (fused.iterations == arrays.iterations).mean() > 0.9

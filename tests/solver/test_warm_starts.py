@@ -71,3 +71,14 @@ def test_a_result_does_not_depend_on_the_problems_before_it(solve):
     for index in range(24):
         alone = problem | {"margins": [own[index] for own in problem["margins"]]}
         assert_same_bits(together[index], solve(**alone, warm_start=anchor))
+
+
+@pytest.mark.parametrize("method", ["dual", "vogel4"])
+def test_the_working_set_hides_no_cell(needs_kernel, method):
+    """A copy of the network per problem switches the working set off, and must change no pivot."""
+    problem = draw("shocks", (7, 8, 7, 8), 40)
+    options = {"warm_start": gpu_ctp.solve(**problem)[0], "method": method, "backend": "cpu"}
+    shared = gpu_ctp.solve(**problem, **options)
+    copied = gpu_ctp.solve(**problem | {"cost": np.stack([problem["cost"]] * 40)}, **options)
+    assert_same_bits(shared, copied)
+    assert_right(problem, shared)

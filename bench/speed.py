@@ -1,0 +1,204 @@
+"""gpu-ctp against general solvers, core for core: python -m bench.speed [SECTION ...]"""
+
+import argparse
+from collections.abc import Iterable
+from itertools import product
+from math import prod
+from statistics import median
+
+from bench import peers
+from bench.cases import MAIN_SHAPES, OTHER_SHAPES, PAPER_SHAPES
+from bench.timing import (
+    PEERS,
+    RESULTS,
+    Contender,
+    Report,
+    geometric_mean,
+    gpu_contenders,
+    if_installed,
+    in_new_process,
+    ours,
+    race,
+    read_seconds,
+)
+from gpu_ctp._backends.choice import why_unavailable
+from gpu_ctp._core.lines import format_shape
+from gpu_ctp._model.families import FAMILIES, draw
+
+Case = tuple[str, tuple[int, ...]]
+MICRO = 1e6
+
+
+def _batch(shape: tuple[int, ...]) -> int:
+    return min(10_000, 2_000_000 // prod(shape))
+
+
+def _fastest_peer(seconds: dict[str, float]) -> float:
+    return min(seconds[name] for name in PEERS)
+
+
+def _compare(
+    report: Report, title: str, cases: Iterable[Case], others: dict[str, Contender], rounds: int
+) -> dict[Case, dict[str, float]]:
+    contenders = {"auto": ours(), **gpu_contenders(), **others, **PEERS}
+    report.table(
+        f"{title}: microseconds per problem", ["case", "read once", *contenders, "speed-up"]
+    )
+    results = {}
+    for family, shape in cases:
+        problem = draw(family, shape, _batch(shape))
+        seconds = results[family, shape] = race(problem, contenders, rounds, ["cuda", "cupy"])
+        floor = median(read_seconds(problem) for _ in range(rounds))
+        times = (MICRO * own for own in (floor, *seconds.values()))
+        report.row(
+            f"{family} {format_shape(shape)}",
+            *times,
+            f"{_fastest_peer(seconds) / seconds['auto']:.1f}x",
+        )
+    ratios = [_fastest_peer(own) / own["auto"] for own in results.values()]
+    report.say(
+        f"\nAgainst the fastest peer: geometric mean {geometric_mean(ratios):.1f}x, least {min(ratios):.1f}x."
+    )
+    return results
+
+
+def main_cases(report: Report, rounds: int) -> None:
+    others = {method: ours(method=method) for method in ("vogel4", "least-cost")}
+    others |= {"numpy": ours(backend="numpy"), "linprog": peers.linprog_loop}
+    cases = [(family, shape) for shape in MAIN_SHAPES for family in FAMILIES]
+    results = _compare(report, "Main cases", cases, others, rounds)
+    loose = [results["loose", shape] for shape in MAIN_SHAPES]
+    vogel = ", ".join(f"{_fastest_peer(own) / own['vogel4']:.1f}x" for own in loose)
+    arrays = ", ".join(f"{own['linprog'] / own['numpy']:.1f}x" for own in loose)
+    report.say(
+        f"On loose, vogel4 against the fastest peer: {vogel}; numpy against linprog: {arrays}."
+    )
+    _chart(results)
+
+
+def _chart(results: dict[Case, dict[str, float]]) -> None:
+    from matplotlib.figure import Figure
+
+    chart = Figure((9, 6), layout="constrained")
+    axes, names = chart.subplots(), [f"{family} {format_shape(shape)}" for family, shape in results]
+    contenders = [name for name in next(iter(results.values())) if name not in PEERS]
+    for name, marker in zip(contenders, "osD^vP*", strict=False):
+        axes.plot(
+            [_fastest_peer(own) / own[name] for own in results.values()], names, marker, label=name
+        )
+    axes.axvline(1, color="black", linewidth=1)
+    axes.set(xscale="log", xlabel="Speed against the faster of HiGHS and CLP, on one core")
+    axes.xaxis.set_major_formatter("{x:g}x")
+    axes.grid(alpha=0.3)
+    axes.invert_yaxis()
+    chart.legend(loc="outside upper center", ncols=len(contenders), frameon=False)
+    chart.savefig(RESULTS / "speed.png", dpi=100)
+
+
+def paper_shapes(report: Report, rounds: int) -> None:
+    _compare(
+        report,
+        "The papers' shapes",
+        product(["loose"], PAPER_SHAPES),
+        {"vogel4": ours(method="vogel4")},
+        rounds,
+    )
+
+
+def other_shapes(report: Report, rounds: int) -> None:
+    pairs = product(OTHER_SHAPES, FAMILIES)
+    cases = [
+        (name, shape)
+        for shape, name in pairs
+        if len(shape) == 4 or name not in ("freight", "shocks")
+    ]
+    _compare(report, "Lopsided and other shapes", cases, {}, rounds)
+
+
+def specialists(report: Report, rounds: int) -> None:
+    report.table(
+        "Specialised solvers: microseconds per problem",
+        ["case", "auto", "peer", "its time", "speed-up"],
+    )
+    emd, manylp = (
+        if_installed("ot", "ot.emd", peers.emd_loop),
+        if_installed("manylp", "manylp", peers.manylp_batch),
+    )
+    cases = [(family, (20, 20), 2000, emd) for family in ("loose", "degenerate")]
+    cases += [
+        ("shocks", shape, size, manylp)
+        for shape, size in zip(MAIN_SHAPES, (10_000, 1000, 100), strict=True)
+    ]
+    for family, shape, batch, peer in cases:
+        problem = draw(family, shape, batch)
+        if peer is emd:
+            problem.pop("capacity", None)
+        for name in peer:
+            own, theirs = race(problem, {"auto": ours(), **peer}, rounds, [name]).values()
+            report.row(
+                f"{family} {format_shape(shape)}, {batch:,}",
+                MICRO * own,
+                name,
+                MICRO * theirs,
+                f"{theirs / own:.1f}x",
+            )
+
+
+def batch_sizes(report: Report, rounds: int) -> None:
+    contenders = {"auto": ours(), "two threads": ours(threads=2), **gpu_contenders(), **PEERS}
+    report.table(
+        "Batch sizes on loose: microseconds per problem",
+        ["shape, batch", *contenders, "thread gain"],
+    )
+    sizes = [(MAIN_SHAPES[0], 10**power) for power in range(6)]
+    for shape, batch in *sizes, (MAIN_SHAPES[1], 20_000), (MAIN_SHAPES[2], 2000):
+        whole = "two threads", "cuda", "cupy"
+        seconds = race(
+            draw("loose", shape, batch), contenders, rounds * (20 if batch <= 100 else 1), whole
+        )
+        gain = f"{seconds['auto'] / seconds['two threads']:.2f}x"
+        report.row(
+            f"{format_shape(shape)}, {batch:,}", *(MICRO * own for own in seconds.values()), gain
+        )
+
+
+def memory(report: Report, rounds: int) -> None:
+    report.table(
+        "A whole process on shocks 5x5x6x6",
+        ["batch", "seconds in solve", "peak MB", "of which results"],
+    )
+    for batch in 20_000, 200_000:
+        output, _, peak = in_new_process(
+            "import time, gpu_ctp; from gpu_ctp._model.families import draw\n"
+            f"problem, start = draw('shocks', (5, 5, 6, 6), {batch}), time.perf_counter()\n"
+            "arrays = gpu_ctp.solve(**problem, backend='cpu', threads=1)._results.arrays().values()\n"
+            "print(time.perf_counter() - start, sum(own.nbytes for own in arrays) / 1e6)"
+        )
+        seconds, results = map(float, output.split())
+        report.row(f"{batch:,}", seconds, peak, results)
+
+
+SECTIONS = {
+    "main": main_cases,
+    "papers": paper_shapes,
+    "others": other_shapes,
+    "specialists": specialists,
+    "batches": batch_sizes,
+    "memory": memory,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--rounds", type=int, default=5)
+    arguments, report = parser.parse_args(), Report("speed")
+    if reason := why_unavailable("cuda"):
+        report.say(f"No GPU columns: {reason}")
+    for section in arguments.sections or SECTIONS:
+        SECTIONS[section](report, arguments.rounds)
+    print(f"\nSaved in {RESULTS}")
+
+
+if __name__ == "__main__":
+    main()

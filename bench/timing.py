@@ -1,0 +1,155 @@
+"""Races solvers on one batch, and reports."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import gpu_ctp
+from bench import peers
+from gpu_ctp._backends.choice import why_unavailable
+from gpu_ctp._backends.fused.cpu import describe
+
+Problem = dict[str, Any]
+#: Returns the objectives and the seconds per problem.
+Contender = Callable[[Problem], tuple[np.ndarray, float]]
+
+#: How long a slow contender's turn should take; it gets as many problems as fit.
+_TURN_SECONDS = 0.15
+RESULTS = Path("out/bench")
+
+PEERS: dict[str, Contender] = {
+    "HiGHS dual": peers.highs_loop,
+    "HiGHS primal": lambda problem: peers.highs_loop(problem, primal=True),
+    "CLP": peers.clp_loop,
+}
+
+
+def ours(**options: Any) -> Contender:
+    """Timed around the whole call, with its input checks and certificates."""
+
+    def run(problem: Problem) -> tuple[np.ndarray, float]:
+        start = time.perf_counter()
+        solution = gpu_ctp.solve(**problem, **{"backend": "cpu", "threads": 1} | options)
+        return np.atleast_1d(solution.objective), (time.perf_counter() - start) / len(solution)
+
+    return run
+
+
+def gpu_contenders() -> dict[str, Contender]:
+    return {name: ours(backend=name) for name in ("cuda", "cupy") if not why_unavailable(name)}
+
+
+def if_installed(module: str, name: str, contender: Contender) -> dict[str, Contender]:
+    return {name: contender} if find_spec(module) else {}
+
+
+def batch_size(problem: Problem) -> int:
+    return max(len(np.atleast_2d(margin)) for margin in problem["margins"])
+
+
+def head(problem: Problem, count: int) -> Problem:
+    axes = len(problem["margins"])
+    cut = {key: own[:count] for key, own in problem.items() if getattr(own, "ndim", 0) > axes}
+    return (
+        problem
+        | cut
+        | {"margins": [own[:count] if own.ndim > 1 else own for own in problem["margins"]]}
+    )
+
+
+def race(
+    problem: Problem, contenders: dict[str, Contender], rounds: int, whole: Sequence[str] = ()
+) -> dict[str, float]:
+    """Median seconds per problem over interleaved rounds. Every answer is checked.
+
+    The first contender, and those named in `whole`, solve the whole batch in each round.
+    """
+    first, total, batches = next(iter(contenders)), batch_size(problem), {}
+    expected = contenders[first](problem)[0]
+    # A hot start needs a run of problems to show its worth.
+    least = 40 if problem["cost"].ndim == len(problem["margins"]) else 5
+    for name, contender in contenders.items():
+        contender(head(problem, 2))  # imports and compiles
+        fitting = int(_TURN_SECONDS / contender(head(problem, 4))[1])
+        batches[name] = head(problem, total if name in (first, *whole) else max(fitting, least))
+
+    seconds: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            objectives, each = contender(batches[name])
+            np.testing.assert_allclose(objectives, expected[: len(objectives)], 1e-7, err_msg=name)
+            seconds[name].append(each)
+    return {name: median(own) for name, own in seconds.items()}
+
+
+def read_seconds(problem: Problem) -> float:
+    """The floor: per problem, the time to read the inputs once."""
+    arrays = [problem["cost"], problem.get("capacity", np.zeros(1)), *problem["margins"]]
+    start = time.perf_counter()
+    for array in arrays:
+        array.max()
+    return (time.perf_counter() - start) / batch_size(problem)
+
+
+def in_new_process(code: str) -> tuple[str, float, float]:
+    """Its output, its seconds and its peak memory in MB."""
+    report = "\nprint(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
+    start = time.perf_counter()
+    *output, peak = subprocess.check_output(
+        [sys.executable, "-c", code + report], text=True
+    ).splitlines()
+    return "\n".join(output), time.perf_counter() - start, int(peak) * 1024 / 1e6
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+class Report:
+    """Markdown, printed as it is written and saved under out/bench."""
+
+    def __init__(self, name: str):
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        self.path = RESULTS / f"{name}.md"
+        self.path.write_text("")
+        self.say(
+            f"{_processor()}, {describe()}; Python {platform.python_version()}, NumPy {np.__version__}"
+        )
+
+    def say(self, text: str) -> None:
+        print(text, flush=True)
+        with self.path.open("a", encoding="utf-8") as file:
+            file.write(text + os.linesep)
+
+    def table(self, title: str, columns: Sequence[str]) -> None:
+        self.say(f"\n### {title}\n")
+        self.row(*columns)
+        self.say("|---" + "|--:" * (len(columns) - 1) + "|")
+
+    def row(self, *cells: object) -> None:
+        self.say("| " + " | ".join(map(_cell, cells)) + " |")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return "-" if value is None else str(value)
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [own for own in info.read_text().splitlines() if "model name" in own]
+        if info.exists()
+        else []
+    )
+    return names[0].partition(": ")[2] if names else platform.processor()
