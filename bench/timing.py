@@ -79,7 +79,9 @@ def race(
     least = 40 if problem["cost"].ndim == len(problem["margins"]) else 5
     for name, contender in contenders.items():
         contender(head(problem, 2))  # imports and compiles
-        fitting = int(_TURN_SECONDS / contender(head(problem, 4))[1])
+        fitting = 4
+        for _ in range(2):  # twice, as a batched solver is quicker per problem on more of them
+            fitting = max(int(_TURN_SECONDS / contender(head(problem, fitting))[1]), 1)
         batches[name] = head(problem, total if name in (first, *whole) else max(fitting, least))
 
     seconds: dict[str, list[float]] = {name: [] for name in contenders}
