@@ -15,7 +15,7 @@ from gpu_ctp._core.status import Status
 LEAST_BATCH = 16
 #: The mean relative distance of costs up to which an anchor beats a cold start; see
 #: `python -m bench.rules`. Margins and capacities may differ freely: duals stay feasible.
-CLOSE_COSTS = 0.08
+CLOSE_COSTS = 0.06
 _SAMPLED_PROBLEMS, _SAMPLED_CELLS, _TRIES = 8, 32, 3
 
 

@@ -52,11 +52,17 @@ class CellData:
     def at(self, problems: Array, cells: Array) -> Array:
         """Single entries, on the host, for host indices."""
         xp = namespace(self.values)
-        place = problems * (len(self.values) > 1), *np.unravel_index(cells, self.values.shape[1:])
-        entries = to_host(self.values[tuple(move(index, xp) for index in place)]).astype(float)
+        if len(self.values) == 1:
+            entries = self.values.take(move(cells, xp))
+        else:
+            place = problems, *np.unravel_index(cells, self.values.shape[1:])
+            entries = self.values[tuple(move(index, xp) for index in place)]
+        entries = to_host(entries).astype(float, copy=False)
         if self.factors is None or self.groups is None:
             return entries
-        return entries * self.factors[problems, self.groups[cells]]
+        return entries * self.factors.take(
+            problems * self.factors.shape[1] + self.groups.take(cells)
+        )
 
     def dense(self, xp: Any, zero_times_infinity: float) -> Array:
         values = as_float_rows(self.values, xp).reshape(len(self.values), -1)

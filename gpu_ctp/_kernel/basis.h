@@ -9,7 +9,8 @@ CTP_INLINE Doubles without_noise(Doubles entries) {
   return magnitude(entries) > kInverseZero ? entries : Doubles{};
 }
 
-template <class S, class Number> CTP_INLINE void copy(S& s, Number* to, const Number* from, int count) {
+template <class S, class Number>
+CTP_INLINE void copy(S& s, Number* to, const Number* from, int count) {
   constexpr int width = sizeof(splat(Number())) / sizeof(Number);
   s.team.template each<width>(count, [=](int i) { store(to + i, load(from + i)); });
 }
@@ -35,8 +36,8 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
 }
 
 template <class S> CTP_INLINE void list_nonzero_lines(S& s, const double* per_line) {
-  s.nonzero_count = s.team.compact(s.shape.lines, s.nonzero_lines,
-                                   [=](int line) { return per_line[line] != 0; });
+  s.nonzero_count =
+      s.team.compact(s.shape.lines, s.nonzero_lines, [=](int line) { return per_line[line] != 0; });
 }
 
 // `row` becomes one row of the inverse.
@@ -46,7 +47,8 @@ template <class S> CTP_STEP void load_row(S& s, int basis_row) {
   double* row = s.row;
   s.team.template each<kDoubles>(stride, [=](int first) {
     const Doubles pack = gather([=](int i) { return entries[smaller(first + i, last) * stride]; });
-    store(row + first, counting<Doubles>() <= double(last - first) ? without_noise(pack) : Doubles{});
+    store(row + first,
+          counting<Doubles>() <= double(last - first) ? without_noise(pack) : Doubles{});
   });
   list_nonzero_lines(s, s.row);
 }
@@ -125,7 +127,8 @@ template <class S> CTP_STEP void replace_basic(S& s, int pivot_row, int entering
 }
 
 // to += factor * from, over all lines or rows.
-template <class S> CTP_INLINE void add_multiple(S& s, double* to, double factor, const double* from) {
+template <class S>
+CTP_INLINE void add_multiple(S& s, double* to, double factor, const double* from) {
   s.team.template each<kDoubles>(
       s.shape.padded_lines, [=](int i) { store(to + i, load(to + i) + factor * load(from + i)); });
 }
@@ -177,13 +180,15 @@ template <class S> CTP_STEP void build_inverse(S& s) {
       s.inverse_column(line)[line] = s.shape.sign_of(variable);
     }
   });
-  CTP_ROLLED for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines); ++i) {
+  CTP_ROLLED for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines);
+                  ++i) {
     const int variable = s.wanted_basis[i];
     if (variable < 0 || !s.shape.is_cell(variable)) continue;
     load_column(s, variable);
     PackPick strongest;
     s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
-      strongest.offer(load(reserved + row) == 0 ? -magnitude(load(s.column + row)) : Doubles{}, row);
+      strongest.offer(load(reserved + row) == 0 ? -magnitude(load(s.column + row)) : Doubles{},
+                      row);
     });
     const Pick row = s.team.best(strongest.result());
     if (!(-row.value > kPivot)) continue;
@@ -223,8 +228,8 @@ template <class S> CTP_STEP void refresh_values(S& s) {
 template <class S> CTP_STEP void add_to_duals(S& s, const double* per_row) {
   s.team.each(s.shape.lines, [&](int line) {
     Doubles sum = {};
-    CTP_ROLLED for (int row = 0; row < s.shape.padded_lines; row += kDoubles)
-      sum += without_noise(load(s.inverse_column(line) + row)) * load(per_row + row);
+    CTP_ROLLED for (int row = 0; row < s.shape.padded_lines; row += kDoubles) sum +=
+        without_noise(load(s.inverse_column(line) + row)) * load(per_row + row);
     s.dual[line] += sum_of(sum);
   });
 }

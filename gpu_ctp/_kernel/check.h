@@ -33,15 +33,16 @@ template <bool WithCosts, class S> CTP_STEP int find_attractive_cells(S& s) {
   s.team.each(s.shape.padded_inner - inner, [&](int i) { s.inner_sums[inner + i] = -infinity(); });
   const double *costs = s.cost, *outer_sums = s.outer_sums, *inner_sums = s.inner_sums;
   const float* screen = s.screen;
-  return s.team.template find_cells<kFloats>(s.shape, s.marks, s.hits, [=](Int a, Int b, Int place) {
-    unsigned mask = WithCosts ? mask_of((bits_of(load(screen + place)) & 1) != 0) : 0;
-    for (int part = 0; part < kFloats; part += kDoubles) {
-      const Doubles cost =
-          WithCosts ? load_within(costs, int(a * inner + b) + part, cells, 0) : Doubles{};
-      mask |= mask_of(cost < load(inner_sums + b + part) + outer_sums[a]) << part;
-    }
-    return mask;
-  });
+  return s.team.template find_cells<kFloats>(
+      s.shape, s.marks, s.hits, [=](Int a, Int b, Int place) {
+        unsigned mask = WithCosts ? mask_of((bits_of(load(screen + place)) & 1) != 0) : 0;
+        for (int part = 0; part < kFloats; part += kDoubles) {
+          const Doubles cost =
+              WithCosts ? load_within(costs, int(a * inner + b) + part, cells, 0) : Doubles{};
+          mask |= mask_of(cost < load(inner_sums + b + part) + outer_sums[a]) << part;
+        }
+        return mask;
+      });
 }
 
 // Farkas's lemma for the ray in `dual`: the margins ask for more than the cells can give.
@@ -70,8 +71,8 @@ template <class S> CTP_STEP void normalise_duals(S& s) {
     double shift = -moved;
     if (s.batch.exact_axes & ((1 << axis) - 1)) {
       int largest = s.shape.first_line[axis];
-      CTP_ROLLED for (int line = largest + 1; line < s.shape.first_line[axis + 1]; ++line)
-        largest = s.margin[line] > s.margin[largest] ? line : largest;
+      CTP_ROLLED for (int line = largest + 1; line < s.shape.first_line[axis + 1]; ++line) largest =
+          s.margin[line] > s.margin[largest] ? line : largest;
       shift = s.dual[largest];
       moved += shift;
     }

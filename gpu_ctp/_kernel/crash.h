@@ -25,8 +25,8 @@ template <class S> CTP_INLINE bool cells_are_roomy(S& s, int axis) {
   const int lines = s.shape.first_line[axis + 1] - s.shape.first_line[axis];
   const double margin = axis_total(s, axis) / lines;
   double room = 0;
-  CTP_ROLLED for (int i = 0; i < kSampled; ++i)
-    room += smaller(s.capacity[int(jitter(unsigned(i)) * (s.shape.cells - 1))], margin);
+  CTP_ROLLED for (int i = 0; i < kSampled; ++i) room +=
+      smaller(s.capacity[int(jitter(unsigned(i)) * (s.shape.cells - 1))], margin);
   return room >= kRoomyShare * kSampled * margin;
 }
 
@@ -39,15 +39,15 @@ template <class S> CTP_STEP void estimate_least_costs(S& s, int axis) {
   if (is_outer)
     s.team.each(outer, [&](int a) {
       Floats pack = none;
-      CTP_ROLLED for (int b = 0; b < padded_inner; b += kFloats)
-        pack = smaller(load(s.screen + a * padded_inner + b), pack);
+      CTP_ROLLED for (int b = 0; b < padded_inner; b += kFloats) pack =
+          smaller(load(s.screen + a * padded_inner + b), pack);
       least[a] = least_float(pack);
     });
   else
     s.team.template each<kFloats>(padded_inner, [&](int b) {
       Floats pack = none;
-      CTP_ROLLED for (int a = 0; a < outer; ++a)
-        pack = smaller(load(s.screen + a * padded_inner + b), pack);
+      CTP_ROLLED for (int a = 0; a < outer; ++a) pack =
+          smaller(load(s.screen + a * padded_inner + b), pack);
       store(least + b, pack);
     });
 
@@ -99,7 +99,8 @@ template <class S> CTP_STEP bool crash_start(S& s) {
     mark_basic(s, place);
   });
   const auto place = [&](int i) { return s.basis[s.chosen[i]]; };
-  add_to_lines(s, s.value, count, place, [&](int i, const Cell&) { return -s.margin[s.chosen[i]]; });
+  add_to_lines(s, s.value, count, place,
+               [&](int i, const Cell&) { return -s.margin[s.chosen[i]]; });
   add_to_lines(s, s.row_norm, count, place, [](int, const Cell&) { return 1.0; });
   each_line_of(s, axis, [&](int line) {
     s.value[line] = s.margin[line];

@@ -69,7 +69,8 @@ template <int Lanes> struct CudaTeam {
     int kept = 0, total = 0;
     if constexpr (warps > 1) {
       int own = 0;
-      CTP_ROLLED for (int first = warp * run; first < end; first += kWarp) own += __popc(votes(first));
+      CTP_ROLLED for (int first = warp * run; first < end; first += kWarp) own +=
+          __popc(votes(first));
       share({0, own});
       for (int other = 0; other < warps; ++other) {
         kept += other < warp ? scratch[other].index : 0;
@@ -113,8 +114,8 @@ template <int Lanes> struct CudaTeam {
 
   // A fixed tree: the same bits on every run, which floating-point atomics would not give.
   template <class Combine> CTP_INLINE double reduce(double x, Combine combine) const {
-    CTP_ROLLED for (int distance = kWarp / 2; distance; distance /= 2)
-      x = combine(x, __shfl_xor_sync(kAll, x, distance));
+    CTP_ROLLED for (int distance = kWarp / 2; distance; distance /= 2) x =
+        combine(x, __shfl_xor_sync(kAll, x, distance));
     if constexpr (warps > 1) {
       share({x, 0});
       x = scratch[0].value;

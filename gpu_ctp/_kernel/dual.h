@@ -132,8 +132,8 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
     add_to_lines(s, s.line_scratch, count, place, flow_freed);
     s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
       Doubles value = load(s.value + row);
-      CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line)
-        value += load(s.inverse_column(line) + row) * s.line_scratch[line];
+      CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) value +=
+          load(s.inverse_column(line) + row) * s.line_scratch[line];
       store(s.value + row, value);
     });
   }
@@ -158,11 +158,13 @@ struct DualStep {
   int hit_count;
 };
 
-template <class S> CTP_STEP DualStep ratio_test(S& s, double direction, double needed, double guess) {
+template <class S>
+CTP_STEP DualStep ratio_test(S& s, double direction, double needed, double guess) {
   const Pick bound = nearest_dual_bound(s, direction);
   double growth = 4;
   for (int guesses = 1;; ++guesses, guess *= growth, growth *= growth) {
-    const double reach = guesses > kGuessesBeforeFullPass ? bound.value : smaller(guess, bound.value);
+    const double reach =
+        guesses > kGuessesBeforeFullPass ? bound.value : smaller(guess, bound.value);
     const bool all = reach == infinity();
     const int count = screen_cells(s, all ? 0 : direction * reach, all ? infinity() : 0);
     const Breakpoints points = price_hits(s, count, direction, reach, needed);

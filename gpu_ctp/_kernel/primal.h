@@ -39,13 +39,15 @@ template <class S> CTP_STEP Pick price_logicals(S& s, bool phase_one) {
 // The cell that improves fastest, if any beats `threshold`. Phase 1 has many ties, and giving
 // them to the cheapest cell shortens phase 2.
 template <class S> CTP_STEP Pick price_cells(S& s, bool phase_one, double threshold) {
-  const int count = phase_one ? screen_cells<false>(s, 0, threshold) : screen_cells(s, 0, threshold);
+  const int count =
+      phase_one ? screen_cells<false>(s, 0, threshold) : screen_cells(s, 0, threshold);
   Pick best;
   s.team.each(count, [&](int i) {
     const int place = s.hits[i];
     const Cell cell = s.cell_at(place);
     const double cost = phase_one ? 0 : s.cell_cost(place, cell.index);
-    const double reduced = (1 - 2 * int(is_full(s, place))) * (cost - s.shape.sum_over(cell, s.dual));
+    const double reduced =
+        (1 - 2 * int(is_full(s, place))) * (cost - s.shape.sum_over(cell, s.dual));
     s.hit_rate[i] = reduced;
     if (reduced < best.value && reduced <= threshold &&
         -reduced > (phase_one ? kPivot : kCostNoise * s.cost_terms(cell, cost)))

@@ -115,7 +115,8 @@ template <class S> CTP_STEP double prepare_screen(S& s, double step) {
     store(s.trial_dual + line, trial);
   });
   const double scale = s.shape.axes() * s.team.max(max_of(largest));
-  if (!(scale < kScreenLargest)) s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
+  if (!(scale < kScreenLargest))
+    s.team.each(s.shape.lines, [&](int line) { s.trial_dual[line] = 0; });
   sum_for_screen(s);
   return scale;
 }

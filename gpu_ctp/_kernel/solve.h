@@ -67,12 +67,15 @@ template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, boo
     return kInfeasible;
   }
 
-  bool may_have_wrong_cells = false;
+  bool may_have_wrong_cells = false, still_feasible = false;
   if (warm) {
     warm_start(s, problem, reuse);
-    // A vertex that is still feasible is best finished by the primal simplex.
-    s.perturbed = s.perturbed && choose_leaving_row(s) >= 0;
-    may_have_wrong_cells = !s.saved_dual_feasible;
+    still_feasible = choose_leaving_row(s) < 0;
+    if (still_feasible) {  // and perhaps optimal as it is, which only the true costs show
+      s.perturbed = false;
+      refresh_duals(s);
+    }
+    may_have_wrong_cells = method == kDual && (still_feasible || !s.saved_dual_feasible);
   } else if (method == kDual) {
     may_have_wrong_cells = !crash_start(s);
   } else {
@@ -82,9 +85,12 @@ template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, boo
     price_start(s);
     return kOptimal;
   }
-  if (s.perturbed && may_have_wrong_cells && flip_wrong_cells(s) == 0 && warm)
-    s.saved_dual_feasible = true;
-  return pivot_and_prove(s, s.perturbed || (warm && method == kDual));
+  if (may_have_wrong_cells) {
+    const bool all_right = flip_wrong_cells(s) == 0;
+    if (warm && s.perturbed) s.saved_dual_feasible = all_right;
+    s.perturbed |= !all_right;
+  }
+  return pivot_and_prove(s, method == kDual);
 }
 
 template <class S> CTP_STEP Status solve_problem(S& s, Int problem) {

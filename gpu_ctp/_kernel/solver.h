@@ -29,12 +29,12 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
 
   const double *cost = nullptr, *capacity = nullptr;
   CostRange costs = {};
-  double flow_scale = 0;        // no cell needs to carry more
-  double least_margin = 0;      // the smallest that is not zero
-  double perturbation = 0;      // the size of the jitter in the screen's costs
-  bool perturbed = false;       // whether `cost_of` includes it
+  double flow_scale = 0;          // no cell needs to carry more
+  double least_margin = 0;        // the smallest that is not zero
+  double perturbation = 0;        // the size of the jitter in the screen's costs
+  bool perturbed = false;         // whether `cost_of` includes it
   bool feasibility_only = false;  // costs count as zero: a feasible plan proves unboundedness
-  int nonzero_count = 0;        // entries of `nonzero_lines`
+  int nonzero_count = 0;          // entries of `nonzero_lines`
   int iterations = 0, iteration_limit = 0, drift_interval = kDriftInterval;
   double objective = 0;
 

@@ -30,8 +30,9 @@ struct OpenCells {
 template <class S> CTP_STEP OpenCells list_open_cells(S& s) {
   sum_for_screen(s);
   int *outers = s.hits, *inners = s.hits + s.shape.outer + 1;
-  return {outers, s.team.compact(s.shape.outer, outers, [&](int a) { return s.outer_screen[a] == 0; }),
-          inners, s.team.compact(s.shape.inner, inners, [&](int b) { return s.inner_screen[b] == 0; })};
+  return {
+      outers, s.team.compact(s.shape.outer, outers, [&](int a) { return s.outer_screen[a] == 0; }),
+      inners, s.team.compact(s.shape.inner, inners, [&](int b) { return s.inner_screen[b] == 0; })};
 }
 
 template <class S>
@@ -39,11 +40,11 @@ CTP_STEP void rank_line(S& s, const Cheapest& cheapest, OpenCells open, int axis
   const bool is_outer = axis < s.shape.split;
   const LinePack* table = is_outer ? s.batch.outer_lines : s.batch.inner_lines;
   const int* all = is_outer ? open.outers : open.inners;
-  const int count =
-      s.team.compact(is_outer ? open.outer_count : open.inner_count, s.chosen,
-                     [&](int i) { return line_in(table, all[i], axis) == line; });
+  const int count = s.team.compact(is_outer ? open.outer_count : open.inner_count, s.chosen,
+                                   [&](int i) { return line_in(table, all[i], axis) == line; });
   s.team.each(count, [&](int i) { s.chosen[i] = all[s.chosen[i]]; });
-  const int *outers = is_outer ? s.chosen : open.outers, *inners = is_outer ? open.inners : s.chosen;
+  const int *outers = is_outer ? s.chosen : open.outers,
+            *inners = is_outer ? open.inners : s.chosen;
   const int outer_count = is_outer ? count : open.outer_count;
   const int inner_count = is_outer ? open.inner_count : count;
 
@@ -93,8 +94,8 @@ template <class S> CTP_STEP int line_to_close(S& s, const Cell& cell) {
   for (int axis = 0; axis < s.shape.axes(); ++axis) {
     if (s.value[cell.line(axis)] > 0) continue;
     int open = 0;
-    CTP_ROLLED for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
-      open += !is_closed_line(s, line);
+    CTP_ROLLED for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1];
+                    ++line) open += !is_closed_line(s, line);
     if (open > 1) return cell.line(axis);
     if (fallback < 0) fallback = cell.line(axis);
   }

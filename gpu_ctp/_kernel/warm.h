@@ -1,6 +1,6 @@
 // Warm starts. When a batch shares one anchor, a team builds the anchor's inverse once; when it
-// shares its costs and capacities too, also the screen, duals and working set. A copy has the same bits as
-// a fresh build, so results do not depend on which team took which problem.
+// shares its costs and capacities too, also the screen, duals and working set. A copy has the same
+// bits as a fresh build, so results do not depend on which team took which problem.
 #pragma once
 
 #include "dual.h"

@@ -8,7 +8,7 @@
 
 namespace ctp::CTP_TARGET {
 
-constexpr int kWorkingSetPlaces = 2048;  // below this a full pass is as quick
+constexpr int kWorkingSetPlaces = 4096;  // below this a full pass is as quick
 
 template <class S> CTP_INLINE bool wants_working_set(const S& s) {
   return s.shape.places >= kWorkingSetPlaces;
@@ -36,7 +36,8 @@ template <class S> CTP_STEP bool cover(S& s, double reach) {
   const int groups = s.shape.places / kPadding;
   s.working_reach = 1.5 * reach;
   const float limit = float(s.working_reach), *slack = s.group_slack;
-  s.working_count = s.team.compact(groups, s.working_groups, [=](int i) { return slack[i] <= limit; });
+  s.working_count =
+      s.team.compact(groups, s.working_groups, [=](int i) { return slack[i] <= limit; });
   return s.has_working_set = reach < kScreenLargest && 5 * s.working_count < 2 * groups;
 }
 

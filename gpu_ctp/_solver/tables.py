@@ -26,7 +26,12 @@ def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array
 
 def savings(problem: Problem, duals: Array, problems: Array, cells: Array) -> Array:
     """What one more unit of capacity on each of these full routes would save."""
-    worth = sum(duals[problems, line] for line in problem.lines.of_cells(cells))
+    lines, first = problem.lines, problems * problem.lines.count
+    if len(cells) > lines.cells:  # then a table is quicker than the divisions
+        own_lines = [table.take(cells) for table in lines.of_cells(np.arange(lines.cells))]
+    else:
+        own_lines = lines.of_cells(cells)
+    worth = sum(duals.take(first + line) for line in own_lines)
     return np.maximum(worth - problem.cost.at(problems, cells), 0.0)
 
 

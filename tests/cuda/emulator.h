@@ -65,9 +65,9 @@ UNWATCHED static void switch_to(Lane* next) {
   Lane* previous = current;
   current = next;
   ON_TSAN(__tsan_switch_to_fiber(next->tsan_fiber, __tsan_switch_to_fiber_no_sync));
-  ON_ASAN(void* fake = nullptr; __sanitizer_start_switch_fiber(
-      &fake, next->stack ? next->stack : scheduler_stack,
-      next->stack ? kStackBytes : scheduler_stack_bytes));
+  ON_ASAN(void* fake = nullptr;
+          __sanitizer_start_switch_fiber(&fake, next->stack ? next->stack : scheduler_stack,
+                                         next->stack ? kStackBytes : scheduler_stack_bytes));
   swapcontext(&previous->context, &next->context);
   ON_ASAN(__sanitizer_finish_switch_fiber(fake, nullptr, nullptr));
 }
@@ -176,14 +176,17 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
   template <size_t... I> static void unpack(void** arguments, std::index_sequence<I...>) {
     Kernel(*static_cast<Parameters*>(arguments[I])...);
   }
-  static void call(void** arguments) { unpack(arguments, std::index_sequence_for<Parameters...>{}); }
+  static void call(void** arguments) {
+    unpack(arguments, std::index_sequence_for<Parameters...>{});
+  }
 
   // Each parameter as a NumPy type code, with a star for a pointer.
   template <class T> static std::string code() {
     if constexpr (std::is_pointer_v<T>) return code<std::remove_pointer_t<T>>() + "*";
-    const char* kind = std::is_class_v<T> ? "V"
+    const char* kind = std::is_class_v<T>            ? "V"
                        : std::is_floating_point_v<T> ? "f"
-                       : std::is_signed_v<T> ? "i" : "u";
+                       : std::is_signed_v<T>         ? "i"
+                                                     : "u";
     return kind + std::to_string(sizeof(T));
   }
   static const char* signature() {
@@ -194,9 +197,9 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
 
 }  // namespace emulator
 
-#define EXPORT_KERNEL(name)                                                             \
-  extern "C" const char* signature_of_##name() { return emulator::Entry<name>::signature(); } \
-  extern "C" bool launch_##name(void** arguments, int blocks, int threads, int shared_bytes) { \
+#define EXPORT_KERNEL(name)                                                                      \
+  extern "C" const char* signature_of_##name() { return emulator::Entry<name>::signature(); }    \
+  extern "C" bool launch_##name(void** arguments, int blocks, int threads, int shared_bytes) {   \
     return emulator::run(emulator::Entry<name>::call, arguments, blocks, threads, shared_bytes); \
   }
 
@@ -211,7 +214,7 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
 #define threadIdx emulator::thread_index()
 #define blockIdx emulator::block_index()
 #define shared_memory (*shared_of_block())
-UNWATCHED double (*shared_of_block())[] { return (double (*)[])emulator::current->shared; }
+UNWATCHED double (*shared_of_block())[] { return (double(*)[])emulator::current->shared; }
 
 inline void __syncwarp() { emulator::meet(false, emulator::kSync, 0); }
 inline void __syncthreads() { emulator::meet(true, emulator::kSync, 0); }

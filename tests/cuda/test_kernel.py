@@ -123,3 +123,9 @@ def test_more_lines_and_cells_than_lanes(machine, no_rescue, shape, lanes, metho
     ours = gpu_ctp.solve(**problem, backend="cuda", method=method)
     assert_proved(problem, ours)
     assert ours.status[0] == 0 and machine.launches[-1].lanes == lanes
+
+
+def test_the_working_set_of_a_shared_anchor(machine, no_rescue):
+    problem = draw("shocks", (8, 8, 8, 8), 4)
+    anchor = gpu_ctp.solve(**problem, backend="cpu")[0]
+    assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda", warm_start=anchor))

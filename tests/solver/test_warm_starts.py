@@ -76,7 +76,7 @@ def test_a_result_does_not_depend_on_the_problems_before_it(solve):
 @pytest.mark.parametrize("method", ["dual", "vogel4"])
 def test_the_working_set_hides_no_cell(needs_kernel, method):
     """A copy of the network per problem switches the working set off, and must change no pivot."""
-    problem = draw("shocks", (7, 8, 7, 8), 40)
+    problem = draw("shocks", (8, 9, 8, 8), 40)
     options = {"warm_start": gpu_ctp.solve(**problem)[0], "method": method, "backend": "cpu"}
     shared = gpu_ctp.solve(**problem, **options)
     copied = gpu_ctp.solve(**problem | {"cost": np.stack([problem["cost"]] * 40)}, **options)

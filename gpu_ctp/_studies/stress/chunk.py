@@ -1,12 +1,12 @@
 """Solves one chunk of samples, and boils it down to per-sample results and sums."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
@@ -79,16 +79,18 @@ class Job:
         }
 
     def _route_sums(self, problem: Problem, results: Results) -> dict[str, Array]:
-        problems, positions = results.full_entries()
-        optimal = results.status[problems] == Status.OPTIMAL
-        problems, cells = problems[optimal], results.full_cells[positions[optimal]]
-        shape = -(-len(results) // BLOCK), problem.lines.cells
-        keys, size = problems // BLOCK * shape[1] + cells, shape[0] * shape[1]
-        saving = savings(problem, results.duals, problems, cells)
-        return {
-            "route_binds": np.bincount(keys, minlength=size).reshape(shape),
-            "route_saving": np.bincount(keys, saving, size).reshape(shape),
-        }
+        optimal = replace(
+            results, full_count=results.full_count * (results.status == Status.OPTIMAL)
+        )
+        binds, saving, size = [], [], problem.lines.cells
+        for rows in chunks(len(results), BLOCK):
+            block = optimal.select(rows)
+            problems, positions = block.full_entries()
+            cells = block.full_cells.take(positions).astype(np.intp)
+            binds.append(np.bincount(cells, minlength=size))
+            each = savings(problem.select(rows), block.duals, problems, cells)
+            saving.append(np.bincount(cells, each, size))
+        return {"route_binds": np.array(binds), "route_saving": np.array(saving)}
 
     def _driver_sums(self, results: Results, drivers: Array) -> dict[str, Array]:
         optimal = (results.status == Status.OPTIMAL)[:, None]
