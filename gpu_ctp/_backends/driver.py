@@ -1,6 +1,5 @@
 """Runs a batch: chooses backend and method, finds an anchor, and rescues what was not proved."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ class Run(NamedTuple):
 
 
 def run(problem: Problem, backend: str, options: Options) -> Run:
+    """Fills in the method and the anchor in `options`."""
     if problem.device is not None and options.devices not in (None, (problem.device,)):
         raise InputError(
             f"the input is on GPU {problem.device} and is solved there: leave device out, or pass "
@@ -34,19 +34,21 @@ def run(problem: Problem, backend: str, options: Options) -> Run:
 
 def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
     name = choice.choose_backend(backend, problem, options.devices)
+    asked = options.method, options.warm
     try:
         return _run_on(name, problem, options)
     except choice.DeviceFault as fault:
         if backend != "auto" or options.devices is not None:
             raise
         choice.warn_of_fault(name, fault)
+        options.method, options.warm = asked
         return _run_on(choice.host_backend(), problem, options)
 
 
 def _run_on(name: str, problem: Problem, options: Options) -> Run:
     backend = choice.backend_named(name)
     may_anchor = options.method in ("auto", "dual") and options.max_iterations == NO_LIMIT
-    options = replace(options, method=_choose_method(options.method, name))
+    options.method = _choose_method(options.method, name)
     if problem.count == 0:
         check_values(problem)
         return Run(Results.empty(0, problem.lines.count, xp=problem.xp), name, options.method)
@@ -59,7 +61,7 @@ def _run_on(name: str, problem: Problem, options: Options) -> Run:
     results = backend.solve(problem, options).moved(problem.xp)
     if anchor:
         results.iterations[anchor[0]] += int(anchor[1].iterations[0])
-    if int(results.status.max()) >= Status.NUMERICAL_ERROR:
+    if int(results.status[results.status.argmax()]) >= Status.NUMERICAL_ERROR:
         _handle_trouble(problem, options, results)
     if options.progress:
         options.progress(problem.count, problem.count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -58,7 +59,5 @@ def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:
 
 
 def check_count(argument: str, value: object, least: int) -> None:
-    from numbers import Integral
-
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         raise InputError(f"{argument} is {value!r}: use a whole number, {least} or more")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class Results:
         return len(self.status)
 
     def arrays(self) -> dict[str, Array]:
-        return {name: getattr(self, name) for name in _FIELDS}
+        return dict(zip(_FIELDS, _get_fields(self), strict=True))
 
     def moved(self, xp: Any) -> Results:
         if xp is np and type(self.status) is np.ndarray:
@@ -143,4 +144,5 @@ class Results:
 
 
 _FIELDS = tuple(field.name for field in fields(Results))
+_get_fields = attrgetter(*_FIELDS)
 _PER_PROBLEM = tuple(name for name in _FIELDS if name not in POOL_FIELDS)

@@ -49,10 +49,10 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
 
 
 def check_version(path: Path, found: Any, known: int) -> None:
-    if not isinstance(found, int) or not 1 <= found <= known:
+    if found not in range(1, known + 1):
         raise InputError(
             f"{path}: its format version is {found!r}, and this gpu-ctp reads up to {known}: "
-            "upgrade gpu-ctp"
+            "upgrade gpu-ctp, or correct the number"
         )
 
 

@@ -81,7 +81,7 @@ def _find(folder: Path, name: str) -> Path:
 
 
 def _build(load: Callable[[str, Columns], Table], name: str, decimal: str | None) -> Model:
-    limits = load("limits", _LIMITS)
+    limits = _with_rows(load("limits", _LIMITS))
     labels, rows_of_axis = _read_lines(limits)
     shape = tuple(map(len, labels.members))
     check_shape(shape, limits.source)
@@ -90,7 +90,7 @@ def _build(load: Callable[[str, Columns], Table], name: str, decimal: str | None
     except MissingColumn as missing:
         _check_axis_typo(limits, labels, missing.column)
         raise
-    cells = _read_cells(routes, labels, shape)
+    cells = _read_cells(_with_rows(routes), labels, shape)
 
     numbers = [
         (limits, "quantity"),
@@ -119,6 +119,12 @@ def _build(load: Callable[[str, Columns], Table], name: str, decimal: str | None
         axes=dict(zip(labels.axes, labels.members, strict=True)),
         name=name,
     )
+
+
+def _with_rows(table: Table) -> Table:
+    if not table.row_numbers:
+        raise InputError(f"{table.source}: has a header and no rows; add them below it")
+    return table
 
 
 def _empty_as_infinite(values: Array) -> Array:

@@ -137,7 +137,8 @@ def test_a_number_with_two_readings_is_refused_until_told():
             {"limits": lambda rows: [[*rows[0], "sense"], *([*r, "<"] for r in rows[1:])]},
             "row 2, column sense",
         ),
-        ({"limits": lambda rows: rows[:1]}, "limits.csv"),
+        ({"limits": lambda rows: rows[:1]}, "limits.csv: has a header and no rows"),
+        ({"routes": lambda rows: rows[:1]}, "routes.csv: has a header and no rows"),
     ],
 )
 def test_mistakes_are_named_by_file_row_and_column(edits, message):
