@@ -56,9 +56,8 @@ def _compare(
             f"{_fastest_peer(seconds) / seconds['auto']:.1f}x",
         )
     ratios = [_fastest_peer(own) / own["auto"] for own in results.values()]
-    report.say(
-        f"\nAgainst the fastest peer: geometric mean {geometric_mean(ratios):.1f}x, least {min(ratios):.1f}x."
-    )
+    mean, least = geometric_mean(ratios), min(ratios)
+    report.say(f"\nAgainst the fastest peer: geometric mean {mean:.1f}x, least {least:.1f}x.")
     return results
 
 
@@ -124,6 +123,7 @@ def specialists(report: Report, rounds: int) -> None:
         if_installed("ot", "ot.emd", peers.emd_loop),
         if_installed("manylp", "manylp", peers.manylp_batch),
     )
+    cases: list[tuple[str, tuple[int, ...], int, dict[str, Contender]]]
     cases = [(family, (20, 20), 2000, emd) for family in ("loose", "degenerate")]
     cases += [
         ("shocks", shape, size, manylp)
@@ -171,7 +171,8 @@ def memory(report: Report, rounds: int) -> None:
         output, _, peak = in_new_process(
             "import time, gpu_ctp; from gpu_ctp._model.families import draw\n"
             f"problem, start = draw('shocks', (5, 5, 6, 6), {batch}), time.perf_counter()\n"
-            "arrays = gpu_ctp.solve(**problem, backend='cpu', threads=1)._results.arrays().values()\n"
+            "solution = gpu_ctp.solve(**problem, backend='cpu', threads=1)\n"
+            "arrays = solution._results.arrays().values()\n"
             "print(time.perf_counter() - start, sum(own.nbytes for own in arrays) / 1e6)"
         )
         seconds, results = map(float, output.split())

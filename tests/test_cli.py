@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,7 @@ def test_trace(cli):
 
 def test_export_through_every_format(cli):
     chain = "depots", "a.json", "a.npz", "a.xlsx", "a"
-    for source, target in zip(chain, chain[1:], strict=False):
+    for source, target in pairwise(chain):
         cli("export", source, target, "--tables", "parquet")
     assert "total cost is 400" in cli("solve", "a").stdout
 

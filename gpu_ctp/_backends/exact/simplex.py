@@ -32,8 +32,8 @@ class ExactSimplex:
     """One problem, with variables numbered as in Results.
 
     Data that are infeasible by rounding alone count as feasible, as on the fast path. So a slack
-    or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound. Phase
-    1 takes as little of it as it can, and moves that into the margins.
+    or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound.
+    Phase 1 takes as little of it as it can, and moves that into the margins.
     """
 
     def __init__(self, data: Dense, pivot_limit: int):

@@ -1,5 +1,6 @@
 """The `cpu` backend: the fused kernel on the cores that this process may use."""
 
+import importlib
 import os
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -28,14 +29,13 @@ USE_AVX2 = True
 @cache
 def _native() -> Any:
     try:
-        from gpu_ctp import _native
+        return importlib.import_module("gpu_ctp._native")
     except ImportError as error:
         raise BackendError(
             "the compiled kernel is missing, as gpu-ctp was installed without a C++ compiler. "
             "Install one (Debian: apt install g++ python3-dev), then run in the source folder: "
             "pip install --force-reinstall --no-deps --no-cache-dir ."
         ) from error
-    return _native
 
 
 def check(devices: tuple[int, ...] | None = None) -> None:
