@@ -102,12 +102,19 @@ def proves_feasible(data: Dense, plan: Array, slack: Array) -> Array:
 
 
 def proves_optimal(
-    data: Dense, plan: Array, slack: Array, duals: Array, *, solved_exactly: bool = False
+    data: Dense,
+    plan: Array,
+    slack: Array,
+    duals: Array,
+    *,
+    overlooked: Array = 0.0,
+    solved_exactly: bool = False,
 ) -> Array:
     """Margins, bounds, reduced-cost signs and the gap, for settled duals.
 
-    The gap is relative to what the plan pays. For a basis already proved in exact arithmetic it
-    is relative to the duals' terms too, as float64 can show no more when those are far larger.
+    The gap is relative to what the plan pays, and includes `overlooked` flow at the dearest price.
+    For a basis already proved in exact arithmetic it is relative to the duals' terms too, as
+    float64 can show no more when those are far larger.
     """
     xp, lines = namespace(plan), data.lines
     smallest = smallest_magnitude(data.cost)
@@ -122,11 +129,14 @@ def proves_optimal(
     line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.margin) + EVALUATION * size)
     gap = (xp.abs(reduced) * room).sum(axis=1)
     gap += (line_gap + slack * xp.abs(prices - duals)).sum(axis=1)
+    at_stake = (
+        overlooked * len(lines.shape) * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())
+    )
     paid = (xp.abs(data.cost) * plan).sum(axis=1) + (prices * slack).sum(axis=1)
     scale = xp.where(paid > 0, paid, smallest * smallest_magnitude(data.margin))
     if solved_exactly:
         scale = scale + (xp.abs(duals) * size).sum(axis=1)
-    closed = (gap <= PROOF * scale) & (scale < np.inf)
+    closed = (gap + at_stake <= PROOF * scale) & (at_stake <= PROOF * paid) & (scale < np.inf)
     return proves_feasible(data, plan, slack) & signs_hold & closed
 
 

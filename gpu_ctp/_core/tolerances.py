@@ -2,6 +2,7 @@
 reasons, and a test holds the two files equal."""
 
 PROOF = 1e-9
+ROUNDING = 2.0**-53
 FLOW_NOISE = 2.0**-43
 RAY_NOISE = 2.0**-45
 COST_NOISE = 2.0**-40

@@ -198,15 +198,24 @@ template <class S> CTP_STEP void build_inverse(S& s) {
   }
 }
 
+struct SolvedRows {
+  Doubles value, terms;  // the inverse times `remaining`, and the scale of its rounding error
+};
+
+template <class S> CTP_INLINE SolvedRows solve_rows(const S& s, int first_row) {
+  SolvedRows solved = {};
+  CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) {
+    const Doubles entries = without_noise(load(s.inverse_column(line) + first_row));
+    solved.value += entries * s.remaining[line];
+    solved.terms += magnitude(entries) * s.margin[line];
+  }
+  return solved;
+}
+
 // The basic values that meet `remaining`, with rounding noise set to zero.
 template <class S> CTP_STEP void solve_values(S& s) {
   s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
-    Doubles value = {}, terms = {};
-    CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) {
-      const Doubles entries = without_noise(load(s.inverse_column(line) + row));
-      value += entries * s.remaining[line];
-      terms += magnitude(entries) * s.margin[line];
-    }
+    const auto [value, terms] = solve_rows(s, row);
     store(s.value + row, magnitude(value) > kFlowNoise * terms ? value : Doubles{});
   });
 }

@@ -139,6 +139,31 @@ template <class S> CTP_STEP void settle_duals(S& s, Tally& tally, int refinement
   });
 }
 
+// The simplex takes a basic value within kFlowNoise of a bound to be on it. What the lines then
+// miss, in `remaining`, refines the values. Returns the flow that this shows to be misplaced, less
+// the rounding of the sums behind it, which grows with their number of terms.
+template <class S> CTP_STEP double overlooked_flow(S& s, int full_count) {
+  const double rounding = kRounding * (8 + s.shape.lines / 8 + full_count / s.shape.lines);
+  Doubles total = {};
+  s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
+    const auto [correction, terms] = solve_rows(s, row);
+    const Doubles value = load(s.value + row), room = load(s.upper + row) - value;
+    const Doubles excess = magnitude(correction) - smaller(value, room);
+    total += larger(excess - rounding * terms, Doubles{});
+  });
+  return s.team.sum(sum_of(total));
+}
+
+// The largest price that overlooked flow might have to pay.
+template <class S> CTP_STEP double dearest_price(S& s) {
+  double dearest = 0;
+  s.team.each(s.shape.cells + s.shape.lines, [&](int i) {
+    const double price = i < s.shape.cells ? s.cost[i] : s.dual_ceiling[i - s.shape.cells];
+    dearest = larger(dearest, price < infinity() ? magnitude(price) : 0);
+  });
+  return s.shape.axes() * s.team.max(dearest);
+}
+
 // Recomputes the plan and the duals of the basis, and checks margins, bounds, reduced-cost signs
 // and the duality gap. The gap is relative to what the plan pays, never to the duals, so an
 // unused big-M cost cannot hide a mistake.
@@ -183,9 +208,12 @@ template <class S> CTP_STEP Verdict check_basis(S& s, int refinements) {
 
   s.objective = s.team.sum(tally.objective);
   const double paid = s.team.sum(tally.cost_terms), gap = s.team.sum(tally.gap);
+  const double overlooked = overlooked_flow(s, count);
+  const double at_stake = overlooked > 0 ? overlooked * dearest_price(s) : 0;
   const double scale = paid > 0 ? paid : s.costs.smallest * s.least_margin;
   const bool feasible = !s.team.any(tally.infeasible);
-  const bool closed_gap = gap <= kProof * scale && paid < infinity();
+  const bool closed_gap =
+      gap + at_stake <= kProof * scale && at_stake <= kProof * paid && paid < infinity();
   return {feasible, !s.team.any(tally.wrong_sign) && feasible && closed_gap,
           s.team.any(tally.improvable)};
 }

@@ -6,7 +6,10 @@ namespace ctp {
 // What a proof of optimality may be off by: the promise made to users.
 constexpr double kProof = 1e-9;
 
-// A basic value this close to a bound is rounding noise: about 500 float64 roundings.
+// The relative error of one float64 operation.
+constexpr double kRounding = 0x1p-53;
+
+// A basic value this close to a bound is taken to be on it: an updated inverse errs by as much.
 constexpr double kFlowNoise = 0x1p-43;
 
 // A Farkas ray must clear its own rounding. This is below kFlowNoise, so that any violation

@@ -94,7 +94,7 @@ def _unequal_totals(problem: Problem, data: Dense, labels: Labels) -> list[str]:
         return []
     needed, allowed = format_number(needs[most]), format_number(allows[least])
     if needed == allowed:
-        needed, allowed = repr(float(needs[most])), repr(float(allows[least]))
+        needed, allowed = (f"{own:,}".removesuffix(".0") for own in (needs[most], allows[least]))
     return [
         f"Infeasible: the totals differ. {labels.axes[most]} must total {needed}, but "
         f"{labels.axes[least]} allows only {allowed}.",

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from bench import soak
 from bench.hard_kinds import KINDS, random_shape
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
@@ -50,6 +51,35 @@ def test_small_costs_are_optimised_beside_a_used_big_m(solve):
     assert solve(cost, [[1] * 3] * 2).plan().tolist() == [[1, 0, 0], [0, 0, 1], [0, 1, 0]]
 
 
+@pytest.mark.parametrize("sliver", [1, 10, 1000])
+@pytest.mark.parametrize("unit", [1, 2.0**-80])
+@pytest.mark.parametrize("demand_sense", ["==", ">="])
+def test_a_sliver_that_only_a_dear_route_can_carry_is_paid_for(solve, sliver, unit, demand_sense):
+    bulk, demand = 1e14 * unit, [(1e14 + sliver) * unit]
+    rules = {"senses": ["<=", demand_sense]}
+    solutions = (
+        solve([[0], [1e9]], [[bulk, bulk], demand], **rules),
+        solve([[0], [1e9]], [[2 * bulk, bulk], demand], [[bulk], [np.inf]], **rules),
+        solve([[0]], [[bulk], demand], shortfall_cost=[None, 1e9], **rules),
+    )
+    for solution in solutions:
+        assert solution.objective == pytest.approx(1e9 * sliver * unit, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("seed", [1309, 1769, 2489])
+def test_soak_rounds_in_which_a_full_cell_barely_exceeds_its_line(needs_kernel, seed):
+    kind, counts = soak.run_round(seed)
+    assert (kind, counts["wrong"], counts["unproved"]) == ("mixed costs and margins", 0, 0)
+
+
+@pytest.mark.parametrize("family", ["tight", "shocks"])
+def test_rounding_beside_an_unused_big_m_needs_no_exact_path(solve, family, monkeypatch):
+    monkeypatch.setattr(rescue, "rescue", None)
+    problem = draw(family, (4, 4, 4, 4), 50)
+    problem["cost"][..., 1, 2, 3, 0] = 1e12
+    assert_proved(problem, solve(**problem))
+
+
 def test_an_objective_past_float64_is_never_optimal(solve):
     assert solve([[1e300]], [[1e15], [1e15]]).status is Status.NUMERICAL_ERROR
 
@@ -64,9 +94,7 @@ def test_integer_sums_do_not_overflow(solve, dtype):
 def test_whole_totals_one_apart_are_infeasible(solve):
     solution = solve([[1, 2]], [[10**15 + 1], [10**15 - 5, 5]])
     assert solution.status is Status.INFEASIBLE
-    assert "1,000,000,000,000,001" in solution.explain().replace(
-        "1000000000000001.0", "1,000,000,000,000,001"
-    )
+    assert "1,000,000,000,000,001" in solution.explain()
 
 
 def test_strides_byte_order_and_read_only_arrays_are_taken_as_they_are(solve):

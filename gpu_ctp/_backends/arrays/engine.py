@@ -100,8 +100,12 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
         lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0)
     )
 
+    miss = data.margin - lines.totals(plan) - slack + result.surplus(lines)
+    overlooked = state.overlooked_flow(values, miss)
+
     finished = outcome == int(Outcome.FINISHED)
-    optimal = finished & ~unbounded & certificate.proves_optimal(data, plan, slack, duals)
+    optimal = finished & ~unbounded
+    optimal &= certificate.proves_optimal(data, plan, slack, duals, overlooked=overlooked)
     infeasible = outcome == int(Outcome.NO_FEASIBLE_PLAN)
     if infeasible.any():
         infeasible &= certificate.proves_infeasible(data, ray)

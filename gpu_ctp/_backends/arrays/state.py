@@ -14,7 +14,7 @@ import numpy as np
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
-from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT
+from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT, ROUNDING
 
 
 @dataclass
@@ -109,12 +109,22 @@ class State:
         return self.xp.where(self.side[:, cells] < 0, self.upper[:, cells], 0.0)
 
     def refresh_values(self) -> None:
-        xp = self.xp
-        remaining = self.margin - self.lines.totals(self.full_flows())
-        inverse = self.inverse = _without_noise(self.inverse)
-        values = (inverse * remaining[:, None, :]).sum(axis=2)
-        terms = (xp.abs(inverse) * self.margin[:, None, :]).sum(axis=2)
+        xp, self.inverse = self.xp, _without_noise(self.inverse)
+        values, terms = self._solve(self.margin - self.lines.totals(self.full_flows()))
         self.values = xp.where(xp.abs(values) > FLOW_NOISE * terms, values, 0.0)
+
+    def overlooked_flow(self, values: Array, miss: Array) -> Array:
+        """As in `_kernel/check.h`, from what the lines `miss` with these basic values."""
+        xp, count = self.xp, self.lines.count
+        rounding = ROUNDING * (8 + count // 8 + (self.side < 0).sum(axis=1) // count)
+        correction, terms = self._solve(miss)
+        excess = xp.abs(correction) - xp.minimum(values, self.of_basics(self.upper) - values)
+        return xp.maximum(excess - rounding[:, None] * terms, 0.0).sum(axis=1)
+
+    def _solve(self, per_line: Array) -> tuple[Array, Array]:
+        """The inverse times `per_line`, and the scale of its rounding error."""
+        terms = self.xp.abs(self.inverse) * self.margin[:, None, :]
+        return (self.inverse * per_line[:, None, :]).sum(axis=2), terms.sum(axis=2)
 
     def duals(self, basic_cost: Array) -> Array:
         return (self.inverse * basic_cost[:, :, None]).sum(axis=1)
