@@ -2,8 +2,8 @@
 
 import importlib
 import os
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from math import ceil
 from pathlib import Path
@@ -15,7 +15,7 @@ from gpu_ctp._backends.fused.arguments import pack_batch
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
-from gpu_ctp._core.problem import Problem, chunks
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 
 #: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
@@ -58,14 +58,17 @@ def solve(problem: Problem, options: Options) -> Results:
     count, lines = problem.count, problem.lines
     threads = min(count, count * lines.cells // THREAD_CELLS)
     threads = min(threads, options.threads or usable_cores()) if threads > 1 else 1
-    results = Results.empty(count, lines.count)
-    size = min(CHUNK_CELLS // lines.cells, ceil(count / (8 * threads)) if threads > 1 else count)
-    if count <= max(size, 1):
-        return _solve_chunk(problem, options, options.warm, results, _native().StopFlag())
+    results, stop = Results.empty(count, lines.count), _native().StopFlag()
+    if threads == 1 and count <= max(CHUNK_CELLS // lines.cells, 1):
+        return _solve_chunk(problem, options, options.warm, results, stop)
+
+    def work(rows: slice) -> tuple[slice, Results]:
+        part, warm = results.select(rows), options.warm_for(rows)
+        return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
 
     parts = []
-    with closing(_solve_chunks(problem, options, results, chunks(count, size), threads)) as solved:  # type: ignore[type-var]
-        for rows, part in solved:
+    with _thread_map(threads, stop) as in_order:
+        for rows, part in in_order(work, _shrinking_chunks(count, lines.cells, threads)):
             parts.append((rows, part))
             if options.progress and rows.stop < count:
                 options.progress(rows.stop, count)
@@ -73,24 +76,27 @@ def solve(problem: Problem, options: Options) -> Results:
     return results
 
 
-def _solve_chunks(
-    problem: Problem, options: Options, results: Results, ranges: list[slice], threads: int
-) -> Iterator[tuple[slice, Results]]:
-    stop = _native().StopFlag()
+def _shrinking_chunks(count: int, cells: int, threads: int) -> Iterator[slice]:
+    """Large chunks cost least to hand out, and small ones at the end let threads end together."""
+    start = 0
+    while start < count:
+        share = count if threads == 1 else (count - start) // (2 * threads)
+        size = max(min(max(share, THREAD_CELLS // (4 * cells)), CHUNK_CELLS // cells), 1)
+        yield slice(start, min(start + size, count))
+        start += size
 
-    def work(rows: slice) -> tuple[slice, Results]:
-        part, warm = results.select(rows), options.warm_for(rows)
-        return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
 
+@contextmanager
+def _thread_map(threads: int, stop: Any) -> Iterator[Callable[..., Iterator[Any]]]:
     if threads == 1:
-        yield from map(work, ranges)
+        yield map
         return
     from concurrent.futures import ThreadPoolExecutor
 
     # A pool per call: threads kept between calls would be lost in a fork.
     pool = ThreadPoolExecutor(threads)
     try:
-        yield from pool.map(work, ranges)
+        yield pool.map
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
@@ -112,7 +118,7 @@ def _solve_chunk(
     # Pages of the pool that the kernel never writes are never backed by memory.
     pool = problem.count * problem.lines.cells
     results.full_cells, results.full_flows = np.empty(pool, np.int32), np.empty(pool)
-    counters = np.zeros(2, np.uint64)
+    counters = np.zeros(32, np.uint64)[16:]  # on a cache line that no other thread writes
     outputs = [*map(address, results.arrays().values()), address(counters)]
     native.solve(pack_batch(problem, options, warm, place, outputs), stop, USE_AVX2)
     used = int(counters[1])
