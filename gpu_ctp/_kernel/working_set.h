@@ -1,4 +1,4 @@
-// The working set of a warm start: the few groups of cells that the screen needs to visit.
+// The working set of an anchor: the few groups of cells that the screen needs to visit.
 // Each group of kPadding cells has a slack, its least reduced cost at the start's duals. While the
 // duals have moved any cell's sum by less than that, nothing in the group can have changed sign.
 // So this is a bound and not a guess: the screen still hides no cell.
