@@ -26,7 +26,8 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
   // A lane owns an axis, so no two lanes add to one line and no atomics are needed.
   const bool alone = s.team.lanes == 1;
   s.team.each(alone ? 1 : s.shape.axes(), [&](int own_axis) {
-    CTP_ROLLED for (int i = 0; i < count; ++i) {
+    CTP_ROLLED
+    for (int i = 0; i < count; ++i) {
       const Cell cell = s.cell_at(place(i));
       const double added = amount(i, cell);
       for (int axis = own_axis; axis < (alone ? s.shape.axes() : own_axis + 1); ++axis)
@@ -82,7 +83,8 @@ CTP_INLINE void update_rows(S& s, int first, int pivot_row, double reciprocal, d
     const Doubles unit = counting<Doubles>() == double(pivot_row - row) ? splat(1.0) : Doubles{};
     factor[p] = (load(s.column + row) - unit) * reciprocal;
   }
-  CTP_ROLLED for (int i = 0; i < s.nonzero_count; ++i) {
+  CTP_ROLLED
+  for (int i = 0; i < s.nonzero_count; ++i) {
     const int line = s.nonzero_lines[i];
     const Doubles entry = splat(s.row[line]);
     double* entries = s.inverse_column(line) + first;
@@ -170,7 +172,8 @@ template <class S> CTP_STEP void build_inverse(S& s) {
   double* reserved = s.row_scratch;
   s.team.each(s.shape.padded_lines, [&](int row) { reserved[row] = row >= s.shape.lines; });
   s.team.once([&] {
-    CTP_ROLLED for (int i = 0; i < s.shape.lines; ++i) {
+    CTP_ROLLED
+    for (int i = 0; i < s.shape.lines; ++i) {
       const int variable = s.wanted_basis[i];
       if (variable < 0 || s.shape.is_cell(variable)) continue;
       const int line = s.shape.line_of(variable);
@@ -180,8 +183,8 @@ template <class S> CTP_STEP void build_inverse(S& s) {
       s.inverse_column(line)[line] = s.shape.sign_of(variable);
     }
   });
-  CTP_ROLLED for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines);
-                  ++i) {
+  CTP_ROLLED
+  for (int i = 0; i < s.shape.lines && !s.team.cancelled(s.shape.lines * s.shape.lines); ++i) {
     const int variable = s.wanted_basis[i];
     if (variable < 0 || !s.shape.is_cell(variable)) continue;
     load_column(s, variable);
@@ -204,7 +207,8 @@ struct SolvedRows {
 
 template <class S> CTP_INLINE SolvedRows solve_rows(const S& s, int first_row) {
   SolvedRows solved = {};
-  CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) {
+  CTP_ROLLED
+  for (int line = 0; line < s.shape.lines; ++line) {
     const Doubles entries = without_noise(load(s.inverse_column(line) + first_row));
     solved.value += entries * s.remaining[line];
     solved.terms += magnitude(entries) * s.margin[line];
@@ -237,8 +241,9 @@ template <class S> CTP_STEP void refresh_values(S& s) {
 template <class S> CTP_STEP void add_to_duals(S& s, const double* per_row) {
   s.team.each(s.shape.lines, [&](int line) {
     Doubles sum = {};
-    CTP_ROLLED for (int row = 0; row < s.shape.padded_lines; row += kDoubles) sum +=
-        without_noise(load(s.inverse_column(line) + row)) * load(per_row + row);
+    CTP_ROLLED
+    for (int row = 0; row < s.shape.padded_lines; row += kDoubles)
+      sum += without_noise(load(s.inverse_column(line) + row)) * load(per_row + row);
     s.dual[line] += sum_of(sum);
   });
 }

@@ -2,7 +2,7 @@
 // capacities, every cell of them, and trust neither the screen's costs nor the inverse.
 #pragma once
 
-#include "load.h"
+#include "shadow_prices.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -63,38 +63,6 @@ template <class S> CTP_STEP bool proves_infeasible(S& s) {
   return s.team.sum(asked - given) > kRayNoise * s.team.sum(terms + given);
 }
 
-// Exact axes leave constants free. The largest line of each one but the first gets a dual of zero.
-template <class S> CTP_STEP void normalise_duals(S& s) {
-  double moved = 0;
-  for (int axis = s.shape.axes() - 1; axis >= 0; --axis) {
-    if (!(s.batch.exact_axes >> axis & 1)) continue;
-    double shift = -moved;
-    if (s.batch.exact_axes & ((1 << axis) - 1)) {
-      int largest = s.shape.first_line[axis];
-      CTP_ROLLED for (int line = largest + 1; line < s.shape.first_line[axis + 1]; ++line) largest =
-          s.margin[line] > s.margin[largest] ? line : largest;
-      shift = s.dual[largest];
-      moved += shift;
-    }
-    each_line_of(s, axis, [&](int line) { s.dual[line] -= shift; });
-  }
-}
-
-// Corrects the duals for what they miss on the basic cells. Residuals that are only rounding are
-// left out: from a big-M cell they would swamp the small duals.
-template <class S> CTP_STEP void refine_duals(S& s) {
-  s.team.each(s.shape.lines, [&](int row) {
-    const int variable = s.basis[row];
-    s.row_scratch[row] = 0;
-    if (!s.shape.is_cell(variable)) return;
-    const Cell cell = s.cell_at(variable);
-    const double cost = s.cost_of(variable), residual = cost - s.shape.sum_over(cell, s.dual);
-    if (magnitude(residual) > 4 * kEvaluation * s.cost_terms(cell, cost))
-      s.row_scratch[row] = residual;
-  });
-  add_to_duals(s, s.row_scratch);
-}
-
 // What a lane has added up towards the proof.
 struct Tally {
   double objective = 0, cost_terms = 0, gap = 0;
@@ -116,27 +84,6 @@ template <class S> CTP_INLINE void tally_cell(S& s, Tally& tally, const Cell& ce
   if (reduced > 0 ? flow == 0 : flow == s.capacity[cell.index]) return;
   tally.judge(magnitude(reduced), s.cost_terms(cell, cost));
   tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
-}
-
-// Fixes the duals that will be reported: normalised, within their bounds, and free of noise.
-template <class S> CTP_STEP void settle_duals(S& s, Tally& tally, int refinements) {
-  refresh_duals(s);
-  CTP_ROLLED for (int round = 0; round <= refinements; ++round) {
-    if (round > 0) refine_duals(s);
-    normalise_duals(s);
-  }
-  s.team.each(s.shape.lines, [&](int row) {
-    const int variable = s.basis[row];
-    if (!s.shape.is_cell(variable) && !s.shape.is_artificial(variable))
-      s.dual[s.shape.line_of(variable)] = s.cost_of(variable);
-  });
-  s.team.each(s.shape.lines, [&](int line) {
-    const double dual = s.dual[line];
-    const double kept = magnitude(dual) > kEvaluation * s.costs.smallest ? dual : 0;
-    s.dual[line] = larger(smaller(kept, s.dual_ceiling[line]), s.dual_floor[line]);
-    tally.improvable |=
-        magnitude(dual - s.dual[line]) > kCostNoise * (magnitude(dual) + s.costs.smallest);
-  });
 }
 
 // The simplex takes a basic value within kFlowNoise of a bound to be on it. What the lines then
@@ -169,7 +116,7 @@ template <class S> CTP_STEP double dearest_price(S& s) {
 // unused big-M cost cannot hide a mistake.
 template <class S> CTP_STEP Verdict check_basis(S& s, int refinements) {
   Tally tally;
-  settle_duals(s, tally, refinements);
+  tally.improvable = settle_duals(s, refinements);
 
   const int count = find_attractive_cells<true>(s);
   const auto flow_of_hit = [&](int i, const Cell& cell) {

@@ -25,8 +25,9 @@ template <class S> CTP_INLINE bool cells_are_roomy(S& s, int axis) {
   const int lines = s.shape.first_line[axis + 1] - s.shape.first_line[axis];
   const double margin = axis_total(s, axis) / lines;
   double room = 0;
-  CTP_ROLLED for (int i = 0; i < kSampled; ++i) room +=
-      smaller(s.capacity[int(jitter(unsigned(i)) * (s.shape.cells - 1))], margin);
+  CTP_ROLLED
+  for (int i = 0; i < kSampled; ++i)
+    room += smaller(s.capacity[int(jitter(unsigned(i)) * (s.shape.cells - 1))], margin);
   return room >= kRoomyShare * kSampled * margin;
 }
 
@@ -39,22 +40,24 @@ template <class S> CTP_STEP void estimate_least_costs(S& s, int axis) {
   if (is_outer)
     s.team.each(outer, [&](int a) {
       Floats pack = none;
-      CTP_ROLLED for (int b = 0; b < padded_inner; b += kFloats) pack =
-          smaller(load(s.screen + a * padded_inner + b), pack);
+      CTP_ROLLED
+      for (int b = 0; b < padded_inner; b += kFloats)
+        pack = smaller(load(s.screen + a * padded_inner + b), pack);
       least[a] = least_float(pack);
     });
   else
     s.team.template each<kFloats>(padded_inner, [&](int b) {
       Floats pack = none;
-      CTP_ROLLED for (int a = 0; a < outer; ++a) pack =
-          smaller(load(s.screen + a * padded_inner + b), pack);
+      CTP_ROLLED
+      for (int a = 0; a < outer; ++a) pack = smaller(load(s.screen + a * padded_inner + b), pack);
       store(least + b, pack);
     });
 
   const LinePack* table = is_outer ? s.batch.outer_lines : s.batch.inner_lines;
   each_line_of(s, axis, [&](int line) { s.dual[line] = infinity(); });
   s.team.once([&] {
-    CTP_ROLLED for (int i = 0; i < (is_outer ? outer : s.shape.inner); ++i) {
+    CTP_ROLLED
+    for (int i = 0; i < (is_outer ? outer : s.shape.inner); ++i) {
       double& dual = s.dual[line_in(table, i, axis)];
       dual = smaller(double(least[i]), dual);
     }
@@ -76,7 +79,8 @@ template <class S> CTP_STEP bool crash_start(S& s) {
   const int hit_count = screen_cells(s, 0, 0);
   each_line_of(s, axis, [&](int line) { s.dual[line] = 0; });
   s.team.once([&] {
-    CTP_ROLLED for (int i = 0; i < hit_count; ++i) {
+    CTP_ROLLED
+    for (int i = 0; i < hit_count; ++i) {
       const Cell cell = s.cell_at(s.hits[i]);
       const int line = cell.line(axis);
       const double cost = s.cell_cost(s.hits[i], cell.index);

@@ -21,7 +21,8 @@ template <int Lanes> struct CudaTeam {
 
   template <int Step = 1, class Body> CTP_INLINE void each(int count, Body body) const {
     sync();
-    CTP_ROLLED for (int i = lane() * Step; i < count; i += Lanes * Step) body(i);
+    CTP_ROLLED
+    for (int i = lane() * Step; i < count; i += Lanes * Step) body(i);
     sync();  // the loop's writes are now visible
   }
   template <int Step = 1, class Body>
@@ -47,7 +48,8 @@ template <int Lanes> struct CudaTeam {
     else return __syncthreads_or(flag);
   }
   CTP_INLINE Pick best(Pick pick) const {
-    CTP_ROLLED for (int distance = kWarp / 2; distance; distance /= 2) {
+    CTP_ROLLED
+    for (int distance = kWarp / 2; distance; distance /= 2) {
       const double value = __shfl_xor_sync(kAll, pick.value, distance);
       pick.offer(value, __shfl_xor_sync(kAll, pick.index, distance));
     }
@@ -69,8 +71,8 @@ template <int Lanes> struct CudaTeam {
     int kept = 0, total = 0;
     if constexpr (warps > 1) {
       int own = 0;
-      CTP_ROLLED for (int first = warp * run; first < end; first += kWarp) own +=
-          __popc(votes(first));
+      CTP_ROLLED
+      for (int first = warp * run; first < end; first += kWarp) own += __popc(votes(first));
       share({0, own});
       for (int other = 0; other < warps; ++other) {
         kept += other < warp ? scratch[other].index : 0;
@@ -78,7 +80,8 @@ template <int Lanes> struct CudaTeam {
       }
     }
     sync();
-    CTP_ROLLED for (int first = warp * run; first < end; first += kWarp) {
+    CTP_ROLLED
+    for (int first = warp * run; first < end; first += kWarp) {
       const unsigned wanted = votes(first);
       if (wanted >> member & 1) list[kept + __popc(wanted & ((1u << member) - 1))] = first + member;
       kept += __popc(wanted);
@@ -114,8 +117,9 @@ template <int Lanes> struct CudaTeam {
 
   // A fixed tree: the same bits on every run, which floating-point atomics would not give.
   template <class Combine> CTP_INLINE double reduce(double x, Combine combine) const {
-    CTP_ROLLED for (int distance = kWarp / 2; distance; distance /= 2) x =
-        combine(x, __shfl_xor_sync(kAll, x, distance));
+    CTP_ROLLED
+    for (int distance = kWarp / 2; distance; distance /= 2)
+      x = combine(x, __shfl_xor_sync(kAll, x, distance));
     if constexpr (warps > 1) {
       share({x, 0});
       x = scratch[0].value;

@@ -122,7 +122,8 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
     return (2 * int(is_full(s, place(i))) - 1) * s.cell_upper(cell.index);
   };
   if (count * s.shape.axes() <= s.shape.lines) {
-    CTP_ROLLED for (int i = 0; i < count; ++i) {
+    CTP_ROLLED
+    for (int i = 0; i < count; ++i) {
       const double freed = flow_freed(i, s.cell_at(place(i)));
       load_column(s, place(i));
       add_multiple(s, s.value, freed, s.column);
@@ -132,8 +133,9 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
     add_to_lines(s, s.line_scratch, count, place, flow_freed);
     s.team.template each<kDoubles>(s.shape.padded_lines, [&](int row) {
       Doubles value = load(s.value + row);
-      CTP_ROLLED for (int line = 0; line < s.shape.lines; ++line) value +=
-          load(s.inverse_column(line) + row) * s.line_scratch[line];
+      CTP_ROLLED
+      for (int line = 0; line < s.shape.lines; ++line)
+        value += load(s.inverse_column(line) + row) * s.line_scratch[line];
       store(s.value + row, value);
     });
   }

@@ -62,8 +62,9 @@ template <class S> CTP_STEP bool measure_costs(S& s) {
 
 template <class S> CTP_INLINE double axis_total(S& s, int axis) {
   double total = 0;
-  CTP_ROLLED for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
-      total += s.margin[line];
+  CTP_ROLLED
+  for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
+    total += s.margin[line];
   return total;
 }
 

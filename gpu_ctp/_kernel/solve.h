@@ -20,7 +20,8 @@ template <class S> CTP_INLINE Int stall_limit(const S& s, bool dual) {
 // on has the inverse rebuilt and the duals refined.
 template <class S> CTP_STEP Status pivot_and_prove(S& s, bool use_dual) {
   const Int earlier = s.iterations;
-  CTP_ROLLED for (int round = 0; round < kRounds;) {
+  CTP_ROLLED
+  for (int round = 0; round < kRounds;) {
     s.iteration_limit = int(smaller(s.batch.max_iterations, earlier + stall_limit(s, use_dual)));
     const Outcome outcome = use_dual ? dual_simplex(s) : primal_simplex(s);
     s.perturbed = s.perturbed && outcome == Outcome::kDrifted;

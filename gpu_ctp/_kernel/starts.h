@@ -94,8 +94,9 @@ template <class S> CTP_STEP int line_to_close(S& s, const Cell& cell) {
   for (int axis = 0; axis < s.shape.axes(); ++axis) {
     if (s.value[cell.line(axis)] > 0) continue;
     int open = 0;
-    CTP_ROLLED for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1];
-                    ++line) open += !is_closed_line(s, line);
+    CTP_ROLLED
+    for (int line = s.shape.first_line[axis]; line < s.shape.first_line[axis + 1]; ++line)
+      open += !is_closed_line(s, line);
     if (open > 1) return cell.line(axis);
     if (fallback < 0) fallback = cell.line(axis);
   }
@@ -112,14 +113,16 @@ template <class S> CTP_STEP void greedy_start(S& s, bool vogel) {
   OpenCells open = list_open_cells(s);
 
   for (bool first_round = true; !s.team.cancelled(0); first_round = false) {
-    for (int axis = 0, line = 0; axis < ranked_axes; ++axis)
-      CTP_ROLLED for (; line < s.shape.first_line[axis + 1]; ++line) {
+    for (int axis = 0, line = 0; axis < ranked_axes; ++axis) {
+      CTP_ROLLED
+      for (; line < s.shape.first_line[axis + 1]; ++line) {
         const auto gone = [&](int place) { return place >= 0 && !is_open_cell(s, place); };
         if (is_closed_line(s, line)) continue;
         if (first_round || gone(cheapest.first_place[line]) ||
             (vogel && gone(int(cheapest.second_place[line]))))
           rank_line(s, cheapest, open, axis, line);
       }
+    }
     const int ranked_lines = vogel ? s.shape.lines : s.shape.first_line[1];
     const int place = choose_cell(s, cheapest, ranked_lines, vogel);
     if (place < 0) return;
