@@ -56,11 +56,9 @@ def algorithm_1_against_2(report: Report, count: int = 20) -> None:
         ["shape", *columns],
     )
     for shape, (first, second, first_time, second_time) in TABLE_2017.items():
-        batch, pivots, seconds = (
-            draw("loose", shape, count),
-            np.zeros((3, count)),
-            np.zeros((3, count)),
-        )
+        batch = draw("loose", shape, count)
+        pivots = np.zeros((3, count))
+        seconds = np.zeros((3, count))
         expected = gpu_ctp.solve(**batch).objective
         for index, row in np.ndindex(count, 3):
             problem = (

@@ -119,10 +119,8 @@ def specialists(report: Report, rounds: int) -> None:
         "Specialised solvers: microseconds per problem",
         ["case", "auto", "peer", "its time", "speed-up"],
     )
-    emd, manylp = (
-        if_installed("ot", "ot.emd", peers.emd_loop),
-        if_installed("manylp", "manylp", peers.manylp_batch),
-    )
+    emd = if_installed("ot", "ot.emd", peers.emd_loop)
+    manylp = if_installed("manylp", "manylp", peers.manylp_batch)
     cases: list[tuple[str, tuple[int, ...], int, dict[str, Contender]]]
     cases = [(family, (20, 20), 2000, emd) for family in ("loose", "degenerate")]
     cases += [

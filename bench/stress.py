@@ -78,10 +78,8 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=1_000_000)
     samples, report = parser.parse_args().samples, Report("stress")
     with tempfile.TemporaryDirectory() as folder:
-        spec, out = (
-            gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml",
-            Path(folder, "run"),
-        )
+        spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
+        out = Path(folder, "run")
         peer = [highs_seconds(spec) for _ in range(3)]
         in_solver, seconds, peak = in_new_process(
             _RUN.format(spec=str(spec), samples=samples, out=str(out))

@@ -87,11 +87,9 @@ def place_the_rest(problem: Problem, flow: Array, pricing: Pricing, trace: list[
     xi = sum(rest[0])
     real, corner = tuple(map(slice, problem.shape)), problem.shape
     shape = tuple(size + 1 for size in problem.shape)
-    cost, capacity, table = (
-        problem.zeros(*shape) + 1,
-        problem.zeros(*shape) + inf,
-        problem.zeros(*shape),
-    )
+    cost = problem.zeros(*shape) + 1
+    capacity = problem.zeros(*shape) + inf
+    table = problem.zeros(*shape)
     cost[real] = cost[corner] = 0
     capacity[real], table[real] = problem.capacity.reshape(corner), flow.reshape(corner)
 

@@ -84,10 +84,8 @@ class Results:
         _, positions = self.full_entries()
         result = self.select(slice(None))
         result.full_start = xp.cumsum(self.full_count, dtype=np.int64) - self.full_count
-        result.full_cells, result.full_flows = (
-            self.full_cells[positions],
-            self.full_flows[positions],
-        )
+        result.full_cells = self.full_cells[positions]
+        result.full_flows = self.full_flows[positions]
         return result
 
     def fill(self, parts: list[tuple[Rows, Results]]) -> None:

@@ -87,10 +87,8 @@ def run_scenarios(
 
 def _as_batch(model: Model, cases: list[list[Change]]) -> Model:
     """Only what some case changes gets a batch axis."""
-    arrays, lines = (
-        dict(zip(TARGETS, model._single("a what-if case"), strict=True)),
-        model._problem.lines,
-    )
+    arrays = dict(zip(TARGETS, model._single("a what-if case"), strict=True))
+    lines = model._problem.lines
     for target in {"quantity", *(change.target for changes in cases for change in changes)}:
         arrays[target] = np.repeat(arrays[target][None], len(cases), axis=0)
     for index, changes in enumerate(cases):

@@ -114,10 +114,8 @@ class RawKernel:
         assert blocks > 0 and 0 < threads <= 1024, "invalid launch configuration"
         assert shared_mem <= self._shared_limit, "CUDA_ERROR_INVALID_VALUE: too much shared memory"
         packed = [_pack(argument) for argument in args]
-        given, expected = (
-            [code for code, _ in packed],
-            emulation.signature(self._library, self.name),
-        )
+        given = [code for code, _ in packed]
+        expected = emulation.signature(self._library, self.name)
         if given != expected:
             raise TypeError(f"{self.name} takes {expected}, and was passed {given}")
         assert all(at in machine.pointers for at in _addresses(packed)), "not a device pointer"

@@ -89,10 +89,8 @@ class ExactSimplex:
         if taken := self._leeway_taken():
             for variable in taken:
                 self._set_full(variable, False)
-            self.upper, self.remaining = (
-                self.upper * self.determinant,
-                self.remaining * self.determinant,
-            )
+            self.upper = self.upper * self.determinant
+            self.remaining = self.remaining * self.determinant
             self.flow_divisor *= self.determinant
             for variable, amount in taken.items():
                 lines, sign = self._entries(variable)

@@ -19,11 +19,7 @@ Place = Callable[[Array, str], int]
 
 
 def pack_batch(
-    problem: Problem,
-    options: Options,
-    warm: Results | None,
-    place: Place,
-    outputs: list[int],
+    problem: Problem, options: Options, warm: Results | None, place: Place, outputs: list[int]
 ) -> bytes:
     """`outputs` has the addresses of the result arrays, in their order, and of the counters."""
     lines = problem.lines

@@ -101,10 +101,8 @@ class DeviceQueue:
             return [self.cupy.ascontiguousarray(array, dtype)]
         import cupyx
 
-        pinned, on_device = (
-            cupyx.empty_pinned(array.shape, dtype),
-            self.cupy.empty(array.shape, dtype),
-        )
+        pinned = cupyx.empty_pinned(array.shape, dtype)
+        on_device = self.cupy.empty(array.shape, dtype)
         pinned[...] = array
         on_device.set(pinned, stream)
         return [pinned, on_device]

@@ -36,10 +36,8 @@ class TruncatedNormal(Strict):
 
     def _ends(self) -> tuple[float, float, float]:
         """A range above the mean is mirrored, as the lower tail keeps its digits."""
-        sign, high = (
-            -1.0 if self.low > self.mean else 1.0,
-            np.inf if self.high is None else self.high,
-        )
+        sign = -1.0 if self.low > self.mean else 1.0
+        high = np.inf if self.high is None else self.high
         start, end = special.ndtr(sign * (np.array([self.low, high]) - self.mean) / self.sigma)
         return sign, start, end
 

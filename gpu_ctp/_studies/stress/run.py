@@ -143,10 +143,8 @@ def make_sampler(
 
 def _missing(finished: list[slice], total: int, size: int) -> list[slice]:
     """The chunks that fill the gaps between the finished ones."""
-    starts, stops = (
-        [0, *(rows.stop for rows in finished)],
-        [*(rows.start for rows in finished), total],
-    )
+    starts = [0, *(rows.stop for rows in finished)]
+    stops = [*(rows.start for rows in finished), total]
     return [
         slice(first, min(first + size, stop))
         for start, stop in zip(starts, stops, strict=True)

@@ -70,10 +70,8 @@ def parse_spec(document: Mapping[str, Any]) -> Spec:
     if error["type"] == "missing":
         raise InputError(f"{place}the key {path[-1]!r} is missing: add it")
     if error["type"] == "union_tag_invalid":
-        tag, known_tags = (
-            error["ctx"]["tag"],
-            ("lognormal", "normal", "uniform", "triangular", "event"),
-        )
+        tag = error["ctx"]["tag"]
+        known_tags = ("lognormal", "normal", "uniform", "triangular", "event")
         raise InputError(f"{place}unknown distribution {tag!r}: {suggest(tag, known_tags)}")
     if error["type"] == "union_tag_not_found":
         raise InputError(f"{place}the factor has no 'distribution': add one")

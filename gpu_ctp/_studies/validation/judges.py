@@ -62,10 +62,8 @@ def reference(data: Dense, exact: bool) -> Answer | None:
             margins[axis] = [value * target / total for value in margins[axis]]
 
     if len(lines.exact_axes) < len(lines.shape):
-        cost, capacity = (
-            np.pad(cost, (0, 1), constant_values=np.inf),
-            np.pad(capacity, (0, 1), constant_values=np.inf),
-        )
+        cost = np.pad(cost, (0, 1), constant_values=np.inf)
+        capacity = np.pad(capacity, (0, 1), constant_values=np.inf)
         cost[lines.shape] = 0
         for axis, prices in enumerate(lines.split(lines.ceiling)):
             np.moveaxis(cost, axis, -1)[(-1,) * (len(lines.shape) - 1)][:-1] = prices
