@@ -22,7 +22,8 @@ if _typing.TYPE_CHECKING:
     from gpu_ctp._studies.scenarios import Scenarios, run_scenarios
     from gpu_ctp._studies.stress.result import StressResult
     from gpu_ctp._studies.stress.run import load_stress, run_stress
-    from gpu_ctp._studies.validation.validate import Validation, validate
+    from gpu_ctp._studies.validation.compare import Validation
+    from gpu_ctp._studies.validation.validate import validate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -60,7 +61,8 @@ _LAZY = {
     "_studies.scenarios": ["Scenarios", "run_scenarios"],
     "_studies.stress.result": ["StressResult"],
     "_studies.stress.run": ["load_stress", "run_stress"],
-    "_studies.validation.validate": ["Validation", "validate"],
+    "_studies.validation.compare": ["Validation"],
+    "_studies.validation.validate": ["validate"],
 }
 
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpu_ctp
-from gpu_ctp._backends.choice import BACKENDS, FUSED, why_unavailable
+from gpu_ctp._backends.choice import BACKENDS, methods_of, why_unavailable
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -21,6 +22,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Each reason once, rather than a line for every test that needs a GPU."""
+    reasons = Counter(own.longrepr[2] for own in terminalreporter.stats.get("skipped", []))
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{reason.strip()} ({count} tests)")
 
 
 def _on(backend, *values):
@@ -43,11 +51,7 @@ def backend(request):
 
 
 @pytest.fixture(
-    params=[
-        _on(backend, method)
-        for backend in BACKENDS
-        for method in ("vogel4", "least-cost", *["dual"] * (backend in FUSED))
-    ],
+    params=[_on(backend, method) for backend in BACKENDS for method in methods_of(backend)],
     scope="session",
 )
 def solve(request):

@@ -18,7 +18,7 @@ _MODULES = {
     "numpy": "arrays.on_numpy",
 }
 BACKENDS = tuple(_MODULES)
-FUSED = ("cuda", "cpu")
+_FUSED = ("cuda", "cpu")
 
 #: Below this many cells in all, a CPU is done in milliseconds: sooner than CuPy is imported.
 GPU_CELLS = 2**22
@@ -42,6 +42,11 @@ class DeviceFault(BackendError):
 @cache
 def backend_named(name: str) -> Backend:
     return importlib.import_module(f"gpu_ctp._backends.{_MODULES[name]}")
+
+
+def methods_of(backend: str) -> tuple[str, ...]:
+    """Fastest first."""
+    return ("dual",) * (backend in _FUSED) + ("least-cost", "vogel4")
 
 
 def why_unavailable(name: str) -> BackendError | None:

@@ -69,14 +69,13 @@ def _run_on(name: str, problem: Problem, options: Options) -> Run:
 
 
 def _choose_method(method: str, backend: str) -> str:
-    if backend in choice.FUSED:
-        return "dual" if method == "auto" else method
-    if method == "dual":
+    offered = choice.methods_of(backend)
+    if method not in ("auto", *offered):
         raise InputError(
-            f"method 'dual' needs backend 'cpu' or 'cuda', and this is {backend!r}: use method "
+            f"method {method!r} needs backend 'cpu' or 'cuda', and this is {backend!r}: use method "
             "'auto', 'least-cost' or 'vogel4'"
         )
-    return "least-cost" if method == "auto" else method
+    return offered[0] if method == "auto" else method
 
 
 def _handle_trouble(problem: Problem, options: Options, results: Results) -> None:

@@ -32,7 +32,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
 def print_json(document: Any) -> None:
-    from gpu_ctp._io.json_format import to_json
+    from gpu_ctp._io.json_document import to_json
 
     print(to_json(document))
 

@@ -1,19 +1,11 @@
 """`gpu-ctp scenarios`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from gpu_ctp._cli import common
-
-if TYPE_CHECKING:
-    from gpu_ctp._studies.scenarios import Scenarios
-
-VERSION = 1
-_CASES, _DETAILED, _MOVES = 40, 5, 4
 
 
 def command(
@@ -34,14 +26,14 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Solve what-if cases, and rank them by their change against the base."""
-    from gpu_ctp._io import files, frames, json_format
+    from gpu_ctp._io import scenario_results
     from gpu_ctp._io.models import read_model
+    from gpu_ctp._report.ranked import show_cases
     from gpu_ctp._report.terminal import progress_bar, say
     from gpu_ctp._studies.scenarios import run_scenarios
 
     if out:
-        files.check_suffix(out, (*frames.FRAME_SUFFIXES, ".json"))
-        common.protect_inputs(frames.frame_paths(out, ["scenarios", "moved"]), model, changes)
+        common.protect_inputs(scenario_results.paths(out), model, changes)
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     common.note_slow_backend(backend)
     with progress_bar("Solving") as progress:
@@ -56,47 +48,9 @@ def command(
             progress=progress,
             **reading,
         )
-    written = [out] if out else []
-    if out and out.suffix.lower() == ".json":
-        files.write_bytes(out, json_format.to_json(_as_document(result)).encode())
-    elif out:
-        table = result.table.with_columns(format_version=VERSION)
-        written = frames.write_frames(out, {"scenarios": table, "moved": result.moved})
+    written = scenario_results.write(result.table, result.moved, out) if out else []
     if as_json:
-        return common.print_json(_as_document(result))
-    _show(result)
+        return common.print_json(scenario_results.as_document(result.table, result.moved))
+    show_cases(result.table, result.moved)
     if written:
         say(f"\nWrote {', '.join(map(str, written))}")
-
-
-def _as_document(result: Scenarios) -> dict[str, Any]:
-    rows = {row["name"]: row | {"moved": []} for row in result.table.to_dicts()}
-    for move in result.moved.to_dicts():
-        rows[move.pop("scenario")]["moved"].append(move)
-    return {"gpu_ctp_scenarios": VERSION, "results": list(rows.values())}
-
-
-def _show(result: Scenarios) -> None:
-    from gpu_ctp._report.solved import amount, show_frame
-    from gpu_ctp._report.terminal import say, show_table
-
-    cases = result.table.to_dicts()
-    rows = [
-        (
-            case["name"],
-            case["status"],
-            amount(case["objective"]),
-            "+" * ((case["change"] or 0) > 0) + amount(case["change"]),
-            "-" if case["change_share"] is None else f"{case['change_share']:+.1%}",
-            case["routes_moved"] if case["change"] is not None else "-",
-        )
-        for case in cases[:_CASES]
-    ]
-    columns = "scenario", "status", "cost", "change", "share", "routes moved"
-    show_table("Cases, worst first", columns, rows, len(cases))
-    for case in (own for own in cases[:_CASES] if own["reason"]):
-        say(f"\n{case['name']}", "bold")
-        say(case["reason"])
-    for case in [own for own in cases if own["routes_moved"]][:_DETAILED]:
-        moves = result.moved.filter(scenario=case["name"]).drop("scenario", "base_quantity")
-        show_frame(f"{case['name']}: largest moves", moves, _MOVES)

@@ -33,6 +33,12 @@ def move(array: Array, xp: Any) -> Array:
     return to_host(array) if xp is np else xp.asarray(array)
 
 
+def missing_as_infinite(values: Any) -> Array:
+    """Files have an empty cell or a null for "closed" and "unlimited", which reads as NaN."""
+    array = np.asarray(values, float)
+    return np.where(np.isnan(array), np.inf, array)
+
+
 def real_array(value: Any, argument: str) -> Array:
     """`value` as an array of real numbers, on its own device and not copied if it is one."""
     array = value if type(value) is np.ndarray else _as_array(value, argument)

@@ -64,8 +64,8 @@ def _reach(data: Dense, with_costs: bool) -> Array:
     return xp.where(data.cost < 0, allowed, asked) if with_costs else asked
 
 
-def settle_duals(lines: Lines, margin: Array, duals: Array) -> Array:
-    """Within their bounds, and zero on the largest line of each exact axis but the first."""
+def normalised_duals(lines: Lines, margin: Array, duals: Array) -> Array:
+    """Zero on the largest line of each exact axis but the first. `margin` may have one row."""
     xp = namespace(duals)
     duals = duals.copy()
     for axis in lines.exact_axes[1:]:
@@ -73,6 +73,12 @@ def settle_duals(lines: Lines, margin: Array, duals: Array) -> Array:
         shift = xp.take_along_axis(duals[:, own], margin[:, own].argmax(axis=1)[:, None], axis=1)
         duals[:, own] -= shift
         duals[:, lines.slices[lines.exact_axes[0]]] += shift
+    return duals
+
+
+def settle_duals(lines: Lines, margin: Array, duals: Array) -> Array:
+    """Normalised, and within their bounds."""
+    xp, duals = namespace(duals), normalised_duals(lines, margin, duals)
     return xp.minimum(xp.maximum(duals, move(lines.floor, xp)), move(lines.ceiling, xp))
 
 
@@ -83,13 +89,9 @@ def settle_ray(lines: Lines, ray: Array) -> Array:
     return xp.minimum(xp.maximum(ray, move(lines.floor, xp)), move(ceiling, xp))
 
 
-def _slack_prices(data: Dense) -> Array:
-    ceiling = data.lines.ceiling
-    return move(np.where(np.isfinite(ceiling), ceiling, 0.0), namespace(data.margin))
-
-
 def objective_of(data: Dense, plan: Array, slack: Array) -> Array:
-    return (data.cost * plan).sum(axis=1) + (_slack_prices(data) * slack).sum(axis=1)
+    prices = move(data.lines.slack_prices, namespace(plan))
+    return (data.cost * plan).sum(axis=1) + (prices * slack).sum(axis=1)
 
 
 def proves_feasible(data: Dense, plan: Array, slack: Array) -> Array:
@@ -124,7 +126,7 @@ def proves_optimal(
     at_right_bound = plan == xp.where(reduced > 0, 0.0, data.capacity)
     signs_hold = (at_right_bound | (xp.abs(reduced) <= PROOF * terms)).all(axis=1)
 
-    prices, carried = _slack_prices(data), lines.totals(plan)
+    prices, carried = move(lines.slack_prices, xp), lines.totals(plan)
     size = xp.maximum(data.margin, carried)
     line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.margin) + EVALUATION * size)
     gap = (xp.abs(reduced) * room).sum(axis=1)

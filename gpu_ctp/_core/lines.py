@@ -47,6 +47,7 @@ class Lines:
         self.prices = np.where(self.senses == "<=", np.inf, prices)
         self.floor = np.where(self.senses == ">=", 0.0, -np.inf)
         self.ceiling = np.where(self.senses == "<=", 0.0, self.prices)
+        self.slack_prices = np.where(np.isinf(self.ceiling), 0.0, self.ceiling)
         bounding, exact = np.isinf(self.floor), np.isinf(self.floor) & np.isinf(self.ceiling)
         self.exact_axes = [a for a, own in enumerate(self.slices) if exact[own].all()]
         self.bounding_axes = [a for a, own in enumerate(self.slices) if bounding[own].all()]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.arrays import Array, missing_as_infinite
 from gpu_ctp._core.errors import InputError, located, nearest_name
 from gpu_ctp._core.labels import Labels, check_axis_name, column_key, name_key
 from gpu_ctp._core.lines import check_shape
@@ -109,13 +109,13 @@ def _build(load: Callable[[str, Columns], Table], name: str, decimal: str | None
     _require(routes, "capacity", ~(capacity < 0), "use 0 or more, or leave it empty for no limit")
 
     dense_cost, dense_capacity = np.full(shape, np.inf), np.full(shape, np.inf)
-    dense_cost.flat[cells], dense_capacity.flat[cells] = cost, _empty_as_infinite(capacity)
+    dense_cost.flat[cells], dense_capacity.flat[cells] = cost, missing_as_infinite(capacity)
     return Model(
         dense_cost,
         [quantity[rows] for rows in rows_of_axis],
         dense_capacity,
         senses=[senses[rows].tolist() for rows in rows_of_axis],
-        shortfall_cost=[_empty_as_infinite(price[rows]) for rows in rows_of_axis],
+        shortfall_cost=[missing_as_infinite(price[rows]) for rows in rows_of_axis],
         axes=dict(zip(labels.axes, labels.members, strict=True)),
         name=name,
     )
@@ -125,10 +125,6 @@ def _with_rows(table: Table) -> Table:
     if not table.row_numbers:
         raise InputError(f"{table.source}: has a header and no rows; add them below it")
     return table
-
-
-def _empty_as_infinite(values: Array) -> Array:
-    return np.where(np.isnan(values), np.inf, values)
 
 
 def _require(table: Table, column: str, valid: Array, remedy: str) -> None:

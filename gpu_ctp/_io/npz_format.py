@@ -1,76 +1,20 @@
-"""NPZ archives, read without pickle and sized from their headers; and models as NPZ."""
+"""Models as NPZ."""
 
-import os
-import warnings
-import zipfile
-from collections.abc import Callable
 from itertools import count, takewhile
-from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, to_host
-from gpu_ctp._core.errors import InputError, located, nearest_name
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._io.files import check_exists, check_version, parsing, replacing
+from gpu_ctp._io.files import check_version, warn_of_typos
+from gpu_ctp._io.npz_archive import Arrays, read_arrays, write_arrays
 from gpu_ctp._model.model import Model
 
 VERSION = 1
 _OPTIONAL = ("capacity", "senses", "shortfall_cost")
-
-Arrays = dict[str, Array]
-
-
-def read_arrays(path: Path, check_shapes: Callable[[Arrays], object] | None = None) -> Arrays:
-    """`check_shapes` sees stand-ins of the right shapes before anything is allocated."""
-    check_exists(path)
-    with parsing(path, "NPZ"), zipfile.ZipFile(path) as archive, located(path):
-        members = {
-            info.filename[:-4]: info
-            for info in archive.infolist()
-            if info.filename.endswith(".npy")
-        }
-        outlines = {name: _outline(archive, info) for name, info in members.items()}
-        if check_shapes:
-            check_shapes(outlines)
-        for name, info in members.items():
-            if outlines[name].nbytes > info.file_size:
-                raise InputError(f"{name} is shorter than its header says; save the file again")
-        if (size := sum(outline.nbytes for outline in outlines.values())) > _memory_bytes():
-            raise InputError(f"holds {size / 2**30:,.0f} GiB, more than this machine; split it")
-        return {
-            name: np.lib.format.read_array(archive.open(info), allow_pickle=False)
-            for name, info in members.items()
-        }
-
-
-def _outline(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
-    with archive.open(info) as member:
-        is_first_version = np.lib.format.read_magic(member) == (1, 0)
-        formats = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
-        shape, _, dtype = formats[not is_first_version](member)
-    if dtype.hasobject:
-        raise InputError(
-            f"{info.filename[:-4]} holds Python objects, which are unsafe to load; save plain "
-            "numbers or strings"
-        )
-    if dtype.itemsize > 2**16 or prod(shape) > 2**50:
-        raise InputError(f"{info.filename[:-4]} is past the limits on size; split the problem")
-    return np.broadcast_to(np.zeros((), dtype), shape)
-
-
-def _memory_bytes() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return np.inf
-
-
-def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, allow_pickle=False, **{name: to_host(own) for name, own in arrays.items()})
 
 
 def _numbered(arrays: Arrays, prefix: str) -> list[Array]:
@@ -91,9 +35,7 @@ def _check_model_shapes(arrays: Arrays) -> None:
 def read(path: Path) -> Model:
     arrays = read_arrays(path, _check_model_shapes)
     check_version(path, arrays.get("gpu_ctp_model", np.array(VERSION)).tolist(), VERSION)
-    for key in sorted(arrays.keys() - set(_OPTIONAL)):
-        if meant := nearest_name(key, (own for own in _OPTIONAL if own not in arrays), 0.75):
-            warnings.warn(f"{path}: ignored {key!r}; did you mean {meant!r}?", stacklevel=2)
+    warn_of_typos(path, arrays, _OPTIONAL)
     margins = _numbered(arrays, "margin")
     ends = np.cumsum([margin.shape[-1] for margin in margins])
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.arrays import missing_as_infinite
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.labels import parse_labels
 from gpu_ctp._core.lines import check_shape, parse_lines
@@ -42,14 +42,14 @@ def from_state(state: dict[str, Any]) -> Solution:
     shape = tuple(map(int, state["shape"]))
     check_shape(shape, "shape")
     split = parse_lines(shape, None, None).split
-    senses, prices = np.array(state["senses"]), _with_infinities(state["shortfall_cost"])
+    senses, prices = np.array(state["senses"]), missing_as_infinite(state["shortfall_cost"])
     lines = parse_lines(shape, [own.tolist() for own in split(senses)], split(prices))
     count = len(state["status"])
 
     def cell_data(name: str) -> CellData:
         if name not in state:
             return CellData(np.broadcast_to(np.nan, (1, *shape)))
-        return CellData(_with_infinities(state[name]).reshape(1, *shape))
+        return CellData(missing_as_infinite(state[name]).reshape(1, *shape))
 
     margins = split(np.array(state["margins"], float).reshape(count, lines.count))
     rounding, is_batch = tuple(map(float, state["rounding"])), bool(state["is_batch"])
@@ -67,11 +67,6 @@ def from_state(state: dict[str, Any]) -> Solution:
         members = [own.tolist() for own in split(np.array(state["members"]))]
         labels = parse_labels(dict(zip(state["axis_names"], members, strict=True)), shape)
     return Solution(problem, results, str(state["backend"]), str(state["method"]), labels)
-
-
-def _with_infinities(values: Any) -> Array:
-    array = np.array(values, float)
-    return np.where(np.isnan(array), np.inf, array)
 
 
 def _check_indices(results: Results, problem: Problem) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.status import STATUS_NAMES
-from gpu_ctp._io import json_format, npz_format
+from gpu_ctp._io import json_document, npz_archive
 from gpu_ctp._io.files import StrPath, check_suffix, check_version, parsing, write_bytes
 from gpu_ctp._io.frames import FRAME_SUFFIXES, frame_paths, write_frames
 from gpu_ctp._io.solution_state import from_state, to_state
@@ -50,10 +50,10 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
     if path.suffix.lower() in FRAME_SUFFIXES:
         raise InputError(f"{path}: tables do not load as a solution; save it as .json or .npz")
     is_json = check_suffix(path, (".json", ".npz")) == ".json"
-    document = json_format.read_document(path) if is_json else npz_format.read_arrays(path)
+    document = json_document.read_document(path) if is_json else npz_archive.read_arrays(path)
     if not isinstance(document, dict) or "gpu_ctp_solution" not in document:
         raise InputError(f"{path}: is not a saved solution; write one with solve --out")
-    check_version(path, json_format.plain(document["gpu_ctp_solution"]), VERSION)
+    check_version(path, json_document.plain(document["gpu_ctp_solution"]), VERSION)
     with parsing(path, "solution"), located(path):
         states = document["solutions"] if is_json else _unflatten(document)
         if position not in (range(len(states)) if len(states) != 1 else (None, 0)):
@@ -73,9 +73,9 @@ def save_solutions(solutions: list[Solution], names: list[str], path: Path) -> l
     states, results = [to_state(solution) for solution in solutions], summary(solutions, names)
     if suffix == ".json":
         document = {"gpu_ctp_solution": VERSION, "results": results, "solutions": states}
-        write_bytes(path, json_format.to_json(document).encode())
+        write_bytes(path, json_document.to_json(document).encode())
     else:
-        npz_format.write_arrays(path, {"gpu_ctp_solution": VERSION, **_flatten(states, results)})
+        npz_archive.write_arrays(path, {"gpu_ctp_solution": VERSION, **_flatten(states, results)})
     return [path]
 
 

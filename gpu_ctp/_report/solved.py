@@ -1,45 +1,21 @@
 """What `gpu-ctp solve` prints."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.lines import format_shape
 from gpu_ctp._core.status import STATUS_NAMES, Status, count_statuses
-from gpu_ctp._report.terminal import say, show_table
+from gpu_ctp._report.terminal import amount, say, show_frame, show_table
 from gpu_ctp._solver.explain import count_fractional
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.tables import used_routes
-
-if TYPE_CHECKING:
-    import polars as pl
 
 Row = dict[str, Any]
 
 _ROWS, _LINES = 10, 40
 #: Each explanation takes further solves, so a large batch gets only its first ones.
 _EXPLAINED = 100
-
-
-def amount(value: object) -> str:
-    if not isinstance(value, float):
-        return "-" if value is None else str(value)
-    if value != value:
-        return "-"
-    return (
-        f"{value + 0.0:,.2f}".removesuffix(".00")
-        if 1 <= abs(value) < 1e15
-        else f"{value + 0.0:.4g}"
-    )
-
-
-def show_frame(title: str, frame: pl.DataFrame, rows: int = _ROWS) -> None:
-    columns = [name.replace("_", " ") for name in frame.columns]
-    show_table(
-        title, columns, (list(map(amount, row)) for row in frame.head(rows).rows()), len(frame)
-    )
 
 
 def _without_optimum(solutions: list[Solution], most: int) -> dict[int, Solution]:
@@ -92,6 +68,7 @@ def _show_one(solution: Solution) -> None:
     show_frame(
         "Largest shipments",
         solution.shipments().sort("quantity", descending=True, maintain_order=True),
+        _ROWS,
     )
     lines = solution.lines()
     show_frame("Lines", lines if lines["shortfall"].sum() else lines.drop("shortfall"), _LINES)

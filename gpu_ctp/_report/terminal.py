@@ -1,10 +1,12 @@
 """Text, tables and progress for the terminal. Users' text is never markup or control codes."""
 
+from __future__ import annotations
+
 import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich import progress as bars
@@ -13,6 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from gpu_ctp._backends.options import Progress
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*( to .*)?|n/a.*|inf|-?")
@@ -46,6 +51,25 @@ def show_table(
     say()
     say(title + (f" ({len(cells)} of {total:,})" if total > len(cells) else ""), "bold")
     Console().print(table)
+
+
+def amount(value: object) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    if value != value:
+        return "-"
+    return (
+        f"{value + 0.0:,.2f}".removesuffix(".00")
+        if 1 <= abs(value) < 1e15
+        else f"{value + 0.0:.4g}"
+    )
+
+
+def show_frame(title: str, frame: pl.DataFrame, rows: int) -> None:
+    columns = [name.replace("_", " ") for name in frame.columns]
+    show_table(
+        title, columns, (list(map(amount, row)) for row in frame.head(rows).rows()), len(frame)
+    )
 
 
 class _Rate(bars.ProgressColumn):

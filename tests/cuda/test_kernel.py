@@ -69,6 +69,14 @@ def test_what_the_device_cannot_prove(agrees):
     assert agrees(overflowing, max_iterations=1000).status is Status.NUMERICAL_ERROR
 
 
+def test_a_sliver_on_a_dear_route_is_not_overlooked(agrees):
+    cost = np.full(SHAPE, np.inf)
+    cost[:2, 0, 0, 0] = 0, 1e9
+    margins = [[1e14, 1e14, 0], *[[1e14 + 10, 0]] * 3]
+    problem = {"cost": cost, "margins": margins, "senses": ["<=", "==", "==", "=="]}
+    assert agrees(problem).objective == pytest.approx(1e10)
+
+
 def test_warm_starts_senses_and_prices(agrees, no_rescue):
     problem = KINDS["mixed senses"](np.random.default_rng(2), (3, *SHAPE)).problem
     for count in 1, 3:
@@ -125,7 +133,10 @@ def test_more_lines_and_cells_than_lanes(machine, no_rescue, shape, lanes, metho
     assert ours.status[0] == 0 and machine.launches[-1].lanes == lanes
 
 
-def test_the_working_set_of_a_shared_anchor(machine, no_rescue):
+@pytest.mark.parametrize("costs_move", [False, True])
+def test_the_working_set_of_a_shared_anchor(machine, no_rescue, costs_move):
     problem = draw("shocks", (8, 8, 8, 8), 4)
     anchor = gpu_ctp.solve(**problem, backend="cpu")[0]
+    if costs_move:
+        problem["cost"] = problem["cost"] + np.random.default_rng(0).random((4, 8, 8, 8, 8)) / 50
     assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda", warm_start=anchor))

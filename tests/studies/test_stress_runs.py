@@ -13,7 +13,7 @@ import pytest
 
 import gpu_ctp
 from gpu_ctp import BackendError, InputError
-from gpu_ctp._io.json_format import to_json
+from gpu_ctp._io.json_document import to_json
 from gpu_ctp._studies.stress.chunk import Job
 
 pytestmark = pytest.mark.usefixtures("workdir")

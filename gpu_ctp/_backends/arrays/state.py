@@ -36,7 +36,7 @@ class State:
         """`basis` is a wish: unusable and dependent variables are left out."""
         xp, lines, count = namespace(data.margin), data.lines, len(data.margin)
         has_slack, none = np.isfinite(lines.ceiling), np.zeros(lines.count)
-        prices = np.concatenate([np.where(has_slack, lines.ceiling, 0), none, none])
+        prices = np.concatenate([lines.slack_prices, none, none])
         uppers = np.where(np.concatenate([has_slack, lines.floor == 0, none > 0]), np.inf, 0.0)
         cost, upper = (
             xp.concatenate([cells, xp.broadcast_to(move(rest, xp), (count, len(rest)))], axis=1)

@@ -69,8 +69,7 @@ def _optima(data: Dense, simplex: ExactSimplex) -> Iterator[Results]:
     Capping costs keeps them small, and changes nothing if the plan avoids every capped cell.
     """
     lines = data.lines
-    prices = np.where(np.isinf(lines.ceiling), 0.0, lines.ceiling)
-    cost = np.concatenate([data.cost[0], prices, np.zeros(2 * lines.count)])
+    cost = np.concatenate([data.cost[0], lines.slack_prices, np.zeros(2 * lines.count)])
 
     def used() -> Array:
         return np.concatenate([simplex.basis[simplex.values() != 0], np.flatnonzero(simplex.full)])
@@ -86,17 +85,13 @@ def _optima(data: Dense, simplex: ExactSimplex) -> Iterator[Results]:
 
 
 def _optimum(data: Dense, simplex: ExactSimplex, cost: Array) -> Results:
-    lines = data.lines
     whole_cost, divisor = as_integers(cost)
-    duals = simplex.optimise(whole_cost)
     # Normalised before rounding, when it loses nothing.
-    for axis in lines.exact_axes[1:]:
-        own = lines.slices[axis]
-        shift = duals[own][data.margin[0, own].argmax()]
-        duals[own] -= shift
-        duals[lines.slices[lines.exact_axes[0]]] += shift
+    duals = certificate.normalised_duals(
+        data.lines, data.margin, simplex.optimise(whole_cost)[None]
+    )
     result = _vertex(data, simplex, Status.OPTIMAL)
-    result.duals[0] = duals / (divisor * simplex.determinant)
+    result.duals[:] = duals / (divisor * simplex.determinant)
     return result
 
 

@@ -1,6 +1,7 @@
 """The kernel compiled for one shape on one GPU, with the memory that a team needs."""
 
 from functools import lru_cache
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +25,15 @@ def kernel_for(shape: tuple[int, ...], lanes: int, device: int) -> DeviceKernel:
     cupy = gpu.load_cupy()
     with cupy.cuda.Device(device), gpu.as_device_fault("compiling the kernel"):
         attributes = cupy.cuda.Device(device).attributes
-        for shared in True, False:
+        limit = attributes["MaxSharedMemoryPerBlockOptin"]
+        # The screen and the inverse alone may rule shared memory out, which saves a compile.
+        may_fit = 4 * prod(shape) + 8 * sum(shape) ** 2 <= limit
+        for shared in (True, False) if may_fit else (False,):
             module = cupy.RawModule(code=source(), options=compile_options(shape, lanes, shared))
             sizes = cupy.empty(2, np.int64)
             module.get_function("measure_workspace")((1,), (1,), (sizes,))
             shared_bytes, global_bytes = sizes.get().tolist()
-            if shared_bytes <= attributes["MaxSharedMemoryPerBlockOptin"]:
+            if shared_bytes <= limit:
                 break
         function = module.get_function("solve_batch")
         function.max_dynamic_shared_size_bytes = shared_bytes

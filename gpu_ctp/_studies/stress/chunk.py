@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.certificate import normalised_duals
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
@@ -62,13 +63,9 @@ class Job:
 
     def _line_sums(self, results: Results) -> dict[str, Array]:
         lines, optimal = self.sampler.lines, (results.status == Status.OPTIMAL)[:, None]
-        slack, duals = results.slack(lines), results.duals * optimal
         # The largest line may differ between samples, so the base's is the one held at zero.
-        for axis in lines.exact_axes[1:]:
-            own = lines.slices[axis]
-            shift = duals[:, [own.start + self.sampler.margin[own].argmax()]]
-            duals[:, own] -= shift
-            duals[:, lines.slices[lines.exact_axes[0]]] += shift
+        duals = normalised_duals(lines, self.sampler.margin[None], results.duals * optimal)
+        slack = results.slack(lines)
         is_tight = slack == 0
         if (lines.floor == 0).any():
             is_tight &= results.surplus(lines) == 0

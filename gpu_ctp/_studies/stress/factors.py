@@ -1,4 +1,8 @@
-"""The distributions of a shock's factor. Each maps uniform numbers to factors of 0 or more."""
+"""The distributions of a shock's factor. Each maps uniform numbers to factors of 0 or more.
+
+The quantiles are written out: `scipy.stats` is slow to import, and its bits may change between
+releases, which would change the samples of a stored run.
+"""
 
 from typing import Annotated, Literal, Self
 

@@ -11,7 +11,7 @@ from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.errors import InputError, check_count, located
 from gpu_ctp._io.files import StrPath, write_bytes
-from gpu_ctp._io.json_format import to_json
+from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.solve import Device

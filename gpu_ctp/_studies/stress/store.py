@@ -15,7 +15,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._io import json_format, npz_format
+from gpu_ctp._io import json_document, npz_archive, npz_format
 from gpu_ctp._io.files import check_version, parsing, write_bytes
 from gpu_ctp._io.frames import frame_bytes
 from gpu_ctp._studies.stress.chunk import Chunk
@@ -41,7 +41,7 @@ def fingerprint(sampler: Sampler) -> str:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    manifest = json_format.read_document(folder / MANIFEST)
+    manifest = json_document.read_document(folder / MANIFEST)
     if not isinstance(manifest, dict) or "gpu_ctp_stress_run" not in manifest:
         raise InputError(f"{folder / MANIFEST}: is not that of a stress run; use another folder")
     check_version(folder / MANIFEST, manifest["gpu_ctp_stress_run"], VERSION)
@@ -93,7 +93,7 @@ class Store:
             spec = self.sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
             manifest = {"gpu_ctp_stress_run": VERSION, "fingerprint": own, "spec": spec}
             manifest["base_objective"] = base_objective
-            write_bytes(folder / MANIFEST, json_format.to_json(manifest, indent=2).encode())
+            write_bytes(folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
         if not (folder / _MODEL).exists():
             npz_format.write(self.sampler.model, folder / _MODEL)
 
@@ -127,7 +127,7 @@ class Store:
     def load(self, rows: slice) -> Chunk:
         samples, sums = self._paths(rows)
         with parsing(samples, "chunk"):
-            frame, arrays = pl.read_parquet(samples.read_bytes()), npz_format.read_arrays(sums)
+            frame, arrays = pl.read_parquet(samples.read_bytes()), npz_archive.read_arrays(sums)
             status = frame["status"].to_physical().to_numpy()
             per_sample = frame["objective"].to_numpy(), frame["iterations"].to_numpy()
             factors = frame[:, 4:].to_numpy()

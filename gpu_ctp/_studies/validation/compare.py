@@ -1,0 +1,112 @@
+"""Compares the answers to one problem with the judges', and keeps the tally."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._core import certificate
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.status import STATUS_NAMES, Status
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._studies.validation import judges
+
+TOLERANCE = 1e-7
+#: The most cells for which the reference settles a dispute in fractions.
+_EXACT_CELLS = 1_500
+
+
+@dataclass
+class Validation:
+    """The result of `validate`.
+
+    Attributes:
+        comparisons: a dict per backend, method and judge: how many problems were `compared`, the
+            `worst_gap` between objectives (relative), and the number of `disagreements`. The judge
+            "certificate" checks the plan and duals themselves.
+        disagreements: a dict for each: the `problem`, `backend`, `method`, `judge`, both answers,
+            and where the problem was `saved`.
+        skipped: why each other backend could not run.
+
+    >>> gpu_ctp.validate(gpu_ctp.Model([[4, 6]], [[3], [1, 2]])).disagreements
+    []
+    """
+
+    comparisons: list[dict[str, Any]] = field(default_factory=list)
+    disagreements: list[dict[str, Any]] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing disagreed."""
+        return not self.disagreements
+
+    def _record(self, who: dict[str, str], gap: float) -> None:
+        row = next((own for own in self.comparisons if who.items() <= own.items()), None)
+        if row is None:
+            self.comparisons.append(
+                row := {**who, "compared": 0, "worst_gap": 0.0, "disagreements": 0}
+            )
+        row["compared"] += 1
+        row["worst_gap"] = max(row["worst_gap"], gap)
+        row["disagreements"] += gap > TOLERANCE
+
+
+def compare(
+    solutions: list[Solution], with_reference: bool, report: Validation
+) -> list[dict[str, Any]]:
+    """For one problem's solution from each engine."""
+    if not solutions:
+        return []
+    problem = solutions[0]._problem
+    data = problem.dense().without_closed_costs()
+    data.margin, _ = certificate.reconcile_totals(data.lines, data.margin, problem.rounding)
+    answers = {"highs": judges.highs(data)}
+    answers["reference"] = judges.reference(data, exact=False) if with_reference else None
+
+    # Both judges use fixed tolerances and can be wrong on hard data. Fractions overrule them.
+    disputed = any(
+        _gap(data, own, answer) > TOLERANCE
+        for own in solutions
+        for answer in answers.values()
+        if answer
+    )
+    if disputed and data.lines.cells <= _EXACT_CELLS and (exact := judges.reference(data, True)):
+        answers = {"exact reference": exact}
+
+    found = []
+    for solution in solutions:
+        gaps = {judge: _gap(data, solution, answer) for judge, answer in answers.items() if answer}
+        gaps["certificate"] = 0.0 if _has_proof(data, solution) else np.inf
+        for judge, gap in gaps.items():
+            who = {"backend": solution.backend, "method": solution.method, "judge": judge}
+            report._record(who, gap)
+            if gap > TOLERANCE:
+                ours = STATUS_NAMES[solution.status], float(solution.objective)
+                found.append({**who, "answer": ours, "expected": answers.get(judge)})
+    return found
+
+
+def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
+    """Relative to what the plan pays and earns, which the objective may net to nothing."""
+    if STATUS_NAMES[solution.status] != answer[0]:
+        return np.inf
+    if solution.status != Status.OPTIMAL:
+        return 0.0
+    paid = abs(data.cost * solution._results.moved(np).plan(data.lines)).sum()
+    floor = (
+        certificate.smallest_magnitude(data.cost) * certificate.smallest_magnitude(data.margin)
+    )[0]
+    gap = abs(float(solution.objective) - answer[1]) / (max(abs(answer[1]), paid) or floor)
+    return float(np.nan_to_num(gap, nan=np.inf))
+
+
+def _has_proof(data: Dense, solution: Solution) -> bool:
+    results = solution._results.moved(np)
+    answer = data, results.plan(data.lines), results.slack(data.lines)
+    if solution.status == Status.OPTIMAL:
+        return bool(certificate.proves_optimal(*answer, results.duals, solved_exactly=True)[0])
+    if solution.status == Status.INFEASIBLE:
+        apart = certificate.reconcile_totals(data.lines, data.margin, solution._problem.rounding)[1]
+        return bool(apart.any() or certificate.proves_infeasible(data, results.duals)[0])
+    return bool(solution.status == Status.UNBOUNDED and certificate.unbounded_cells(data).any())
