@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
@@ -38,18 +38,34 @@ def assert_objective(solution, status, objective):
     assert solution.objective == pytest.approx(objective, rel=1e-9, abs=1e-9, nan_ok=True)
 
 
-@settings(max_examples=120)
-@given(problem=problems(WILD), unit=st.sampled_from([1, 2.0**-38, 2.0**45]))
-def test_answers_match_exact_arithmetic(solve, problem, unit):
-    problem["margins"] = [margin * unit for margin in problem["margins"]]
-    problem["capacity"] *= unit
-    status, objective = exact_answer(**problem)
-    solution = solve(**problem)
+def assert_exact(problem, solution, status, objective):
     assert solution.status.name == status
     assert_proved(problem, solution)
     if objective is not None:
         paid = (abs(np.nan_to_num(problem["cost"], posinf=0)) * solution.plan()).sum()
         assert abs(solution.objective - objective) <= 1e-9 * max(paid, abs(objective))
+
+
+@settings(max_examples=120)
+@given(problem=problems(WILD), unit=st.sampled_from([1, 2.0**-38, 2.0**45]))
+def test_answers_match_exact_arithmetic(solve, problem, unit):
+    problem["margins"] = [margin * unit for margin in problem["margins"]]
+    problem["capacity"] *= unit
+    assert_exact(problem, solve(**problem), *exact_answer(**problem))
+
+
+@settings(max_examples=60)
+@given(problem=problems(WILD), data=st.data())
+def test_a_few_units_beside_trillions_are_priced_exactly(solve, problem, data):
+    shape, bulk = problem["cost"].shape, 2.0**43
+    cell = [data.draw(st.integers(0, size - 1)) for size in shape]
+    problem["margins"] = [margin * bulk for margin in problem["margins"]]
+    problem["capacity"] *= bulk
+    for margin, member in zip(problem["margins"], cell, strict=True):
+        margin[member] += 1
+    status, objective = exact_answer(**problem)
+    assume(status != "INFEASIBLE")  # by so little, it may count as feasible
+    assert_exact(problem, solve(**problem), status, objective)
 
 
 @settings(max_examples=40)
