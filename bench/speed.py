@@ -37,6 +37,10 @@ def _fastest_peer(seconds: dict[str, float]) -> float:
     return min(seconds[name] for name in PEERS)
 
 
+def _speed_up(seconds: dict[str, float]) -> str:
+    return f"{_fastest_peer(seconds) / seconds['auto']:.1f}x"
+
+
 def _compare(
     report: Report, title: str, cases: Iterable[Case], others: dict[str, Contender], rounds: int
 ) -> dict[Case, dict[str, float]]:
@@ -50,11 +54,7 @@ def _compare(
         seconds = results[family, shape] = race(problem, contenders, rounds, ["cuda", "cupy"])
         floor = median(read_seconds(problem) for _ in range(rounds))
         times = (MICRO * own for own in (floor, *seconds.values()))
-        report.row(
-            f"{family} {format_shape(shape)}",
-            *times,
-            f"{_fastest_peer(seconds) / seconds['auto']:.1f}x",
-        )
+        report.row(f"{family} {format_shape(shape)}", *times, _speed_up(seconds))
     ratios = [_fastest_peer(own) / own["auto"] for own in results.values()]
     mean, least = geometric_mean(ratios), min(ratios)
     report.say(f"\nAgainst the fastest peer: geometric mean {mean:.1f}x, least {least:.1f}x.")
@@ -143,21 +143,28 @@ def specialists(report: Report, rounds: int) -> None:
 
 
 def batch_sizes(report: Report, rounds: int) -> None:
-    contenders = {"auto": ours(), "two threads": ours(threads=2), **gpu_contenders(), **PEERS}
+    contenders = {"auto": ours(), **gpu_contenders(), **PEERS}
     report.table(
-        "Batch sizes on loose: microseconds per problem",
-        ["shape, batch", *contenders, "thread gain"],
+        "Batch sizes on loose 3x3x3x3: microseconds per problem", ["batch", *contenders, "speed-up"]
     )
-    sizes = [(MAIN_SHAPES[0], 10**power) for power in range(6)]
-    for shape, batch in *sizes, (MAIN_SHAPES[1], 20_000), (MAIN_SHAPES[2], 2000):
-        whole = "two threads", "cuda", "cupy"
-        seconds = race(
-            draw("loose", shape, batch), contenders, rounds * (20 if batch <= 100 else 1), whole
-        )
-        gain = f"{seconds['auto'] / seconds['two threads']:.2f}x"
-        report.row(
-            f"{format_shape(shape)}, {batch:,}", *(MICRO * own for own in seconds.values()), gain
-        )
+    for batch in (10**power for power in range(6)):
+        problem, turns = draw("loose", MAIN_SHAPES[0], batch), rounds * (20 if batch <= 100 else 1)
+        seconds = race(problem, contenders, turns, ["cuda", "cupy"])
+        report.row(f"{batch:,}", *(MICRO * own for own in seconds.values()), _speed_up(seconds))
+
+
+def threads(report: Report, rounds: int) -> None:
+    contenders = {"one thread": ours(), "two threads": ours(threads=2)}
+    report.table("Threads: microseconds per problem", ["case, batch", *contenders, "gain"])
+    gains = []
+    for shape, family in product(MAIN_SHAPES, ("loose", "tight", "shocks")):
+        batch = 5 * _batch(shape)
+        # Whatever else the machine does weighs more on two cores than on one, so more rounds.
+        one, two = race(draw(family, shape, batch), contenders, 3 * rounds, [*contenders]).values()
+        gains.append(one / two)
+        case = f"{family} {format_shape(shape)}, {batch:,}"
+        report.row(case, MICRO * one, MICRO * two, f"{one / two:.2f}x")
+    report.say(f"\nGeometric mean {geometric_mean(gains):.2f}x, least {min(gains):.2f}x.")
 
 
 def memory(report: Report, rounds: int) -> None:
@@ -183,6 +190,7 @@ SECTIONS = {
     "others": other_shapes,
     "specialists": specialists,
     "batches": batch_sizes,
+    "threads": threads,
     "memory": memory,
 }
 

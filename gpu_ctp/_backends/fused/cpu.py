@@ -78,10 +78,10 @@ def solve(problem: Problem, options: Options) -> Results:
 
 def _shrinking_chunks(count: int, cells: int, threads: int) -> Iterator[slice]:
     """Large chunks cost least to hand out, and small ones at the end let threads end together."""
-    start = 0
+    start, least = 0, max(THREAD_CELLS // (4 * cells), count // (32 * threads))
     while start < count:
         share = count if threads == 1 else (count - start) // (2 * threads)
-        size = max(min(max(share, THREAD_CELLS // (4 * cells)), CHUNK_CELLS // cells), 1)
+        size = max(min(max(share, least), CHUNK_CELLS // cells), 1)
         yield slice(start, min(start + size, count))
         start += size
 
