@@ -1,34 +1,33 @@
-// The dual simplex's cold start. Each line of one axis takes its cheapest cell into the basis,
-// which is dual feasible and saves a pivot per line.
+// The dual simplex's cold start. Where one cell can carry much of a line, each line of one axis
+// takes its cheapest cell into the basis, which is dual feasible and saves a pivot per line. Where
+// capacities spread a line over many cells, it starts from the duals that ramp.h guesses.
 #pragma once
 
 #include "load.h"
+#include "ramp.h"
 
 namespace ctp::CTP_TARGET {
 
-constexpr double kRoomyShare = 0.2;  // of a mean margin, that a mean cell must hold
+constexpr double kRoomyShare = 0.4;  // of a mean margin, that a mean cell must hold
 
-// The longest axis whose lines must all be met, or -1.
-template <class S> CTP_INLINE int crash_axis(const S& s) {
-  int chosen = -1, longest = 1;
+// The axis whose duals pay for the flow: the longest exact one, else the longest that starts with
+// a line that must be met or has a price. Otherwise -1.
+template <class S> CTP_INLINE int paying_axis(const S& s) {
+  int chosen = -1, best = 0;
   for (int axis = 0; axis < s.shape.axes(); ++axis) {
-    const int length = s.shape.first_line[axis + 1] - s.shape.first_line[axis];
-    if (s.batch.exact_axes >> axis & 1 && length >= longest) chosen = axis, longest = length;
+    const int rank = s.shape.length(axis) + (s.is_exact(axis) ? s.shape.lines : 0);
+    if (s.dual_ceiling[s.shape.first_line[axis]] > 0 && rank >= best) chosen = axis, best = rank;
   }
   return chosen;
 }
 
-// Where capacities spread a line over many cells, the first pivots fill those in bulk, and starting
-// from one cell only gets in their way. A few cells across the problem show which case this is.
-template <class S> CTP_INLINE bool cells_are_roomy(S& s, int axis) {
+// What a cell can carry of this margin, as the mean of a few across the problem.
+template <class S> CTP_INLINE double typical_room(const S& s, double margin) {
   constexpr int kSampled = 8;
-  const int lines = s.shape.first_line[axis + 1] - s.shape.first_line[axis];
-  const double margin = axis_total(s, axis) / lines;
   double room = 0;
   CTP_ROLLED
-  for (int i = 0; i < kSampled; ++i)
-    room += smaller(s.capacity[int(jitter(unsigned(i)) * (s.shape.cells - 1))], margin);
-  return room >= kRoomyShare * kSampled * margin;
+  for (int i = 0; i < kSampled; ++i) room += smaller(s.capacity[s.sampled_cell(i)], margin);
+  return room / kSampled;
 }
 
 // Sets the dual of each line of the axis to about its least cost, as the screen has it.
@@ -67,14 +66,7 @@ template <class S> CTP_STEP void estimate_least_costs(S& s, int axis) {
   });
 }
 
-// Returns whether every cell is then known to have a reduced cost of the right sign.
-template <class S> CTP_STEP bool crash_start(S& s) {
-  reset_basis(s, true);
-  copy(s, s.value, s.margin, s.shape.padded_lines);
-  clear_lines(s, s.dual);
-  const int axis = crash_axis(s);
-  if (axis < 0 || !(s.costs.has_negative || cells_are_roomy(s, axis))) return !s.costs.has_negative;
-
+template <class S> CTP_STEP void start_from_cheapest_cells(S& s, int axis) {
   estimate_least_costs(s, axis);
   const int hit_count = screen_cells(s, 0, 0);
   each_line_of(s, axis, [&](int line) { s.dual[line] = 0; });
@@ -110,6 +102,35 @@ template <class S> CTP_STEP bool crash_start(S& s) {
     s.value[line] = s.margin[line];
     s.row_norm[line] = 1;
   });
+}
+
+// An artificial is fixed at zero, so it may stand in the basis at any price: any duals will do.
+template <class S> CTP_STEP void start_from_trial_duals(S& s) {
+  s.team.each(s.shape.lines, [&](int line) {
+    s.dual[line] = s.allowed_dual(line, s.trial_dual[line]);
+    if (s.dual[line] == 0) return;
+    s.basis[line] = s.shape.artificial(line);
+    s.upper[line] = 0;
+  });
+}
+
+// Returns whether every cell is then known to have a reduced cost of the right sign.
+template <class S> CTP_STEP bool crash_start(S& s) {
+  reset_basis(s, true);
+  copy(s, s.value, s.margin, s.shape.padded_lines);
+  clear_lines(s, s.dual);
+  const int axis = paying_axis(s);
+  if (axis < 0) return !s.costs.has_negative;
+
+  const double margin = axis_total(s, axis) / s.shape.length(axis), room = typical_room(s, margin);
+  const bool is_roomy = room >= kRoomyShare * margin;
+  if (const float doubt = is_roomy ? 0 : guess_duals(s, axis, room)) {
+    start_from_trial_duals(s);
+    s.first_step = doubt / 10;
+    return false;
+  }
+  if (!s.is_exact(axis) || !(is_roomy || s.costs.has_negative)) return !s.costs.has_negative;
+  start_from_cheapest_cells(s, axis);
   return true;
 }
 

@@ -194,7 +194,7 @@ CTP_INLINE double next_mean_step(const S& s, double mean, const DualStep& step, 
 
 // Needs current values and duals. On kNoFeasiblePlan, `dual` holds the ray.
 template <class S> CTP_STEP Outcome dual_simplex(S& s) {
-  double mean_step = s.costs.smallest / 4;
+  double mean_step = s.first_step;
   for (int row; (row = choose_leaving_row(s)) >= 0;) {
     load_row(s, row);
     const bool too_high = s.value[row] > 0;

@@ -28,7 +28,7 @@ template <class S> CTP_STEP bool load_margins(S& s, Int problem) {
     const double* given = batch.margin[axis] + problem * batch.margin_stride[axis];
     const int first = s.shape.first_line[axis];
     double of_axis = 0;
-    s.team.each(s.shape.first_line[axis + 1] - first, [&](int member) {
+    s.team.each(s.shape.length(axis), [&](int member) {
       const double margin = s.margin[first + member] = given[member];
       invalid |= !(margin >= 0 && margin < infinity());
       least = smaller(least, margin > 0 ? margin : infinity());
@@ -75,13 +75,13 @@ template <class S> CTP_STEP bool reconcile_totals(S& s) {
   int reference = -1;
   double target = 0, reference_rounding = infinity();
   for (int axis = 0; axis < s.shape.axes(); ++axis)
-    if (batch.exact_axes >> axis & 1 && batch.rounding[axis] < reference_rounding) {
+    if (s.is_exact(axis) && batch.rounding[axis] < reference_rounding) {
       reference = axis;
       reference_rounding = batch.rounding[axis];
       target = axis_total(s, axis);
     }
   for (int axis = 0; axis < s.shape.axes(); ++axis) {
-    if (!(batch.exact_axes >> axis & 1) || axis == reference) continue;
+    if (!s.is_exact(axis) || axis == reference) continue;
     const double total = axis_total(s, axis), size = larger(total, target);
     if (total == target) continue;
     const double of_large_integers = size < 0x1p53 ? 0 : s.shape.lines * 0x1p-52;

@@ -150,6 +150,14 @@ CTP_INLINE double max_of(Doubles pack) {
   return fold(pack, [](double a, double b) { return larger(a, b); });
 }
 
+CTP_INLINE float float_sum(Floats pack) {
+  float part[kFloats];
+  for (int i = 0; i < kFloats; ++i) part[i] = element(pack, i);
+  for (int half = kFloats / 2; half; half /= 2)
+    for (int i = 0; i < half; ++i) part[i] += part[i + half];
+  return part[0];
+}
+
 CTP_INLINE float least_float(Floats pack) {
   float least = element(pack, 0);
   for (int i = 1; i < kFloats; ++i) least = smaller(element(pack, i), least);

@@ -9,7 +9,7 @@ namespace ctp::CTP_TARGET {
 template <class S> CTP_STEP void normalise_duals(S& s) {
   double moved = 0;
   for (int axis = s.shape.axes() - 1; axis >= 0; --axis) {
-    if (!(s.batch.exact_axes >> axis & 1)) continue;
+    if (!s.is_exact(axis)) continue;
     double shift = -moved;
     if (s.batch.exact_axes & ((1 << axis) - 1)) {
       int largest = s.shape.first_line[axis];
@@ -56,7 +56,7 @@ template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
   s.team.each(s.shape.lines, [&](int line) {
     const double dual = s.dual[line];
     const double kept = magnitude(dual) > kEvaluation * s.costs.smallest ? dual : 0;
-    s.dual[line] = larger(smaller(kept, s.dual_ceiling[line]), s.dual_floor[line]);
+    s.dual[line] = s.allowed_dual(line, kept);
     out_of_bounds |=
         magnitude(dual - s.dual[line]) > kCostNoise * (magnitude(dual) + s.costs.smallest);
   });

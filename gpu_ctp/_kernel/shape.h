@@ -50,6 +50,7 @@ template <int KnownAxes> struct Shape {
   }
 
   CTP_INLINE int axes() const { return KnownAxes ? KnownAxes : axis_count; }
+  CTP_INLINE int length(int axis) const { return first_line[axis + 1] - first_line[axis]; }
 
   // Division by multiplication: exact within the limit on cells.
   CTP_INLINE int outer_of(int place) const {

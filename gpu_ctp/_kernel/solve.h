@@ -60,6 +60,7 @@ template <class S> CTP_STEP void price_start(S& s) {
 template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, bool warm) {
   const bool reuse = warm && can_reuse_network(s);
   s.has_working_set = false;
+  s.first_step = s.costs.smallest / 4;
   s.perturbed = method == kDual;
   s.perturbation = s.perturbed ? kPerturbSmallest * s.costs.smallest : 0;
   if (!reuse && !fill_screen(s)) return kBadInput;

@@ -36,6 +36,7 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
   bool feasibility_only = false;  // costs count as zero: a feasible plan proves unboundedness
   int nonzero_count = 0;          // entries of `nonzero_lines`
   int iterations = 0, iteration_limit = 0, drift_interval = kDriftInterval;
+  double first_step = 0;  // what the dual simplex expects its first step to be
   double objective = 0;
 
   // See working_set.h.
@@ -56,6 +57,12 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
   CTP_INLINE double* inverse_column(int line) const { return inverse + line * shape.padded_lines; }
   CTP_INLINE bool is_open(int index) const {
     return capacity[index] > 0 && cost[index] < infinity();
+  }
+
+  CTP_INLINE bool is_exact(int axis) const { return batch.exact_axes >> axis & 1; }
+  CTP_INLINE int sampled_cell(int i) const { return int(jitter(unsigned(i)) * (shape.cells - 1)); }
+  CTP_INLINE double allowed_dual(int line, double wanted) const {
+    return larger(smaller(wanted, dual_ceiling[line]), dual_floor[line]);
   }
 
   // A bound that no sensible plan reaches. With it every cell can sit at an upper bound, so any
@@ -96,7 +103,7 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
 
 template <class S, class Body> CTP_INLINE void each_line_of(S& s, int axis, Body body) {
   const int first = s.shape.first_line[axis];
-  s.team.each(s.shape.first_line[axis + 1] - first, [&](int member) { body(first + member); });
+  s.team.each(s.shape.length(axis), [&](int member) { body(first + member); });
 }
 
 }  // namespace ctp::CTP_TARGET

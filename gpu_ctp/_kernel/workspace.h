@@ -27,7 +27,7 @@ struct Workspace {
   int* chosen;  // positions in `hits`
   unsigned long long* marks;
   double *spare_sums, *scaled_cost, *scaled_capacity;
-  float* spare_screen;
+  float *spare_screen, *ramp_room, *ramp_flow, *ramp_slope;
   double *saved_inverse, *saved_row_norm, *saved_dual, *saved_full_flow;
   float *saved_screen, *group_slack;
   int *saved_basis, *working_groups;
@@ -56,11 +56,11 @@ struct Workspace {
     carve(near, near_bytes, shape.places, screen);
 
     carve(far, far_bytes, lines, saved_row_norm, saved_dual, saved_full_flow, saved_basis);
-    carve(far, far_bytes, larger(outer, inner), spare_sums, spare_screen);
+    carve(far, far_bytes, larger(outer, inner), spare_sums, spare_screen, ramp_flow, ramp_slope);
     carve(far, far_bytes, shape.places / 32 + 4, marks);
     carve(far, far_bytes, shape.places / kPadding + 1, group_slack, working_groups);
     carve(far, far_bytes, square, saved_inverse);
-    carve(far, far_bytes, shape.places, saved_screen);
+    carve(far, far_bytes, shape.places, saved_screen, ramp_room);
     carve(far, far_bytes, shape.cells, scaled_cost, scaled_capacity);
     carve(far, far_bytes, shape.places + lines, hits, hit_ratio, hit_weight, hit_rate, chosen);
   }
