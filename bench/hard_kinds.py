@@ -170,3 +170,14 @@ def unbounded_or_large(rng: Rng, full: Shape) -> Drawn:
     problem = _planted(rng, full, cost=rng.integers(-1, prod(full[1:]), full) * 1.0)
     problem["capacity"] = np.minimum(problem["capacity"], rng.choice([1e6, 1e12, np.inf]))
     return Drawn(problem | {"senses": [">="] * (len(full) - 1)}, None, False)
+
+
+@_kind
+def crowded_routes(rng: Rng, full: Shape) -> Drawn:
+    """Capacities spread each line over many cells, with ties, empty lines and any senses."""
+    plan = rng.integers(0, 3, full) * 1.0
+    plan[:, rng.random(full[1]) < 0.2] = 0
+    cost = rng.integers(rng.choice([-20, 0, 1000]), 1010, full) // rng.choice([1, 100]) * 1.0
+    cost[rng.random(full) < rng.choice([0, 0.1])] = 1e6
+    problem = _planted(rng, full, plan, cost) | {"capacity": plan + rng.integers(0, 3, full)}
+    return Drawn(problem | (_random_rules(rng, full[1:]) if rng.random() < 0.5 else {}))

@@ -20,9 +20,8 @@ def main() -> None:
     title = "Speed from an anchor against a cold start, by the lognormal spread of what moves"
     report.table(title, ["backend, family, what moves", *map(str, SPREADS)])
     distances = {}
-    for backend, family, moving in product(
-        ("cpu", "numpy"), ("loose", "freight"), ("cost", "capacity", "margins")
-    ):
+    engines = [*product(["cpu", "numpy"], ["loose", "freight"]), ("cpu", "tight")]
+    for (backend, family), moving in product(engines, ("cost", "capacity", "margins")):
         base, gains = draw(family, SHAPE, 1), []
         for spread in SPREADS:
             problem = base | {key: base[key][0] for key in ("cost", "capacity")}

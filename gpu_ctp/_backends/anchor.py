@@ -16,17 +16,23 @@ LEAST_BATCH = 16
 #: The mean relative distance of costs up to which an anchor beats a cold start; see
 #: `python -m bench.rules`. Margins and capacities may differ freely: duals stay feasible.
 CLOSE_COSTS = 0.06
+#: That distance times the anchor's full cells per line. Each full cell that a new cost empties
+#: takes the dual simplex about a pivot, while its cold start places them all at once.
+CLOSE_FULL_CELLS = 0.2
 _SAMPLED_PROBLEMS, _SAMPLED_CELLS, _TRIES = 8, 32, 3
 
 
 def find_anchor(backend: Backend, problem: Problem, options: Options) -> tuple[int, Results] | None:
     """The position and result of the first optimal problem, if the others resemble it."""
-    if problem.count < LEAST_BATCH or not cost_distance(problem.cost) <= CLOSE_COSTS:
+    if problem.count < LEAST_BATCH or not (distance := cost_distance(problem.cost)) <= CLOSE_COSTS:
         return None
     for index in range(_TRIES):
         result = backend.solve(problem.one(index), replace(options, progress=None))
         if int(result.status[0]) == Status.OPTIMAL:
-            return index, result
+            upset = distance * int(result.full_count[0]) / problem.lines.count
+            return (
+                None if options.method == "dual" and upset > CLOSE_FULL_CELLS else (index, result)
+            )
     return None
 
 

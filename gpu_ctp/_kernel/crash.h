@@ -3,7 +3,6 @@
 // capacities spread a line over many cells, it starts from the duals that ramp.h guesses.
 #pragma once
 
-#include "load.h"
 #include "ramp.h"
 
 namespace ctp::CTP_TARGET {

@@ -4,13 +4,14 @@
 // narrows. A poor guess costs pivots and nothing else.
 #pragma once
 
-#include "basis.h"
+#include "load.h"
 
 namespace ctp::CTP_TARGET {
 
 constexpr int kRampRounds = 10;
-constexpr float kLongestStep = 0.7f;  // in ramp widths; longer steps overshoot and swing
-constexpr int kRampCellsPerLine = 2;  // with fewer on it, the ramp is no longer smooth
+constexpr float kOverRelaxation = 1.3f;  // axes that move in turn each fall a little short
+constexpr float kLongestStep = 0.7f;     // in ramp widths; longer steps overshoot and swing
+constexpr int kRampCellsPerLine = 2;     // with fewer on it, the ramp is no longer smooth
 
 // Flows and capacities are shares of `flow_scale` here, which float32 can hold.
 struct Ramp {
@@ -105,7 +106,8 @@ CTP_STEP void balance_axes(S& s, const Ramp& ramp, bool by_outer, RampRound& rou
       };
       float flow = 0, slope = 0;
       each_entry([&](int i) { flow += s.ramp_flow[i], slope += s.ramp_slope[i]; });
-      const float wanted = (float(s.margin[line] * unit) - flow) / (slope + ramp.typical_room / 2);
+      const float missing = float(s.margin[line] * unit) - flow;
+      const float wanted = kOverRelaxation * missing / (slope + ramp.typical_room / 2);
       const float old = s.trial_dual[line];
       const float moved = old + ramp.width * larger(smaller(wanted, kLongestStep), -kLongestStep);
       s.trial_dual[line] = float(s.allowed_dual(line, moved));
@@ -123,7 +125,10 @@ CTP_STEP void balance_axes(S& s, const Ramp& ramp, bool by_outer, RampRound& rou
 // The lines of `paying_axis` start at a low cost, and all others at zero.
 template <class S> CTP_STEP float guess_duals(S& s, int paying_axis, double typical_room) {
   const CostSample costs = sample_costs(s);
-  Ramp ramp = {1.5f * (costs.middling - costs.least), float(typical_room / s.flow_scale)};
+  // The fewer cells the plan needs, the narrower the band of costs that matters.
+  const double used_share = axis_total(s, paying_axis) / (typical_room * s.shape.cells);
+  const float band = float(smaller(0.5 + 2 * used_share, 1.5));
+  Ramp ramp = {band * (costs.middling - costs.least), float(typical_room / s.flow_scale)};
   const double narrowest = 0x1p-16 * magnitude(costs.least) + kScreenSmallest;
   const double widest = smaller(0x1p24 * s.costs.smallest, kScreenLargest);
   if (!(narrowest < ramp.width && ramp.width < widest && ramp.typical_room > 0)) return 0;

@@ -140,3 +140,12 @@ def test_the_working_set_of_a_shared_anchor(machine, no_rescue, costs_move):
     if costs_move:
         problem["cost"] = problem["cost"] + np.random.default_rng(0).random((4, 8, 8, 8, 8)) / 50
     assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda", warm_start=anchor))
+
+
+@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 34, 2, 3, 6), 128)])
+def test_the_ramp_guesses_as_well_as_on_the_host(machine, no_rescue, shape, lanes):
+    problem = draw("tight", shape, 1)
+    ours, host = (gpu_ctp.solve(**problem, backend=own) for own in ("cuda", "cpu"))
+    assert_proved(problem, ours)
+    assert ours.iterations[0] == pytest.approx(host.iterations[0], rel=0.2)
+    assert machine.launches[-1].lanes == lanes

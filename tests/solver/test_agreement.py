@@ -99,3 +99,14 @@ def test_both_engines_pivot_alike(needs_kernel, method):
         gpu_ctp.solve(cost, shares, method=method, backend=own) for own in ("cpu", "numpy")
     )
     assert (fused.iterations == arrays.iterations).mean() > 0.9
+
+
+@pytest.mark.parametrize("shape", [(20, 20), (8, 8, 8), (5, 5, 6, 6), (3, 3, 3, 3, 3, 3)])
+@pytest.mark.parametrize(("per_cost", "per_flow"), [(1, 1), (1e-12, 1e12), (-1e12, 1e-12)])
+def test_the_ramp_leaves_about_one_pivot_per_line(needs_kernel, shape, per_cost, per_flow):
+    """A broken guess would still answer rightly, in twice the pivots."""
+    problem = draw("tight", shape, 20)
+    margins = [own * per_flow for own in problem["margins"]]
+    arguments = problem["cost"] * per_cost, margins, problem["capacity"] * per_flow
+    solution = gpu_ctp.solve(*arguments, backend="cpu")
+    assert not solution.status.any() and solution.iterations.mean() < 1.3 * sum(shape)

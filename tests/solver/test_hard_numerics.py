@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import gpu_ctp
-from bench import soak
 from bench.hard_kinds import KINDS, random_shape
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
@@ -66,10 +65,10 @@ def test_a_sliver_that_only_a_dear_route_can_carry_is_paid_for(solve, sliver, un
         assert solution.objective == pytest.approx(1e9 * sliver * unit, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("seed", [1309, 1769, 2489])
-def test_soak_rounds_in_which_a_full_cell_barely_exceeds_its_line(needs_kernel, seed):
-    kind, counts = soak.run_round(seed)
-    assert (kind, counts["wrong"], counts["unproved"]) == ("mixed costs and margins", 0, 0)
+def test_a_full_cell_may_not_exceed_its_line_by_a_sliver(solve):
+    margins, capacity = [[1e14, 1e4], [1e14 + 5000]], [[1e14 + 2], [np.inf]]
+    solution = solve([[1], [1e9]], margins, capacity, senses=["<=", ">="])
+    assert solution.plan().ravel().tolist() == [1e14, 5000]
 
 
 @pytest.mark.parametrize("family", ["tight", "shocks"])

@@ -55,6 +55,18 @@ def test_a_batch_of_neighbours_finds_its_own_anchor(backend, moving):
     assert_right(problem, anchored)
 
 
+def test_moving_costs_start_cold_where_many_cells_are_full(needs_kernel):
+    problem = draw("tight", (5, 5, 6, 6), 1)
+    problem = {key: problem[key][0] for key in ("cost", "capacity")} | {
+        "margins": [own[0] for own in problem["margins"]]
+    }
+    problem["cost"] = problem["cost"] * np.random.default_rng(0).lognormal(
+        0, 0.07, (32, 5, 5, 6, 6)
+    )
+    cold = gpu_ctp.solve(**problem, backend="cpu", max_iterations=10**6)
+    assert_same_bits(gpu_ctp.solve(**problem, backend="cpu"), cold)
+
+
 def test_an_infeasible_first_problem_is_not_the_anchor(backend):
     problem = nearby("margins")
     problem["margins"][0][0] = 0
