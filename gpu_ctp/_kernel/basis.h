@@ -2,7 +2,6 @@
 #pragma once
 
 #include "screen.h"
-#include "vectors.h"
 
 namespace ctp::CTP_TARGET {
 

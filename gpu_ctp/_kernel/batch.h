@@ -49,7 +49,7 @@ struct Batch {
   Int margin_stride[kMaxAxes];
   double rounding[kMaxAxes];  // relative error that an axis's dtype allows in its total
 
-  Int method, start_only, max_iterations;
+  Int method, start_only, max_iterations, use_working_set;
   Vertices warm;  // null for a cold start
   Int warm_stride;
 

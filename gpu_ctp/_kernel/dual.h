@@ -195,6 +195,7 @@ CTP_INLINE double next_mean_step(const S& s, double mean, const DualStep& step, 
 // Needs current values and duals. On kNoFeasiblePlan, `dual` holds the ray.
 template <class S> CTP_STEP Outcome dual_simplex(S& s) {
   double mean_step = s.first_step;
+  int next_working_set = 0;
   for (int row; (row = choose_leaving_row(s)) >= 0;) {
     load_row(s, row);
     const bool too_high = s.value[row] > 0;
@@ -206,6 +207,10 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s) {
     }
     if (s.must_stop()) return Outcome::kOutOfIterations;
 
+    if (wants_working_set(s) && !s.has_working_set && s.iterations >= next_working_set) {
+      start_working_set(s);
+      next_working_set = s.iterations + kPivotsBetweenWorkingSets;
+    }
     const DualStep step = ratio_test(s, direction, needed, kGuessFactor * mean_step);
     if (step.entering < 0) {
       clear_lines(s, s.dual);

@@ -150,18 +150,25 @@ CTP_INLINE double max_of(Doubles pack) {
   return fold(pack, [](double a, double b) { return larger(a, b); });
 }
 
+template <class Combine>
+CTP_INLINE float fold_floats(Floats pack, [[maybe_unused]] Combine combine) {
+#if CTP_VECTOR_BYTES == 32
+  const Floats& p = pack;  // halves, then pairs
+  pack = combine(p, Floats{p[4], p[5], p[6], p[7], p[0], p[1], p[2], p[3]});
+  pack = combine(p, Floats{p[2], p[3], p[0], p[1], p[6], p[7], p[4], p[5]});
+  return combine(p[0], p[1]);
+#elif CTP_VECTOR_BYTES == 16
+  return combine(combine(pack[0], pack[2]), combine(pack[1], pack[3]));
+#else
+  return pack;
+#endif
+}
 CTP_INLINE float float_sum(Floats pack) {
-  float part[kFloats];
-  for (int i = 0; i < kFloats; ++i) part[i] = element(pack, i);
-  for (int half = kFloats / 2; half; half /= 2)
-    for (int i = 0; i < half; ++i) part[i] += part[i + half];
-  return part[0];
+  return fold_floats(pack, [](auto a, auto b) { return a + b; });
 }
 
 CTP_INLINE float least_float(Floats pack) {
-  float least = element(pack, 0);
-  for (int i = 1; i < kFloats; ++i) least = smaller(element(pack, i), least);
-  return least;
+  return fold_floats(pack, [](auto a, auto b) { return smaller(a, b); });
 }
 
 template <class Get> CTP_INLINE Doubles gather(Get get) {

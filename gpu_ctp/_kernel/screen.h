@@ -3,6 +3,7 @@
 // closed cells are NaNs, which no comparison finds.
 #pragma once
 
+#include "vectors.h"
 #include "working_set.h"
 
 namespace ctp::CTP_TARGET {
@@ -150,8 +151,12 @@ CTP_STEP int screen_cells(S& s, double step, double threshold) {
   return s.team.template find_cells<kFloats>(s.shape, s.marks, s.hits, test);
 }
 
-// Measures the working set's slacks at the current duals.
-template <class S> CTP_STEP void measure_slacks(S& s) {
+// Starts a working set, by measuring its slacks at the current duals.
+template <class S> CTP_STEP void start_working_set(S& s) {
+  s.has_working_set = true;
+  s.slacks_saved = false;
+  s.working_reach = -1;
+  copy(s, s.working_dual, s.dual, s.shape.padded_lines);
   const double scale = prepare_screen(s, 0) + s.perturbation;
   s.slack_error = scale < kScreenLargest ? kScreenError * scale : infinity();
   const auto price = screen_pricing<true>(s);

@@ -45,7 +45,8 @@ template <class Team, int KnownAxes> struct Solver : Workspace {
   double working_reach = 0, slack_error = 0;
 
   // What warm.h has kept from the previous problem.
-  bool inverse_saved = false, network_saved = false, saved_dual_feasible = false;
+  bool inverse_saved = false, network_saved = false, slacks_saved = false,
+       saved_dual_feasible = false;
   CostRange saved_costs = {};
   double saved_largest_full = 0, saved_smallest_skipped = 0;
 

@@ -1,7 +1,6 @@
-// Warm starts. When a batch shares one anchor, a team builds the anchor's inverse once, and screens
-// only a working set. When it shares its costs and capacities too, the screen, duals and slacks are
-// kept as well. A copy has the same bits as a fresh build, so results do not depend on which team
-// took which problem.
+// Warm starts. When a batch shares one anchor, a team builds the anchor's inverse once; when it
+// shares its costs and capacities too, also the screen, duals and working set. A copy has the same
+// bits as a fresh build, so results do not depend on which team took which problem.
 #pragma once
 
 #include "dual.h"
@@ -81,7 +80,7 @@ template <class S> CTP_STEP void install_full_cells(S& s, const int* stored, int
 template <class S> CTP_STEP void warm_start(S& s, Int problem, bool reuse) {
   const Vertices& warm = s.batch.warm;
   const Int source = problem * s.batch.warm_stride;
-  const bool has_anchor = s.batch.warm_stride == 0;
+
   if (reuse) {
     copy(s, s.screen, s.saved_screen, s.shape.places);
     copy(s, s.dual, s.saved_dual, s.shape.padded_lines);
@@ -94,13 +93,15 @@ template <class S> CTP_STEP void warm_start(S& s, Int problem, bool reuse) {
     s.network_saved = s.inverse_saved && shares_network(s);
     if (s.network_saved) {
       copy(s, s.saved_screen, s.screen, s.shape.places);
+      copy(s, s.saved_dual, s.dual, s.shape.padded_lines);
       s.saved_costs = s.costs;
     }
-    copy(s, s.saved_dual, s.dual, s.shape.padded_lines);
-    if (has_anchor && wants_working_set(s)) measure_slacks(s);
   }
-  s.has_working_set = has_anchor;
-  s.working_reach = -1;
+  if (s.network_saved && wants_working_set(s)) {
+    if (!reuse || !s.slacks_saved) start_working_set(s);
+    s.has_working_set = s.slacks_saved = true;
+    s.working_reach = -1;
+  }
   copy(s, s.remaining, s.margin, s.shape.padded_lines);
   add_multiple(s, s.remaining, 1, s.saved_full_flow);
   solve_values(s);

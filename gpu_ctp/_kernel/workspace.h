@@ -26,7 +26,7 @@ struct Workspace {
   double *hit_ratio, *hit_weight, *hit_rate;
   int* chosen;  // positions in `hits`
   unsigned long long* marks;
-  double *spare_sums, *scaled_cost, *scaled_capacity;
+  double *working_dual, *spare_sums, *scaled_cost, *scaled_capacity;
   float *spare_screen, *ramp_room, *ramp_flow, *ramp_slope;
   double *saved_inverse, *saved_row_norm, *saved_dual, *saved_full_flow;
   float *saved_screen, *group_slack;
@@ -55,7 +55,8 @@ struct Workspace {
     carve(near, near_bytes, square, inverse);
     carve(near, near_bytes, shape.places, screen);
 
-    carve(far, far_bytes, lines, saved_row_norm, saved_dual, saved_full_flow, saved_basis);
+    carve(far, far_bytes, lines, saved_row_norm, saved_dual, saved_full_flow, saved_basis,
+          working_dual);
     carve(far, far_bytes, larger(outer, inner), spare_sums, spare_screen, ramp_flow, ramp_slope);
     carve(far, far_bytes, shape.places / 32 + 4, marks);
     carve(far, far_bytes, shape.places / kPadding + 1, group_slack, working_groups);

@@ -134,7 +134,7 @@ def test_more_lines_and_cells_than_lanes(machine, no_rescue, shape, lanes, metho
 
 
 @pytest.mark.parametrize("costs_move", [False, True])
-def test_the_working_set_of_a_shared_anchor(machine, no_rescue, costs_move):
+def test_the_working_set(machine, no_rescue, costs_move):
     problem = draw("shocks", (8, 8, 8, 8), 4)
     anchor = gpu_ctp.solve(**problem, backend="cpu")[0]
     if costs_move:

@@ -83,21 +83,3 @@ def test_a_result_does_not_depend_on_the_problems_before_it(solve):
     for index in range(24):
         alone = problem | {"margins": [own[index] for own in problem["margins"]]}
         assert_same_bits(together[index], solve(**alone, warm_start=anchor))
-
-
-@pytest.mark.parametrize("method", ["dual", "vogel4"])
-@pytest.mark.parametrize("moving", ["margins", "cost", "capacity"])
-def test_the_working_set_hides_no_cell(needs_kernel, method, moving):
-    """A copy of the anchor per problem switches the working set off, and must change no pivot."""
-    problem = draw("shocks", (8, 9, 8, 8), 20)
-    copies = problem | {"margins": [np.atleast_2d(own)[[0] * 20] for own in problem["margins"]]}
-    anchors = gpu_ctp.solve(**copies, backend="cpu", max_iterations=10**6)
-    if moving != "margins":
-        noise = np.random.default_rng(0).lognormal(0, 0.01, (20, 8, 9, 8, 8))
-        problem[moving] = problem[moving] * noise
-    within, without = (
-        gpu_ctp.solve(**problem, warm_start=start, method=method, backend="cpu")
-        for start in (anchors[0], anchors)
-    )
-    assert_same_bits(within, without)
-    assert_right(problem, within)

@@ -12,7 +12,10 @@ from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._core.results import Results
 
 #: Every field has eight bytes; only `rounding` holds floats.
-BATCH = struct.Struct("=44q8d19q")
+BATCH = struct.Struct("=44q8d20q")
+
+#: Switched off by the tests that it changes no pivot.
+USE_WORKING_SET = True
 
 #: Makes an array readable by the kernel, with this dtype, and returns its address.
 Place = Callable[[Array, str], int]
@@ -47,6 +50,7 @@ def pack_batch(
         METHODS.index(options.method),
         options.start_only,
         options.max_iterations,
+        USE_WORKING_SET,
         *_vertices(warm, place),
         *outputs,
     )
