@@ -43,6 +43,10 @@ def highs_answer(problem: dict[str, Any], index: int = 0) -> tuple[Status | None
     for line in np.flatnonzero((price < np.inf) & (sense != "<=")):
         highs.addCol(price[line], 0, np.inf, 1, np.array([line], np.int32), np.ones(1))
     highs.run()
+    if highs.getModelStatus() not in _STATUS:  # its dual simplex gives up on some close costs
+        highs.clearSolver()
+        highs.setOptionValue("simplex_strategy", 4)
+        highs.run()
     return _STATUS.get(highs.getModelStatus()), highs.getObjectiveValue()
 
 

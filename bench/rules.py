@@ -6,8 +6,7 @@ import numpy as np
 
 import gpu_ctp
 from bench.timing import Report, head, ours, race
-from gpu_ctp._backends.anchor import cost_distance
-from gpu_ctp._core.problem import CellData
+from gpu_ctp._backends.anchor import distance
 from gpu_ctp._model.families import draw
 
 SHAPE, BATCH, SPREADS = (5, 5, 6, 6), 300, (0.02, 0.1, 0.2, 0.3, 0.5)
@@ -34,7 +33,7 @@ def main() -> None:
             else:
                 problem[moving] = base[moving] * rng.lognormal(0, spread, (BATCH, *SHAPE))
             if moving == "cost":
-                distances[spread] = cost_distance(CellData(problem["cost"]))
+                distances[spread] = distance(problem["cost"])
             problem = problem if backend == "cpu" else head(problem, 40)
             anchored = ours(backend=backend, warm_start=gpu_ctp.solve(**head(problem, 1)))
             cold, warm = race(

@@ -6,39 +6,44 @@ import numpy as np
 
 from gpu_ctp._backends.choice import Backend
 from gpu_ctp._backends.options import Options
-from gpu_ctp._core.arrays import move, namespace, to_host
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.arrays import Array, move, namespace, to_host
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 
 #: Smaller batches cannot earn back the look.
 LEAST_BATCH = 16
-#: The mean relative distance of costs up to which an anchor beats a cold start; see
-#: `python -m bench.rules`. Margins and capacities may differ freely: duals stay feasible.
+#: The distance of costs up to which an anchor beats a cold start; see `python -m bench.rules`.
 CLOSE_COSTS = 0.06
-#: That distance times the anchor's full cells per line. Each full cell that a new cost empties
-#: takes the dual simplex about a pivot, while its cold start places them all at once.
-CLOSE_FULL_CELLS = 0.2
+#: Where many cells are full, the dual simplex's cold start places them all at once, while from an
+#: anchor each that changes takes about a pivot. These bound a distance times full cells per line.
+CROWDED_CELLS, CROWDED_COSTS, CROWDED_MARGINS = 2, 0.2, 0.6
 _SAMPLED_PROBLEMS, _SAMPLED_CELLS, _TRIES = 8, 32, 3
 
 
 def find_anchor(backend: Backend, problem: Problem, options: Options) -> tuple[int, Results] | None:
     """The position and result of the first optimal problem, if the others resemble it."""
-    if problem.count < LEAST_BATCH or not (distance := cost_distance(problem.cost)) <= CLOSE_COSTS:
+    if (
+        problem.count < LEAST_BATCH
+        or not (of_costs := distance(problem.cost.values)) <= CLOSE_COSTS
+    ):
         return None
     for index in range(_TRIES):
         result = backend.solve(problem.one(index), replace(options, progress=None))
         if int(result.status[0]) == Status.OPTIMAL:
-            upset = distance * int(result.full_count[0]) / problem.lines.count
-            return (
-                None if options.method == "dual" and upset > CLOSE_FULL_CELLS else (index, result)
-            )
-    return None
+            break
+    else:
+        return None
+    full_per_line = int(result.full_count[0]) / problem.lines.count
+    if options.method == "dual" and full_per_line > CROWDED_CELLS:
+        of_margins = max(map(distance, problem.margins))
+        if (of_costs / CROWDED_COSTS + of_margins / CROWDED_MARGINS) * full_per_line > 1:
+            return None
+    return index, result
 
 
-def cost_distance(cost: CellData) -> float:
+def distance(values: Array) -> float:
     """The mean of |a - b| / (|a| + |b|) between problem 0 and others, on a fixed sample."""
-    values = cost.values
     if len(values) == 1:
         return 0.0
     xp, cells = namespace(values), values[0].size

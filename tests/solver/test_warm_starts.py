@@ -55,16 +55,22 @@ def test_a_batch_of_neighbours_finds_its_own_anchor(backend, moving):
     assert_right(problem, anchored)
 
 
-def test_moving_costs_start_cold_where_many_cells_are_full(needs_kernel):
-    problem = draw("tight", (5, 5, 6, 6), 1)
-    problem = {key: problem[key][0] for key in ("cost", "capacity")} | {
-        "margins": [own[0] for own in problem["margins"]]
-    }
-    problem["cost"] = problem["cost"] * np.random.default_rng(0).lognormal(
-        0, 0.07, (32, 5, 5, 6, 6)
+@pytest.mark.parametrize("moving", ["cost", "margins"])
+@pytest.mark.parametrize(("spread", "is_anchored"), [(0.001, True), (0.15, False)])
+def test_many_full_cells_narrow_an_anchor_s_reach(needs_kernel, moving, spread, is_anchored):
+    base, rng = draw("tight", (5, 5, 6, 6), 1), np.random.default_rng(0)
+    cost, margins = base["cost"][0], [own[0] for own in base["margins"]]
+    if moving == "cost":
+        cost = cost * rng.lognormal(0, spread / 2, (32, *cost.shape))
+    else:
+        margins[0] = margins[0] * rng.lognormal(0, spread, (32, 5))
+        margins[0] *= margins[1].sum() / margins[0].sum(axis=1, keepdims=True)
+    auto, cold = (
+        gpu_ctp.solve(cost, margins, base["capacity"][0], backend="cpu", max_iterations=limit)
+        for limit in (None, 10**6)
     )
-    cold = gpu_ctp.solve(**problem, backend="cpu", max_iterations=10**6)
-    assert_same_bits(gpu_ctp.solve(**problem, backend="cpu"), cold)
+    assert auto.iterations.sum() <= cold.iterations.sum()
+    assert (auto.iterations != cold.iterations).any() == is_anchored
 
 
 def test_an_infeasible_first_problem_is_not_the_anchor(backend):
