@@ -49,7 +49,20 @@ def real_array(value: Any, argument: str) -> Array:
             return array.astype(float)
         except (TypeError, ValueError, OverflowError):
             pass
-    raise InputError(f"{argument} holds values that are not real numbers: use integers or floats")
+    raise InputError(
+        f"{argument} holds values that are not real numbers{_first_word(array)}: use integers or "
+        "floats"
+    )
+
+
+def _first_word(array: Array) -> str:
+    """Where text stands among numbers, which NumPy has turned into text as well."""
+    for place, item in np.ndenumerate(array) if array.dtype.kind in "OU" else ():
+        try:
+            float(item if isinstance(item, str) else 0)
+        except ValueError:
+            return f", such as {str(item)[:40]!r} at {place}"
+    return ""
 
 
 def _as_array(value: Any, argument: str) -> Array:

@@ -11,7 +11,7 @@ from gpu_ctp._model.model import Model
 from gpu_ctp._solver.many import PROBLEM_KEYS
 
 VERSION = 1
-_KEYS = (*PROBLEM_KEYS, "name", "axis_members", "gpu_ctp_model")
+_KEYS = (*PROBLEM_KEYS, "name", "axis_names", "axis_members", "gpu_ctp_model")
 
 
 def read(path: Path, encoding: str | None) -> list[Model]:
@@ -39,9 +39,19 @@ def _model(entry: Any, path: Path, place: str, default_name: str) -> Model:
             _null_as_infinite(entry.get("capacity"), "capacity"),
             senses=entry.get("senses"),
             shortfall_cost=entry.get("shortfall_cost"),
-            axes=entry.get("axis_members"),
+            axes=_axes_in_order(entry),
             name=str(entry.get("name") or default_name),
         )
+
+
+def _axes_in_order(entry: dict[str, Any]) -> Any:
+    """JSON tools may sort an object's keys, so the list `axis_names` settles their order."""
+    names, members = entry.get("axis_names"), entry.get("axis_members")
+    if names is None or not isinstance(members, dict):
+        return members
+    if not isinstance(names, list) or sorted(names, key=str) != sorted(members):
+        raise InputError("axis_names must list the keys of axis_members, in the order of the axes")
+    return {name: members[name] for name in names}
 
 
 def _null_as_infinite(value: Any, key: str) -> Array:
@@ -54,5 +64,5 @@ def write(models: list[Model], path: Path) -> None:
 
 
 def _entry(model: Model) -> dict[str, Any]:
-    names = {"axis_members": model.axes} if model._given_labels else {}
+    names = {"axis_names": [*model.axes], "axis_members": model.axes} if model._given_labels else {}
     return {"gpu_ctp_model": VERSION, "name": model.name, **names, **model._portable_arguments()}

@@ -132,6 +132,13 @@ def test_a_failed_write_leaves_the_earlier_file(monkeypatch):
 SMALL = '"cost": [[1, null]], "margins": [[1], [1, 0]]'
 
 
+def test_sorting_a_json_model_s_keys_does_not_swap_its_axes():
+    axes = {"plant": ["North", "South"], "city": ["Oran", "Jijel"]}
+    gpu_ctp.write_model(Model([[4, 6], [5, 3]], [[30, 20], [25, 25]], axes=axes), "m.json")
+    Path("m.json").write_text(json.dumps(json.loads(Path("m.json").read_text()), sort_keys=True))
+    assert [*gpu_ctp.read_model("m.json").axes.items()] == [*axes.items()]
+
+
 def test_json_nulls_other_keys_and_typos():
     Path("p.json").write_text(f'{{{SMALL}, "source": "x", "capacitiy": 0}}')
     with pytest.warns(UserWarning, match="did you mean 'capacity'") as warned:
@@ -151,10 +158,12 @@ def test_json_nulls_other_keys_and_typos():
         (f"{{{SMALL}, {SMALL}}}", "appears twice"),
         (f'{{{SMALL}, "capacity": NaN}}', "has a NaN"),
         (f'{{{SMALL}, "capacity": [["1", null]]}}', "capacity holds values that are not real"),
+        (f'{{{SMALL}, "capacity": [[1, "n/a"]]}}', r"such as 'n/a' at \(0, 1\)"),
+        (f'{{{SMALL}, "axis_names": ["a", 1], "axis_members": {{"a": []}}}}', "axis_names must"),
         (f'{{{SMALL}, "gpu_ctp_model": 2}}', "upgrade gpu-ctp"),
         (f'[{{{SMALL}}}, {{{SMALL}, "capacity": -1}}]', "problem 1: capacity is -1"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_json_is_named(text, message):
     Path("p.json").write_text(text)
