@@ -115,8 +115,8 @@ def proves_optimal(
     """Margins, bounds, reduced-cost signs and the gap, for settled duals.
 
     The gap is relative to what the plan pays, and includes `overlooked` flow at the dearest price.
-    For a basis already proved in exact arithmetic it is relative to the duals' terms too, as
-    float64 can show no more when those are far larger.
+    For a basis already proved in exact arithmetic it is relative to the duals' terms too, and
+    leaves out their rounding, as float64 can show no more when those are far larger.
     """
     xp, lines = namespace(plan), data.lines
     smallest = smallest_magnitude(data.cost)
@@ -129,7 +129,8 @@ def proves_optimal(
     prices, carried = move(lines.slack_prices, xp), lines.totals(plan)
     size = xp.maximum(data.margin, carried)
     line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.margin) + EVALUATION * size)
-    gap = (xp.abs(reduced) * room).sum(axis=1)
+    rounding = EVALUATION * terms if solved_exactly else 0.0
+    gap = (xp.maximum(xp.abs(reduced) - rounding, 0.0) * room).sum(axis=1)
     gap += (line_gap + slack * xp.abs(prices - duals)).sum(axis=1)
     at_stake = (
         overlooked * len(lines.shape) * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())

@@ -148,6 +148,18 @@ def test_the_certificate_rejects_each_kind_of_flaw():
     assert not certificate.proves_infeasible(data, duals)
 
 
+def test_an_exact_answer_is_not_failed_for_the_rounding_of_its_duals():
+    data = parse_problem([[936.2]], [[2.5e14], [0.5]], senses=["<=", ">="]).dense()
+
+    def is_proved(dual, **options):
+        answer = np.array([[0.5]]), np.array([[2.5e14 - 0.5, 0]]), np.array([[0, dual]])
+        return certificate.proves_optimal(data, *answer, **options)[0]
+
+    rounded = np.nextafter(936.2, np.inf)
+    assert is_proved(rounded, solved_exactly=True) and not is_proved(rounded)
+    assert not is_proved(936.2 + 1e-11, solved_exactly=True)
+
+
 def test_python_and_the_kernel_share_their_tolerances():
     header = (files("gpu_ctp") / "_kernel" / "tolerances.h").read_text()
     for name in filter(str.isupper, vars(tolerances)):
