@@ -23,23 +23,25 @@ _SAMPLED_PROBLEMS, _SAMPLED_CELLS, _TRIES = 8, 32, 3
 
 def find_anchor(backend: Backend, problem: Problem, options: Options) -> tuple[int, Results] | None:
     """The position and result of the first optimal problem, if the others resemble it."""
-    if (
-        problem.count < LEAST_BATCH
-        or not (of_costs := distance(problem.cost.values)) <= CLOSE_COSTS
-    ):
+    if problem.count < LEAST_BATCH:
+        return None
+    of_costs = distance(problem.cost.values)
+    if not of_costs <= CLOSE_COSTS:
         return None
     for index in range(_TRIES):
         result = backend.solve(problem.one(index), replace(options, progress=None))
         if int(result.status[0]) == Status.OPTIMAL:
-            break
-    else:
-        return None
-    full_per_line = int(result.full_count[0]) / problem.lines.count
-    if options.method == "dual" and full_per_line > CROWDED_CELLS:
-        of_margins = max(map(distance, problem.margins))
-        if (of_costs / CROWDED_COSTS + of_margins / CROWDED_MARGINS) * full_per_line > 1:
-            return None
-    return index, result
+            cold_wins = options.method == "dual" and _is_too_crowded(problem, result, of_costs)
+            return None if cold_wins else (index, result)
+    return None
+
+
+def _is_too_crowded(problem: Problem, anchor: Results, of_costs: float) -> bool:
+    full_per_line = int(anchor.full_count[0]) / problem.lines.count
+    if full_per_line <= CROWDED_CELLS:
+        return False
+    of_margins = max(map(distance, problem.margins))
+    return (of_costs / CROWDED_COSTS + of_margins / CROWDED_MARGINS) * full_per_line > 1
 
 
 def distance(values: Array) -> float:

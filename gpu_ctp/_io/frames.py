@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_ctp._io.files import replacing, write_bytes
+from gpu_ctp._io.files import check_suffix, replacing, write_bytes
 from gpu_ctp._io.table import FORMULA_START
 from gpu_ctp._io.workbook import workbook_bytes
 
@@ -23,6 +23,12 @@ def frame_paths(path: Path, names: list[str]) -> list[Path]:
     if path.suffix.lower() == ".xlsx":
         return [path]
     return [path, *(path.with_stem(f"{path.stem}-{name.replace('_', '-')}") for name in names[1:])]
+
+
+def result_paths(path: Path, names: list[str], whole_suffixes: tuple[str, ...]) -> list[Path]:
+    """The files that results go to: tables, or one file in a format that holds them whole."""
+    is_tables = check_suffix(path, (*FRAME_SUFFIXES, *whole_suffixes)) in FRAME_SUFFIXES
+    return frame_paths(path, names) if is_tables else [path]
 
 
 def write_frames(path: Path, frames: dict[str, pl.DataFrame]) -> list[Path]:

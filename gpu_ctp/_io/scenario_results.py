@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from gpu_ctp._io.files import check_suffix, write_bytes
-from gpu_ctp._io.frames import FRAME_SUFFIXES, frame_paths, write_frames
+from gpu_ctp._io.files import write_bytes
+from gpu_ctp._io.frames import result_paths, write_frames
 from gpu_ctp._io.json_document import to_json
 
 VERSION = 1
@@ -14,8 +14,7 @@ _TABLES = ["scenarios", "moved"]
 
 
 def paths(path: Path) -> list[Path]:
-    is_tables = check_suffix(path, (*FRAME_SUFFIXES, ".json")) in FRAME_SUFFIXES
-    return frame_paths(path, _TABLES) if is_tables else [path]
+    return result_paths(path, _TABLES, (".json",))
 
 
 def write(table: pl.DataFrame, moved: pl.DataFrame, path: Path) -> list[Path]:

@@ -12,7 +12,7 @@ from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.status import STATUS_NAMES
 from gpu_ctp._io import json_document, npz_archive
 from gpu_ctp._io.files import StrPath, check_suffix, check_version, parsing, write_bytes
-from gpu_ctp._io.frames import FRAME_SUFFIXES, frame_paths, write_frames
+from gpu_ctp._io.frames import FRAME_SUFFIXES, result_paths, write_frames
 from gpu_ctp._io.solution_state import from_state, to_state
 from gpu_ctp._solver.solution import Solution
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 VERSION = 1
-SOLUTION_SUFFIXES = (*FRAME_SUFFIXES, ".json", ".npz")
+_LOADABLE = (".json", ".npz")
 _TABLES = ["shipments", "lines", "full_routes", "summary"]
 
 
@@ -49,7 +49,7 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
     path = Path(path)
     if path.suffix.lower() in FRAME_SUFFIXES:
         raise InputError(f"{path}: tables do not load as a solution; save it as .json or .npz")
-    is_json = check_suffix(path, (".json", ".npz")) == ".json"
+    is_json = check_suffix(path, _LOADABLE) == ".json"
     document = json_document.read_document(path) if is_json else npz_archive.read_arrays(path)
     if not isinstance(document, dict) or "gpu_ctp_solution" not in document:
         raise InputError(f"{path}: is not a saved solution; write one with solve --out")
@@ -62,12 +62,11 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
 
 
 def solution_paths(path: Path) -> list[Path]:
-    is_tables = check_suffix(path, SOLUTION_SUFFIXES) in FRAME_SUFFIXES
-    return frame_paths(path, _TABLES) if is_tables else [path]
+    return result_paths(path, _TABLES, _LOADABLE)
 
 
 def save_solutions(solutions: list[Solution], names: list[str], path: Path) -> list[Path]:
-    suffix = check_suffix(path, SOLUTION_SUFFIXES)
+    suffix = check_suffix(path, (*FRAME_SUFFIXES, *_LOADABLE))
     if suffix in FRAME_SUFFIXES:
         return write_frames(path, _frames(solutions, names))
     states, results = [to_state(solution) for solution in solutions], summary(solutions, names)

@@ -15,7 +15,7 @@ from gpu_ctp._backends.fused.arguments import pack_batch
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 
 #: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
@@ -59,16 +59,21 @@ def solve(problem: Problem, options: Options) -> Results:
     threads = min(count, count * lines.cells // THREAD_CELLS)
     threads = min(threads, options.threads or usable_cores()) if threads > 1 else 1
     results, stop = Results.empty(count, lines.count), _native().StopFlag()
-    if threads == 1 and count <= max(CHUNK_CELLS // lines.cells, 1):
+    largest = max(CHUNK_CELLS // lines.cells, 1)
+    if threads == 1 and count <= largest:
         return _solve_chunk(problem, options, options.warm, results, stop)
 
     def work(rows: slice) -> tuple[slice, Results]:
         part, warm = results.select(rows), options.warm_for(rows)
         return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
 
+    if threads == 1:
+        ranges = chunks(count, largest)
+    else:
+        ranges = _shrinking_chunks(count, lines.cells, largest, threads)
     parts = []
     with _thread_map(threads, stop) as in_order:
-        for rows, part in in_order(work, _shrinking_chunks(count, lines.cells, threads)):
+        for rows, part in in_order(work, ranges):
             parts.append((rows, part))
             if options.progress and rows.stop < count:
                 options.progress(rows.stop, count)
@@ -76,14 +81,15 @@ def solve(problem: Problem, options: Options) -> Results:
     return results
 
 
-def _shrinking_chunks(count: int, cells: int, threads: int) -> Iterator[slice]:
+def _shrinking_chunks(count: int, cells: int, largest: int, threads: int) -> list[slice]:
     """Large chunks cost least to hand out, and small ones at the end let threads end together."""
-    start, least = 0, max(THREAD_CELLS // (4 * cells), count // (32 * threads))
+    least = max(THREAD_CELLS // (4 * cells), count // (32 * threads), 1)
+    ranges, start = [], 0
     while start < count:
-        share = count if threads == 1 else (count - start) // (2 * threads)
-        size = max(min(max(share, least), CHUNK_CELLS // cells), 1)
-        yield slice(start, min(start + size, count))
+        size = min(max((count - start) // (2 * threads), least), largest)
+        ranges.append(slice(start, min(start + size, count)))
         start += size
+    return ranges
 
 
 @contextmanager
