@@ -57,7 +57,9 @@ def real_array(value: Any, argument: str) -> Array:
 
 def _first_word(array: Array) -> str:
     """Where text stands among numbers, which NumPy has turned into text as well."""
-    for place, item in np.ndenumerate(array) if array.dtype.kind in "OU" else ():
+    if array.dtype.kind not in "OU" or not any(array.strides):  # a broadcast may be a stand-in
+        return ""
+    for place, item in np.ndenumerate(array):
         try:
             float(item if isinstance(item, str) else 0)
         except ValueError:

@@ -171,6 +171,12 @@ def test_bad_json_is_named(text, message):
         gpu_ctp.read_models("p.json")
 
 
+def test_text_in_an_npz_is_refused_without_quoting_a_value_that_was_not_read():
+    np.savez("p.npz", cost=[["1", "x"]], margin_0=[1], margin_1=[1, 0])
+    with pytest.raises(InputError, match="cost holds values that are not real numbers: use"):
+        gpu_ctp.read_model("p.npz")
+
+
 def test_npz_is_read_without_pickle():
     np.savez("p.npz", cost=np.array([[{}]]), margin_0=[1], margin_1=[1])
     with pytest.raises(InputError, match="Python objects"):
