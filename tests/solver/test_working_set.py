@@ -7,7 +7,7 @@ import gpu_ctp
 from bench.hard_kinds import KINDS
 from gpu_ctp._backends.fused import arguments
 from gpu_ctp._model.families import FAMILIES, draw
-from tests.checks import assert_proved, assert_same_bits
+from tests.checks import assert_proved, assert_right, assert_same_bits
 
 SHAPE = (8, 9, 8, 8)
 
@@ -19,6 +19,7 @@ def changes_nothing(needs_kernel, monkeypatch):
         monkeypatch.setattr(arguments, "USE_WORKING_SET", False)
         assert_same_bits(within, gpu_ctp.solve(**problem, **options, backend="cpu"))
         assert_proved(problem, within)
+        return within
 
     return check
 
@@ -44,4 +45,4 @@ def test_from_an_anchor(changes_nothing, method, moving):
         problem["margins"][0] = problem["margins"][0] * rng.uniform(0.7, 1.5, (20, SHAPE[0]))
     else:
         problem[moving] = problem[moving] * rng.lognormal(0, 0.02, (20, *SHAPE))
-    changes_nothing(problem, warm_start=anchor, method=method)
+    assert_right(problem, changes_nothing(problem, warm_start=anchor, method=method))
