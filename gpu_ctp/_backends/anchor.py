@@ -1,15 +1,17 @@
-"""Finds out whether a batch is close enough to one of its problems to start from that one."""
+"""Finds out whether a batch is close enough to a typical problem to start from that one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpu_ctp._backends.choice import Backend
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, move, namespace, to_host
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
+from gpu_ctp._core.tolerances import ROUNDING
 
 #: Smaller batches cannot earn back the look.
 LEAST_BATCH = 16
@@ -18,29 +20,48 @@ CLOSE_COSTS = 0.06
 #: Where many cells are full, the dual simplex's cold start places them all at once, while from an
 #: anchor each that changes takes about a pivot. These bound a distance times full cells per line.
 CROWDED_CELLS, CROWDED_COSTS, CROWDED_MARGINS = 2, 0.2, 0.6
-_SAMPLED_PROBLEMS, _SAMPLED_CELLS, _TRIES = 8, 32, 3
+_SAMPLED_PROBLEMS, _SAMPLED_CELLS, _AVERAGED, _TRIES = 8, 32, 32, 2
 
 
-def find_anchor(backend: Backend, problem: Problem, options: Options) -> tuple[int, Results] | None:
-    """The position and result of the first optimal problem, if the others resemble it."""
+def find_anchor(backend: Backend, problem: Problem, options: Options) -> Results | None:
+    """The result of a typical problem, if the others resemble it. The mean of the first problems
+    is nearer to the rest than any one of them; if it has no optimum, the first few are tried."""
     if problem.count < LEAST_BATCH:
         return None
     of_costs = distance(problem.cost.values)
     if not of_costs <= CLOSE_COSTS:
         return None
-    for index in range(_TRIES):
-        result = backend.solve(problem.one(index), replace(options, progress=None))
+    for index in range(-1, _TRIES):
+        candidate = _mean_problem(problem) if index < 0 else problem.one(index)
+        result = backend.solve(replace(candidate, integer=False), replace(options, progress=None))
         if int(result.status[0]) == Status.OPTIMAL:
             cold_wins = options.method == "dual" and _is_too_crowded(problem, result, of_costs)
-            return None if cold_wins else (index, result)
+            return None if cold_wins else result
     return None
+
+
+def _mean_problem(problem: Problem) -> Problem:
+    def mean(rows: Array) -> Array:
+        return rows if len(rows) == 1 else rows.mean(axis=0, dtype=float, keepdims=True)
+
+    first = problem.select(slice(0, _AVERAGED))
+    with np.errstate(all="ignore"):
+        data: dict[str, Any] = {
+            name: CellData(
+                mean(own.values), None if own.factors is None else mean(own.factors), own.groups
+            )
+            for name, own in first.cell_data().items()
+        }
+        quantities = list(map(mean, first.quantities))
+    rounding = tuple(own + _AVERAGED * ROUNDING for own in problem.rounding)
+    return replace(first, count=1, quantities=quantities, rounding=rounding, **data)
 
 
 def _is_too_crowded(problem: Problem, anchor: Results, of_costs: float) -> bool:
     full_per_line = int(anchor.full_count[0]) / problem.lines.count
     if full_per_line <= CROWDED_CELLS:
         return False
-    of_margins = max(map(distance, problem.margins))
+    of_margins = max(distance(own) for own in problem.quantities if own.size)
     return (of_costs / CROWDED_COSTS + of_margins / CROWDED_MARGINS) * full_per_line > 1
 
 

@@ -5,6 +5,8 @@ import warnings
 from functools import cache
 from typing import Protocol
 
+from gpu_ctp._backends import forecast
+from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.errors import BackendError
 from gpu_ctp._core.problem import Problem
@@ -18,12 +20,7 @@ _MODULES = {
     "numpy": "arrays.on_numpy",
 }
 BACKENDS = tuple(_MODULES)
-_FUSED = ("cuda", "cpu")
-
-#: Below this many cells in all, a CPU is done in milliseconds: sooner than CuPy is imported.
-GPU_CELLS = 2**22
-#: A problem runs on one block, so fewer than this leave a GPU mostly idle.
-GPU_PROBLEMS = 64
+FUSED = ("cuda", "cpu")
 
 
 class Backend(Protocol):
@@ -46,7 +43,7 @@ def backend_named(name: str) -> Backend:
 
 def methods_of(backend: str) -> tuple[str, ...]:
     """Fastest first."""
-    return ("dual",) * (backend in _FUSED) + ("least-cost", "vogel4")
+    return ("dual",) * (backend in FUSED) + ("least-cost", "vogel4")
 
 
 def why_unavailable(name: str) -> BackendError | None:
@@ -57,27 +54,26 @@ def why_unavailable(name: str) -> BackendError | None:
     return None
 
 
-def choose_backend(name: str, problem: Problem, devices: tuple[int, ...] | None) -> str:
+def choose_backend(name: str, problem: Problem, options: Options, count: int | None = None) -> str:
+    """`count` is the number of problems in the whole job, if that is more than this batch."""
     if name != "auto":
         try:
-            backend_named(name).check(devices)
+            backend_named(name).check(options.devices)
         except BackendError as error:
-            raise BackendError(f"backend {name!r} cannot run: {error}") from error
+            raise type(error)(f"backend {name!r} cannot run: {error}") from error
         return name
-    if devices is not None:
-        return choose_backend("cuda", problem, devices)
-    is_large = problem.count >= GPU_PROBLEMS and problem.count * problem.lines.cells >= GPU_CELLS
-    wants_gpu = is_large or problem.device is not None
-    for candidate in ("cuda", "cpu", "cupy") if wants_gpu else ("cpu",):
-        try:
-            backend_named(candidate).check()
-        except DeviceFault as fault:
-            warn_of_fault(candidate, fault)
-        except BackendError:
-            continue
-        else:
-            return candidate
-    return "numpy"
+    if options.devices is not None:
+        return choose_backend("cuda", problem, options)
+    host, count = host_backend(), count or problem.count
+    if host == "cpu" and count < forecast.LEAST_PROBLEMS:
+        return host
+    cores = options.threads or usable_cores()
+    if forecast.gpu_is_sooner(problem, count, options.method, cores, host == "cpu"):
+        if (reason := why_unavailable("cuda")) is None:
+            return "cuda"
+        if isinstance(reason, DeviceFault):
+            warn_of_fault("cuda", reason)
+    return host
 
 
 def host_backend() -> str:

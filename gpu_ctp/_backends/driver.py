@@ -1,18 +1,27 @@
 """Runs a batch: chooses backend and method, finds an anchor, and rescues what was not proved."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpu_ctp._backends import choice
 from gpu_ctp._backends.anchor import find_anchor
+from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._backends.options import NO_LIMIT, Options
-from gpu_ctp._core.arrays import to_host
+from gpu_ctp._core.arrays import Array, device_of, to_host
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.inputs import check_values
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Problem, Rows
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import BAD_INPUT, Status
+from gpu_ctp._core.whole import LARGEST
+
+#: A longer search would hold up a whole launch, and could not be interrupted. The host redoes it.
+GPU_NODES = 1000
+#: For a search that rounding kept the kernel from closing. The plain one is far slower.
+_RESCUE_NODES = 5000
 
 
 class Run(NamedTuple):
@@ -33,12 +42,12 @@ def run(problem: Problem, backend: str, options: Options) -> Run:
 
 
 def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
-    name = choice.choose_backend(backend, problem, options.devices)
+    name = choice.choose_backend(backend, problem, options)
     asked = options.method, options.warm
     try:
         return _run_on(name, problem, options)
     except choice.DeviceFault as fault:
-        if backend != "auto" or options.devices is not None:
+        if backend != "auto" or options.devices is not None or problem.device is not None:
             raise
         choice.warn_of_fault(name, fault)
         options.method, options.warm = asked
@@ -46,26 +55,95 @@ def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
 
 
 def _run_on(name: str, problem: Problem, options: Options) -> Run:
-    backend = choice.backend_named(name)
     may_anchor = options.method in ("auto", "dual") and options.max_iterations == NO_LIMIT
+    may_anchor &= options.may_anchor
     options.method = _choose_method(options.method, name)
     if problem.count == 0:
         check_values(problem)
-        return Run(Results.empty(0, problem.lines.count, xp=problem.xp), name, options.method)
-
-    anchor = find_anchor(backend, problem, options) if may_anchor and not options.warm else None
-    if anchor:
-        options.warm = anchor[1]
-    if options.warm and problem.device is None:
-        options.warm = options.warm.moved(np)
-    results = backend.solve(problem, options).moved(problem.xp)
-    if anchor:
-        results.iterations[anchor[0]] += int(anchor[1].iterations[0])
-    if int(results.status[results.status.argmax()]) >= Status.NUMERICAL_ERROR:
-        _handle_trouble(problem, options, results)
+        results = Results.empty(0, problem.lines.count, 0, problem.xp, problem.integer)
+        return Run(results, name, options.method)
+    if problem.integer:
+        results = _solve_whole(name, problem, options, may_anchor)
+    else:
+        results = _solve(name, problem, options, may_anchor)
     if options.progress:
         options.progress(problem.count, problem.count)
     return Run(results, name, options.method)
+
+
+def _solve(name: str, problem: Problem, options: Options, may_anchor: bool) -> Results:
+    backend, anchor = choice.backend_named(name), None
+    if name in choice.FUSED:
+        options.layout = layout_for(problem)
+    if may_anchor and not options.warm:
+        # An anchor is a fractional optimum, for which a GPU would compile a second build.
+        spares_gpu = problem.integer and name == "cuda" and choice.host_backend() == "cpu"
+        engine = choice.backend_named("cpu") if spares_gpu else backend
+        options.warm = anchor = find_anchor(engine, problem, options)
+    if options.warm and device_of(options.warm.status) != problem.device:
+        options.warm = options.warm.moved(np)
+    results = backend.solve(problem, options).moved(problem.xp)
+    if anchor:
+        results.iterations[0] += int(anchor.iterations[0])
+    if int(results.status[results.status.argmax()]) >= Status.NUMERICAL_ERROR:
+        _handle_trouble(problem, options, results)
+    return results
+
+
+def _solve_whole(name: str, problem: Problem, options: Options, may_anchor: bool) -> Results:
+    """Each engine hands what it leaves open to a more patient one."""
+    if name not in choice.FUSED:
+        check_values(problem)
+        results = Results.empty(problem.count, problem.lines.count, integer=True)
+        results.fill(list(_search_plainly(name, problem, options, np.arange(problem.count))))
+        return results.moved(problem.xp)
+
+    given = *problem.quantities, *([problem.minimum.values] if problem.minimum else [])
+    if any(own.dtype.kind in "iu" and own.size and int(own.max()) > LARGEST for own in given):
+        check_values(problem)
+    problem = replace(problem, rounding=(0.0,) * len(problem.rounding))
+    most_nodes = min(options.max_nodes, GPU_NODES) if name == "cuda" else options.max_nodes
+    results = _solve(name, problem, replace(options, max_nodes=most_nodes), may_anchor)
+    if int(results.status[results.status.argmax()]) < Status.ITERATION_LIMIT:
+        return results
+
+    found = results.moved(np)
+    is_open = (found.status >= Status.ITERATION_LIMIT) & (found.iterations < options.max_iterations)
+    rows = np.flatnonzero(is_open & (found.search[:, 1] < options.max_nodes))
+    if name == "cuda" and len(rows):
+        on_host = Options(
+            "auto",
+            None,
+            options.max_iterations,
+            gap=options.gap,
+            max_nodes=options.max_nodes,
+            threads=options.threads,
+        )
+        parts = [(rows, _run_on(choice.host_backend(), problem.select(rows), on_host).results)]
+    else:
+        limited = replace(options, max_nodes=min(options.max_nodes, _RESCUE_NODES), progress=None)
+        parts = [
+            (row, part)
+            for row, part in _search_plainly(name, problem, limited, rows)
+            if part.status[0] < Status.ITERATION_LIMIT or found.status[row] != Status.FEASIBLE
+        ]
+    results.fill([(row, part.moved(problem.xp)) for row, part in parts])
+    return results
+
+
+def _search_plainly(
+    name: str, problem: Problem, options: Options, rows: Array
+) -> Iterator[tuple[Rows, Results]]:
+    from gpu_ctp._backends.branching import search
+
+    def relaxation(nodes: Problem, warm: Results | None, pivots: int) -> Results:
+        if options.progress:  # also the caller's chance to stop
+            options.progress(index, problem.count)
+        own = Options(options.method, warm, pivots, threads=1, devices=options.devices)
+        return _solve(name, nodes, own, may_anchor=False)
+
+    for index in rows.tolist():
+        yield slice(index, index + 1), search(problem.one(index), options, relaxation)
 
 
 def _choose_method(method: str, backend: str) -> str:
@@ -84,7 +162,9 @@ def _handle_trouble(problem: Problem, options: Options, results: Results) -> Non
     status = to_host(results.status)
     if len(bad := np.flatnonzero(status == BAD_INPUT)):
         check_values(problem)
-        raise InputError(f"problem {bad[0]} has a cost or capacity that overflows: scale it down")
+        raise InputError(f"problem {bad[0]} has a number that overflows: scale it down")
+    if problem.integer:
+        return
     parts = []
     for index in np.flatnonzero(status == Status.NUMERICAL_ERROR).tolist():
         rows = slice(index, index + 1)

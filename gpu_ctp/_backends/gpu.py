@@ -1,17 +1,12 @@
 """What both GPU backends need: CuPy, a device, and a self-test before they are trusted."""
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.options import Options
 from gpu_ctp._core.errors import BackendError
-from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._core.problem import Problem
-from gpu_ctp._core.results import Results
 
 _INSTALL = (
     'in the source folder run pip install ".[cuda13]" (NVIDIA driver 580 or later) or '
@@ -19,7 +14,11 @@ _INSTALL = (
 )
 
 #: The fault that each self-test found, or None; by what was tested and on which device.
-_self_tests: dict[tuple[str, int], str | None] = {}
+_self_tests: dict[tuple[Hashable, int], str | None] = {}
+_testing = threading.Lock()
+#: By device: the fault after which it is not used again.
+_broken: dict[int, str] = {}
+_NO_MEMORY = 2  # cudaErrorMemoryAllocation
 
 
 def load_cupy() -> Any:
@@ -41,6 +40,8 @@ def usable_devices(devices: tuple[int, ...] | None) -> tuple[int, ...]:
             "cuda13 extra needs driver 580 or later, and cuda12 needs 525"
         ) from error
     devices = devices or (cupy.cuda.runtime.getDevice(),)
+    if faults := [_broken[own] for own in devices if own in _broken]:
+        raise choice.DeviceFault(faults[0])
     if max(devices) >= count:
         raise BackendError(f"there is no GPU {max(devices)}: this machine has {count}, from 0")
     return devices
@@ -71,32 +72,49 @@ def as_device_fault(doing: str) -> Iterator[None]:
         ) from error
 
 
-def self_test(what: str, device: int, solve: Callable[[Problem, Options], Results]) -> None:
-    """Once per device: `solve` must agree with the host on a small built-in batch."""
-    if (what, device) not in _self_tests:
-        try:
-            with as_device_fault(f"the self-test on GPU {device}"):
-                _self_tests[what, device] = _find_mismatch(what, device, solve)
-        except choice.DeviceFault as fault:
-            _self_tests[what, device] = str(fault)
-    if fault_found := _self_tests[what, device]:
-        raise choice.DeviceFault(fault_found)
+def is_out_of_memory(error: BaseException) -> bool:
+    """On the device, or in the host's pinned memory, which CuPy reports as another kind."""
+    cuda = load_cupy().cuda
+    is_pinned = isinstance(error, cuda.runtime.CUDARuntimeError) and error.status == _NO_MEMORY
+    return is_pinned or isinstance(error, cuda.memory.OutOfMemoryError)
 
 
-def _find_mismatch(
-    what: str, device: int, solve: Callable[[Problem, Options], Results]
-) -> str | None:
-    rng = np.random.default_rng(0)
-    capacity = np.reshape([np.inf, 2.0, 0.25], (3, 1, 1, 1, 1)) * np.ones((3, 3, 2, 2, 2))
-    margins = [[6, 5, 4], [7, 5], [4, 8], [9, 3]]
-    problem = parse_problem(rng.random(capacity.shape), margins, capacity, ["<=", *["=="] * 3])
-    expected = choice.backend_named(choice.host_backend()).solve(problem, Options("vogel4"))
-    for method in ("vogel4",) if what == "cupy" else ("dual", "vogel4"):
-        found = solve(problem, Options(method, devices=(device,))).moved(np)
-        same_objective = np.allclose(found.objective, expected.objective, 1e-9, 0, equal_nan=True)
-        if not (same_objective and np.array_equal(found.status, expected.status)):
-            return (
-                f"GPU {device} failed its self-test: method {method!r} gave {found.objective}, and "
-                f"the host {expected.objective}. Update the driver, or use backend 'cpu'"
-            )
-    return None
+@contextmanager
+def watching(devices: tuple[int, ...]) -> Iterator[None]:
+    """Turns CUDA's errors into DeviceFault. A kernel's fault spoils its device for the rest of the
+    process, so these devices are not used again."""
+    cuda = load_cupy().cuda
+    try:
+        yield
+    except (
+        cuda.memory.OutOfMemoryError,
+        cuda.runtime.CUDARuntimeError,
+        cuda.driver.CUDADriverError,
+    ) as error:
+        if is_out_of_memory(error):
+            raise choice.DeviceFault(
+                "there is too little free memory on the GPU, or to pin on the host: free some, or "
+                "use backend 'cpu'"
+            ) from error
+        fault = f"the GPU failed ({error}). Use backend 'cpu', or start Python again"
+        _broken.update(dict.fromkeys(devices, fault))
+        raise choice.DeviceFault(fault) from error
+
+
+def self_test(what: Hashable, device: int, find_fault: Callable[[], str | None]) -> None:
+    """Once per device. Running out of memory is no verdict, and is not remembered."""
+    with _testing:
+        if (what, device) not in _self_tests:
+            try:
+                with as_device_fault(f"the self-test on GPU {device}"), watching((device,)):
+                    fault = find_fault()
+                _self_tests[what, device] = fault and (
+                    f"GPU {device} failed its self-test: {fault}. Update the driver, or use "
+                    "backend 'cpu'"
+                )
+            except choice.DeviceFault as error:
+                if error.__cause__ and is_out_of_memory(error.__cause__):
+                    raise
+                _self_tests[what, device] = str(error)
+    if fault := _self_tests[what, device]:
+        raise choice.DeviceFault(fault)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Rows
 from gpu_ctp._core.results import Results
 
 #: In the kernel's order.
 METHODS = ("dual", "vogel4", "least-cost")
 NO_LIMIT = 2**31 - 1
+#: By default. A small problem takes about a second for these.
+MAX_NODES = 200_000
 
 Progress = Callable[[int, int], object]
 
@@ -22,6 +26,15 @@ class Options:
     threads: int | None = None
     devices: tuple[int, ...] | None = None
     progress: Progress | None = None
+    gap: float = 0.0
+    max_nodes: int = MAX_NODES
+    may_anchor: bool = True  # without a warm start
+    layout: Any = None  # for the fused kernel; chosen once for the whole batch
 
     def warm_for(self, rows: Rows) -> Results | None:
         return self.warm if self.warm is None or len(self.warm) == 1 else self.warm.select(rows)
+
+
+def stall_limit(lines: Lines, is_dual: bool) -> int:
+    """Far more pivots than a healthy run takes. A primal pivot may only flip one cell."""
+    return 200 + lines.count * (50 + lines.count // 2) + (0 if is_dual else 10 * lines.cells)

@@ -11,6 +11,7 @@ from gpu_ctp._core.errors import BackendError, InputError
 Array: TypeAlias = Any
 
 _DLPACK_CUDA_DEVICES = (2, 13)
+_DEEPEST = 9  # lists within lists: a batch of eight axes
 
 
 def is_on_device(array: Array) -> bool:
@@ -19,6 +20,10 @@ def is_on_device(array: Array) -> bool:
         and (cupy := sys.modules.get("cupy")) is not None
         and isinstance(array, cupy.ndarray)
     )
+
+
+def device_of(array: Array) -> int | None:
+    return array.device.id if is_on_device(array) else None
 
 
 def namespace(array: Array) -> Any:
@@ -44,6 +49,8 @@ def real_array(value: Any, argument: str) -> Array:
     array = value if type(value) is np.ndarray else _as_array(value, argument)
     if array.dtype.kind in "fiub":
         return array
+    if "float" in array.dtype.name:  # such as the bfloat16 of JAX
+        return array.astype(np.float32)
     if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
         try:
             return array.astype(float)
@@ -70,10 +77,16 @@ def _first_word(array: Array) -> str:
 def _as_array(value: Any, argument: str) -> Array:
     if is_on_device(value):
         return value
+    if "numpy.ma" in sys.modules and _has_masked_values(value):
+        raise InputError(f"{argument} has masked values: give them numbers with .filled()")
     if isinstance(value, np.ndarray):
-        if np.ma.is_masked(value):
-            raise InputError(f"{argument} has masked values: give them numbers with .filled()")
         return np.asarray(value)
+    if hasattr(value, "toarray") and hasattr(value, "nnz"):
+        raise InputError(
+            f"{argument} is a sparse matrix, whose missing entries could mean zero or a closed "
+            "route: pass .toarray(), with an infinite cost on each closed route"
+        )
+    value = _without_tensor_extras(value)
     has_dlpack = hasattr(value, "__dlpack_device__")
     if has_dlpack and value.__dlpack_device__()[0] in _DLPACK_CUDA_DEVICES:
         return _cupy_for(argument).from_dlpack(value)
@@ -83,9 +96,33 @@ def _as_array(value: Any, argument: str) -> Array:
         only_dlpack = has_dlpack and not hasattr(value, "__array__")
         return np.from_dlpack(value) if only_dlpack else np.asarray(value)
     except (TypeError, ValueError, BufferError, RuntimeError) as error:
+        if not isinstance(value, list | tuple):
+            raise InputError(
+                f"{argument} cannot be read as an array ({error}): pass a NumPy array"
+            ) from error
         raise InputError(
             f"{argument} is not a rectangular array of numbers: give every row the same length"
         ) from error
+
+
+def _has_masked_values(value: Any, depth: int = 0) -> bool:
+    """NumPy drops the masks of the arrays in a list."""
+    if not isinstance(value, list | tuple):
+        return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+    if depth > _DEEPEST or set(map(type, value)) <= {int, float}:
+        return False
+    return any(_has_masked_values(item, depth + 1) for item in value)
+
+
+def _without_tensor_extras(value: Any) -> Any:
+    """PyTorch hands over neither a tensor that records gradients nor a dtype that NumPy lacks."""
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "requires_grad"):
+        return [_without_tensor_extras(item) for item in value]
+    if getattr(value, "requires_grad", False):
+        value = value.detach()
+    if any(name in str(getattr(value, "dtype", "")) for name in ("bfloat16", "float8")):
+        return value.float() if hasattr(value, "float") else value.astype("float32")
+    return value
 
 
 def _cupy_for(argument: str) -> Any:

@@ -1,7 +1,9 @@
 """The float64 proofs for answers found outside the kernel, as array code over a batch.
 
-All take problems `without_closed_costs`, and mirror `_kernel/check.h` and `load.h`.
+All take problems `without_closed_costs`, and mirror `_kernel/proof/` and `state/load.h`.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -11,29 +13,33 @@ from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import EVALUATION, PROOF, RAY_NOISE
 
 
+def _columns(lines: Array, xp: Any) -> Any:
+    """An index for these lines. A slice sums in the same order on every backend."""
+    first, last = int(lines[0]), int(lines[-1])
+    return slice(first, last + 1) if last - first + 1 == len(lines) else move(lines, xp)
+
+
 def reconcile_totals(
-    lines: Lines, margin: Array, rounding: tuple[float, ...]
+    lines: Lines, quantity: Array, rounding: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """The margins with exact axes scaled to one total, and a Farkas ray that is zero unless two
-    totals are further apart than rounding explains."""
-    xp = namespace(margin)
-    margin, ray = margin.copy(), xp.zeros(margin.shape)
-    if not lines.exact_axes:
-        return margin, ray
-    reference = min(lines.exact_axes, key=rounding.__getitem__)
-    target = margin[:, lines.slices[reference]].sum(axis=1)
-    for axis in lines.exact_axes:
-        own = lines.slices[axis]
-        total = margin[:, own].sum(axis=1)
+    """The quantities with the sets of each tie scaled to one total, and a Farkas ray that is zero
+    unless two totals are further apart than rounding explains."""
+    xp = namespace(quantity)
+    quantity, ray = quantity.copy(), xp.zeros(quantity.shape)
+    for tie in lines.ties(rounding):
+        precise, other = _columns(tie.first, xp), _columns(tie.second, xp)
+        target, total = quantity[:, precise].sum(axis=1), quantity[:, other].sum(axis=1)
         size = xp.maximum(total, target)
-        allowed = rounding[axis] + rounding[reference] + (size >= 2.0**53) * lines.count * 2.0**-52
-        apart = xp.abs(total - target) > allowed * size
+        allowed = sum(rounding[limit] for limit in tie.limits)
+        apart = (
+            xp.abs(total - target) > (allowed + (size >= 2.0**53) * lines.count * 2.0**-52) * size
+        )
         sign = (xp.sign(total - target) * (apart & ~(ray != 0).any(axis=1)))[:, None]
-        ray[:, own] += sign
-        ray[:, lines.slices[reference]] -= sign
+        ray[:, other] += sign
+        ray[:, precise] -= sign
         scaled = ~apart & (total > 0)
-        margin[:, own] *= xp.where(scaled, target / xp.where(scaled, total, 1.0), 1.0)[:, None]
-    return margin, ray
+        quantity[:, other] *= xp.where(scaled, target / xp.where(scaled, total, 1.0), 1.0)[:, None]
+    return quantity, ray
 
 
 def smallest_magnitude(rows: Array) -> Array:
@@ -45,40 +51,46 @@ def smallest_magnitude(rows: Array) -> Array:
 
 def allowed_flow(data: Dense) -> Array:
     """The most that each cell's capacity and lines allow it to carry."""
-    xp = namespace(data.margin)
-    limits = xp.where(move(data.lines.floor, xp) < 0, data.margin, np.inf)
-    return xp.minimum(data.capacity, data.lines.combine(limits, xp.minimum))
+    xp = namespace(data.quantity)
+    limits = xp.where(move(data.lines.floor, xp) < 0, data.quantity, np.inf)
+    return xp.minimum(data.capacity, data.lines.combine(limits, xp.minimum, np.inf))
 
 
 def unbounded_cells(data: Dense) -> Array:
     return (data.cost < 0) & (allowed_flow(data) == np.inf)
 
 
+def misplaced_minimums(data: Dense) -> Array:
+    """The cells whose minimum is above their capacity, which is zero where they are closed."""
+    return data.capacity < data.least
+
+
 def _reach(data: Dense, with_costs: bool) -> Array:
-    """The most that each cell needs to carry. Only a cell that pays exceeds all its margins."""
-    xp = namespace(data.margin)
-    allowed = allowed_flow(data)
-    if data.lines.bounding_axes:
-        return allowed
-    asked = xp.minimum(allowed, data.lines.combine(data.margin, xp.maximum))
-    return xp.where(data.cost < 0, allowed, asked) if with_costs else asked
+    """The most that each cell needs to carry. Only a cell that pays exceeds all its quantities."""
+    xp = namespace(data.quantity)
+    reach = allowed = allowed_flow(data)
+    if not data.lines.bounding_limits:
+        reach = xp.minimum(allowed, data.lines.combine(data.quantity, xp.maximum))
+        reach = xp.where(data.cost < 0, allowed, reach) if with_costs else reach
+    return xp.maximum(reach, data.least)
 
 
-def normalised_duals(lines: Lines, margin: Array, duals: Array) -> Array:
-    """Zero on the largest line of each exact axis but the first. `margin` may have one row."""
+def normalised_duals(lines: Lines, quantity: Array, duals: Array) -> Array:
+    """Zero on the largest line of the later set of each tie. `quantity` may have one row."""
     xp = namespace(duals)
     duals = duals.copy()
-    for axis in lines.exact_axes[1:]:
-        own = lines.slices[axis]
-        shift = xp.take_along_axis(duals[:, own], margin[:, own].argmax(axis=1)[:, None], axis=1)
-        duals[:, own] -= shift
-        duals[:, lines.slices[lines.exact_axes[0]]] += shift
+    for tie in reversed(lines.ties()):
+        earlier, later = _columns(tie.first, xp), _columns(tie.second, xp)
+        largest = quantity[:, later].argmax(axis=1)[:, None]
+        shift = xp.take_along_axis(duals[:, later], largest, axis=1)
+        duals[:, later] -= shift
+        duals[:, earlier] += shift
     return duals
 
 
-def settle_duals(lines: Lines, margin: Array, duals: Array) -> Array:
+def settle_duals(lines: Lines, quantity: Array, duals: Array) -> Array:
     """Normalised, and within their bounds."""
-    xp, duals = namespace(duals), normalised_duals(lines, margin, duals)
+    xp, duals = namespace(duals), normalised_duals(lines, quantity, duals)
     return xp.minimum(xp.maximum(duals, move(lines.floor, xp)), move(lines.ceiling, xp))
 
 
@@ -97,10 +109,10 @@ def objective_of(data: Dense, plan: Array, slack: Array) -> Array:
 def proves_feasible(data: Dense, plan: Array, slack: Array) -> Array:
     xp = namespace(plan)
     floor, ceiling = move(data.lines.floor, xp), move(data.lines.ceiling, xp)
-    over, allowed = data.lines.totals(plan) + slack - data.margin, PROOF * data.margin
+    over, allowed = data.lines.totals(plan) + slack - data.quantity, PROOF * data.quantity
     meets = (over >= -allowed) & ((over <= allowed) | (floor == 0)) & (over < np.inf)
     meets &= (slack == 0) | ((slack > 0) & (ceiling < np.inf))
-    return meets.all(axis=1) & ((plan >= 0) & (plan <= data.capacity)).all(axis=1)
+    return meets.all(axis=1) & ((plan >= data.least) & (plan <= data.capacity)).all(axis=1)
 
 
 def proves_optimal(
@@ -112,7 +124,7 @@ def proves_optimal(
     overlooked: Array = 0.0,
     solved_exactly: bool = False,
 ) -> Array:
-    """Margins, bounds, reduced-cost signs and the gap, for settled duals.
+    """Lines, bounds, reduced-cost signs and the gap, for settled duals.
 
     The gap is relative to what the plan pays, and includes `overlooked` flow at the dearest price.
     For a basis already proved in exact arithmetic it is relative to the duals' terms too, and
@@ -121,22 +133,22 @@ def proves_optimal(
     xp, lines = namespace(plan), data.lines
     smallest = smallest_magnitude(data.cost)
     reduced = data.cost - lines.spread(duals)
-    room = xp.where(reduced > 0, plan, xp.maximum(_reach(data, True) - plan, 0.0))
+    room = xp.where(reduced > 0, plan - data.least, xp.maximum(_reach(data, True) - plan, 0.0))
     terms = xp.abs(data.cost) + lines.spread(xp.abs(duals)) + smallest[:, None]
-    at_right_bound = plan == xp.where(reduced > 0, 0.0, data.capacity)
+    at_right_bound = plan == xp.where(reduced > 0, data.least, data.capacity)
     signs_hold = (at_right_bound | (xp.abs(reduced) <= PROOF * terms)).all(axis=1)
 
     prices, carried = move(lines.slack_prices, xp), lines.totals(plan)
-    size = xp.maximum(data.margin, carried)
-    line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.margin) + EVALUATION * size)
+    size = xp.maximum(data.quantity, carried)
+    line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.quantity) + EVALUATION * size)
     rounding = EVALUATION * terms if solved_exactly else 0.0
     gap = (xp.maximum(xp.abs(reduced) - rounding, 0.0) * room).sum(axis=1)
     gap += (line_gap + slack * xp.abs(prices - duals)).sum(axis=1)
     at_stake = (
-        overlooked * len(lines.shape) * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())
+        overlooked * len(lines.limits) * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())
     )
     paid = (xp.abs(data.cost) * plan).sum(axis=1) + (prices * slack).sum(axis=1)
-    scale = xp.where(paid > 0, paid, smallest * smallest_magnitude(data.margin))
+    scale = xp.where(paid > 0, paid, smallest * smallest_magnitude(data.quantity))
     if solved_exactly:
         scale = scale + (xp.abs(duals) * size).sum(axis=1)
     closed = (gap + at_stake <= PROOF * scale) & (at_stake <= PROOF * paid) & (scale < np.inf)
@@ -144,8 +156,9 @@ def proves_optimal(
 
 
 def proves_infeasible(data: Dense, ray: Array) -> Array:
-    """Farkas's lemma for a settled ray: the margins ask for more than the cells can give."""
-    xp = namespace(ray)
-    given = (xp.maximum(data.lines.spread(ray), 0.0) * _reach(data, False)).sum(axis=1)
-    terms = (xp.abs(ray) * data.margin).sum(axis=1) + given
-    return (ray * data.margin).sum(axis=1) - given > RAY_NOISE * terms
+    """Farkas's lemma for a settled ray: the lines ask for more than the cells can give."""
+    xp, weight = namespace(ray), data.lines.spread(ray)
+    given = weight * xp.where(weight > 0, _reach(data, False), data.least)
+    terms = (xp.abs(ray) * data.quantity).sum(axis=1) + xp.abs(given).sum(axis=1)
+    is_proof = (ray * data.quantity).sum(axis=1) - given.sum(axis=1) > RAY_NOISE * terms
+    return is_proof | misplaced_minimums(data).any(axis=1)

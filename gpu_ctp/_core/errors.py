@@ -61,3 +61,17 @@ def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:
 def check_count(argument: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         raise InputError(f"{argument} is {value!r}: use a whole number, {least} or more")
+
+
+class TooLargeError(InputError, MemoryError):
+    """Both, so that code which catches either goes on working."""
+
+
+@contextmanager
+def needs_memory(what: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (MemoryError, ValueError) as error:  # NumPy's ValueError is "array is too big"
+        raise TooLargeError(f"{what} does not fit in memory: {remedy}") from error

@@ -1,56 +1,195 @@
 """From the arguments of `solve` to a Problem. Shapes are checked here, and values by the engines
 as they read them; `check_values` then finds the place for the message."""
 
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from gpu_ctp._core import labelled
 from gpu_ctp._core.arrays import Array, is_on_device, real_array
+from gpu_ctp._core.cells import MAX_AXES, Cells, check_shape
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.lines import MAX_AXES, check_shape, parse_lines
-from gpu_ctp._core.problem import CellData, Problem, chunks
+from gpu_ctp._core.incidence import Incidence, incidence_of, margin_set, margins_of
+from gpu_ctp._core.labels import Labels, parse_labels
+from gpu_ctp._core.limit import (
+    Limit,
+    ParsedLimit,
+    as_limits,
+    as_list,
+    parse_limit,
+    parse_prices,
+    parse_senses,
+)
+from gpu_ctp._core.lines import Lines, lines_of
+from gpu_ctp._core.problem import CellData, Dense, Problem, chunks
+from gpu_ctp._core.whole import LARGEST
 
 MAX_BATCH = 2**31 - 1
 
 
 def parse_problem(
-    cost: Any, margins: Any, capacity: Any = None, senses: Any = None, shortfall_cost: Any = None
+    cost: Any,
+    margins: Any = None,
+    capacity: Any = None,
+    senses: Any = None,
+    shortfall_cost: Any = None,
+    limits: Any = None,
+    minimum: Any = None,
+    integer: Any = None,
+    *,
+    axis_names: Sequence[str] | None = None,
+    routes: Cells | None = None,
 ) -> Problem:
-    given = _parse_margins(margins)
-    shape = tuple([margin.shape[-1] for margin in given])
-    check_shape(shape)
-    lines = parse_lines(shape, senses, shortfall_cost)
+    """With `routes`, the costs, capacities and minimums have an entry for each of those."""
+    given = None if margins is None else _parse_margins(margins)
+    cost = real_array(cost, "cost")
+    shape = routes.shape if routes else _find_shape(cost, given)
+    check_shape(shape, "margins" if given else "cost", routes.count if routes else None)
+    given = given or [None] * len(shape)
+
+    parsed = {
+        f"margins[{own.lines.axes[0]}]": own
+        for own in _margins_as_limits(shape, given, senses, shortfall_cost)
+    }
+    is_plain = routes is None and len(parsed) == len(shape)
+    for index, limit in enumerate(as_limits(limits)):
+        argument, is_plain = f"limits[{index}]", False
+        parsed[f"{argument}.quantity"] = (
+            parse_limit(limit, argument, shape, axis_names) if isinstance(limit, Limit) else limit
+        )
+    if is_plain:
+        incidence = margins_of(shape)
+    else:
+        incidence = incidence_of(
+            routes or Cells(shape), tuple(own.lines for own in parsed.values())
+        )
+    lines = _lines(incidence, list(parsed.values()))
 
     batch = _BatchAxis()
-    rows = [batch.rows(margin, f"margins[{a}]", shape[a : a + 1]) for a, margin in enumerate(given)]
-    cost = batch.rows(real_array(cost, "cost"), "cost", shape)
-    capacity = real_array(np.inf if capacity is None else capacity, "capacity")
-    if capacity.ndim == 0:
-        capacity = np.full(shape, float(capacity))
-    capacity = batch.rows(capacity, "capacity", shape)
-
-    rounding = tuple([_rounding(margin.dtype, margin.shape[-1]) for margin in given])
+    rows = [batch.rows(own.quantity, name, own.quantity.shape[-1:]) for name, own in parsed.items()]
+    stored = lines.routes.stored_shape
+    cell_data = (
+        CellData(batch.rows(cost, "cost", stored)),
+        batch.cell_data(np.inf if capacity is None else capacity, "capacity", stored),
+        None if minimum is None else batch.cell_data(minimum, "minimum", stored),
+    )
+    rounding = tuple([_rounding(row.dtype, row.shape[-1]) for row in rows])
     count, is_batch = (1, False) if batch.length is None else (batch.length, True)
     return Problem(
-        lines, count, is_batch, CellData(cost), CellData(capacity), rows, rounding, batch.device
+        lines, count, is_batch, *cell_data, rows, rounding, batch.device, parse_integer(integer)
     )
 
 
-def _parse_margins(margins: Any) -> list[Array]:
+def parse_integer(given: Any) -> bool:
+    if given is not None and (np.ndim(given) or given not in (True, False)):
+        raise InputError("integer must be true or false: it applies to every route")
+    return bool(given)
+
+
+def parse_arguments(arguments: dict[str, Any], axes: Any = None) -> tuple[Problem, Labels | None]:
+    """From the keywords of `solve`, which may carry labels, and the `axes` of a Model."""
+    labels = None
+    if labelled.may_have_labels():
+        arguments, labels = labelled.align(arguments, axes)
+    names = list(map(str, axes)) if isinstance(axes, Mapping) else labels.axes if labels else None
+    problem = parse_problem(**arguments, axis_names=names)
+    return problem, labels if axes is None else parse_labels(axes, problem.lines.shape)
+
+
+def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Problem:
+    """Arrays of one row are shared by the batch."""
+    lines, given = data.lines, (data.cost, data.capacity, data.minimum)
+    cost, capacity, minimum = (
+        None if rows is None else CellData(rows.reshape(len(rows), *lines.routes.stored_shape))
+        for rows in given
+    )
+    assert cost and capacity
+    count = max(len(rows) for rows in (*given, data.quantity) if rows is not None)
+    quantities = lines.split(data.quantity)
+    rounding = tuple(_rounding(own.dtype, own.shape[1]) for own in quantities)
+    return Problem(
+        lines, count, is_batch, cost, capacity, minimum, quantities, rounding, None, integer
+    )
+
+
+def _parse_margins(margins: Any) -> list[Array | None]:
     try:
         count = None if isinstance(margins, str | bytes | dict | set) else len(margins)
     except TypeError:
         count = None
     if count is None or not 2 <= count <= MAX_AXES:
         raise InputError(f"margins needs a list of 2 to {MAX_AXES} arrays, one per axis of cost")
-    arrays = [real_array(margin, f"margins[{axis}]") for axis, margin in enumerate(margins)]
+    arrays = [
+        None if margin is None else real_array(margin, f"margins[{axis}]")
+        for axis, margin in enumerate(margins)
+    ]
     for axis, array in enumerate(arrays):
-        if array.ndim not in (1, 2):
+        if array is not None and array.ndim not in (1, 2):
             raise InputError(
                 f"margins[{axis}] has shape {array.shape}: give (members,) or (batch, members)"
             )
     return arrays
+
+
+def _find_shape(cost: Array, margins: list[Array | None] | None) -> tuple[int, ...]:
+    if margins is None:
+        return cost.shape
+    if any(margin is None for margin in margins) and cost.ndim - len(margins) not in (0, 1):
+        raise InputError(
+            f"cost has {cost.ndim} axes and margins {len(margins)} entries: give margins an entry "
+            "for each axis but the batch's, with None where there is no margin"
+        )
+    return tuple([
+        cost.shape[axis - len(margins)] if margin is None else margin.shape[-1]
+        for axis, margin in enumerate(margins)
+    ])  # fmt: skip
+
+
+@lru_cache(maxsize=256)
+def _margin_sets(shape: tuple[int, ...]) -> list[Any]:
+    return [margin_set(shape, axis) for axis in range(len(shape))]
+
+
+def _margins_as_limits(
+    shape: tuple[int, ...], margins: list[Array | None], senses: Any, prices: Any
+) -> list[ParsedLimit]:
+    nothing = [None] * len(shape)
+    senses = nothing if senses is None else as_list(senses, "senses", len(shape), "axis")
+    prices = nothing if prices is None else as_list(prices, "shortfall_cost", len(shape), "axis")
+    if len(margins) != len(shape):
+        raise InputError(f"margins needs a list of {len(shape)} entries, one per axis")
+    parsed = []
+    for axis, own in enumerate(_margin_sets(shape)):
+        margin, sense, price = margins[axis], senses[axis], prices[axis]
+        if sense is not None:
+            sense = parse_senses(sense, f"senses[{axis}]", own.lines)
+        if price is not None:
+            price = parse_prices(price, f"shortfall_cost[{axis}]", own.lines)
+        if margin is not None:
+            if margin.shape[-1] != shape[axis]:
+                raise InputError(f"margins[{axis}] needs {shape[axis]} entries, one per member")
+            parsed.append(ParsedLimit(own, margin, sense, price))
+        elif {*(sense or ())} - {"=="} or {*(price or ())} - {np.inf}:
+            raise InputError(
+                f"axis {axis} has a sense or a shortfall_cost, and no margin: give it one, or use "
+                "None for all three. A Limit has its own sense and price"
+            )
+    return parsed
+
+
+def _lines(incidence: Incidence, limits: list[ParsedLimit]) -> Lines:
+    def joined(lists: list[Any], default: Any) -> tuple[Any, ...] | None:
+        if not any(lists):
+            return None
+        filled = (
+            own or [default] * it.lines.lines.count for own, it in zip(lists, limits, strict=True)
+        )
+        return tuple([value for own in filled for value in own])
+
+    senses, prices = [own.senses for own in limits], [own.prices for own in limits]
+    return lines_of(incidence, joined(senses, "=="), joined(prices, np.inf))
 
 
 class _BatchAxis:
@@ -82,6 +221,12 @@ class _BatchAxis:
         self.length, self.source = len(array), argument
         return array[:1] if array.strides[0] == 0 else array
 
+    def cell_data(self, given: Any, argument: str, shape: tuple[int, ...]) -> CellData:
+        array = real_array(given, argument)
+        if array.ndim == 0:
+            array = np.full(shape, float(array))
+        return CellData(self.rows(array, argument, shape))
+
 
 @lru_cache(maxsize=256)
 def _rounding(dtype: np.dtype[Any], members: int) -> float:
@@ -94,30 +239,52 @@ def _rounding(dtype: np.dtype[Any], members: int) -> float:
 
 def check_values(problem: Problem) -> None:
     """Raises for a bad number, if there is one."""
-    checks: list[tuple[str, Array, Any, str]] = [
-        (f"margins[{axis}]", margin, _is_margin, "use a finite number, 0 or more")
-        for axis, margin in enumerate(problem.margins)
+    lines, finite = problem.lines, "use a finite number, 0 or more"
+    is_quantity = _is_whole_quantity if problem.integer else _is_quantity
+    finite += " and, for whole numbers, at most 2^53" * problem.integer
+    margins = sum(limit.is_margin for limit in lines.limits)
+    checks: list[tuple[str, Array, Cells, Any, str]] = [
+        (
+            f"margins[{own.axes[0]}]" if own.is_margin else f"limits[{index - margins}].quantity",
+            problem.quantities[index],
+            own.lines,
+            is_quantity,
+            finite if own.is_margin else f"{finite}, or leave the line out through `where`",
+        )
+        for index, own in enumerate(lines.limits)
     ]
-    checks += [
-        ("cost", problem.cost.values, _is_cost, "use a number, or +inf to close the route"),
-        ("capacity", problem.capacity.values, _is_capacity, "use 0 or more, or +inf for no limit"),
-    ]
-    for argument, array, is_valid, remedy in checks:
-        for rows in chunks(len(array), 2**20 // problem.lines.cells):
+    rules = {
+        "cost": (_is_cost, "use a number, or +inf to close the route"),
+        "capacity": (_is_capacity, "use 0 or more, or +inf for no limit"),
+        "minimum": (is_quantity, finite),
+    }
+    for name, data in problem.cell_data().items():
+        checks.append((name, data.values, lines.routes, *rules[name]))
+    for argument, array, positions, is_valid, remedy in checks:
+        for rows in chunks(len(array), 2**20 // max(positions.count, 1)):
             with np.errstate(over="ignore"):
                 values = array[rows].astype(float)
             valid = is_valid(values)
+            if is_valid is _is_whole_quantity and array.dtype.kind in "iu" and array.itemsize == 8:
+                valid &= array[rows] <= int(LARGEST)  # as a float, 2^53 + 1 would pass
             if valid.all():
                 continue
-            row, *place = map(int, np.unravel_index(int(valid.argmin()), valid.shape))
-            where = f"member {place[0]}" if len(place) == 1 else f"cell {tuple(place)}"
+            row, number = divmod(int(valid.argmin()), positions.count)
+            place = tuple(map(int, positions.members(np.array(number))))
+            noun = "cell" if positions is lines.routes else "line"
+            where = f"member {place[0]}" if len(place) == 1 else f"{noun} {place}"
             if problem.is_batch and len(array) == problem.count:
                 where += f" of problem {rows.start + row}"
-            raise InputError(f"{argument} is {float(values[row, *place]):g} at {where}: {remedy}")
+            value = float(values[row].ravel()[number])
+            raise InputError(f"{argument} is {value:g} at {where}: {remedy}")
 
 
-def _is_margin(values: Array) -> Array:
+def _is_quantity(values: Array) -> Array:
     return (values >= 0) & (values < np.inf)
+
+
+def _is_whole_quantity(values: Array) -> Array:
+    return (values >= 0) & (values <= LARGEST)
 
 
 def _is_cost(values: Array) -> Array:
@@ -128,7 +295,9 @@ def _is_capacity(values: Array) -> Array:
     return values >= 0
 
 
-def has_valid_values(cost: Array, capacity: Array, margin: Array) -> Array:
-    """Per problem, for float rows."""
-    cells_valid = (_is_cost(cost) & _is_capacity(capacity)).all(axis=1)
-    return cells_valid & _is_margin(margin).all(axis=1)
+def has_valid_values(data: Dense) -> Array:
+    """Per problem."""
+    valid = _is_cost(data.cost) & _is_capacity(data.capacity)
+    if data.minimum is not None:
+        valid &= _is_quantity(data.minimum)
+    return valid.all(axis=1) & _is_quantity(data.quantity).all(axis=1)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.errors import InputError, suggest
+from gpu_ctp._core.incidence import LineSet
 
 #: The columns that stand beside the axes' own in some table.
 _RESERVED = (
@@ -30,16 +32,26 @@ class Labels:
         axes = tuple(f"axis_{axis}" for axis in range(len(shape)))
         return cls(axes, tuple(tuple(map(str, range(size))) for size in shape))
 
-    def line_columns(self) -> tuple[list[str], list[str]]:
-        """The axis and the member of every line."""
-        axes = [axis for axis, names in zip(self.axes, self.members, strict=True) for _ in names]
-        return axes, [name for names in self.members for name in names]
+    def limit_name(self, limit: LineSet) -> str:
+        return " / ".join(self.axes[axis] for axis in limit.axes) or "total"
+
+    def line_columns(self, limits: Sequence[LineSet]) -> tuple[list[str], list[str]]:
+        """The axes and the members of every line."""
+        axes: list[str] = []
+        names: list[str] = []
+        for limit in limits:
+            members = zip(limit.axes, limit.lines.members(), strict=True)
+            columns = [[self.members[axis][i] for i in own.tolist()] for axis, own in members]
+            axes += [self.limit_name(limit)] * limit.lines.count
+            names += (
+                map(" / ".join, zip(*columns, strict=True))
+                if columns
+                else ["flow"] * limit.lines.count
+            )
+        return axes, names
 
     def find_axis(self, name: str) -> int:
-        keys = [column_key(axis) for axis in self.axes]
-        if column_key(name) not in keys:
-            raise InputError(f"unknown axis {name!r}: {suggest(name, self.axes)}")
-        return keys.index(column_key(name))
+        return find_axis(name, self.axes)
 
     def find_member(self, axis: int, name: str) -> int:
         if (member := self._positions[axis].get(name_key(name))) is None:
@@ -51,12 +63,27 @@ class Labels:
     def _positions(self) -> list[dict[str, int]]:
         return [{name_key(name): i for i, name in enumerate(own)} for own in self.members]
 
-    def line_names(self) -> list[str]:
-        return [f"{axis} {name}" for axis, name in zip(*self.line_columns(), strict=True)]
+    def line_names(self, limits: Sequence[LineSet]) -> list[str]:
+        return list(map(line_name, *self.line_columns(limits)))
 
-    def route(self, cell: int) -> str:
-        members = np.unravel_index(cell, [len(names) for names in self.members])
+    def route(self, routes: Cells, cell: int) -> str:
+        members = routes.members(np.array(cell))
         return " / ".join(names[i] for names, i in zip(self.members, members, strict=True))
+
+
+def line_name(axis: str, name: str) -> str:
+    """From the two columns of a table of lines: "city Oran", or "city Oran, product steel"."""
+    axes, members = axis.split(" / "), name.split(" / ")
+    if len(axes) != len(members):  # a name has a slash of its own
+        return f"{axis} {name}"
+    return ", ".join(f"{axis} {member}" for axis, member in zip(axes, members, strict=True))
+
+
+def find_axis(name: str, axes: Sequence[str]) -> int:
+    keys = [column_key(axis) for axis in axes]
+    if column_key(name) not in keys:
+        raise InputError(f"unknown axis {name!r}: {suggest(name, axes)}")
+    return keys.index(column_key(name))
 
 
 def parse_labels(axes: Any, shape: tuple[int, ...]) -> Labels:
@@ -65,7 +92,7 @@ def parse_labels(axes: Any, shape: tuple[int, ...]) -> Labels:
         raise InputError(f"axes must map each of the {len(shape)} axis names to its members")
     for (axis, members), size in zip(axes.items(), shape, strict=True):
         if isinstance(members, str) or not isinstance(members, Sized) or len(members) != size:
-            raise InputError(f"axis {axis!r} needs a list of {size} member names, one per margin")
+            raise InputError(f"axis {axis!r} needs a list of {size} member names")
     labels = Labels(tuple(map(str, axes)), tuple(tuple(map(str, own)) for own in axes.values()))
     for axis in labels.axes:
         check_axis_name(axis)
@@ -77,11 +104,16 @@ def parse_labels(axes: Any, shape: tuple[int, ...]) -> Labels:
     return labels
 
 
+def is_reserved(axis: str) -> bool:
+    return column_key(axis) in _RESERVED
+
+
 def check_axis_name(axis: str) -> None:
-    if column_key(axis) in _RESERVED:
+    if is_reserved(axis):
         raise InputError(f"{axis!r} cannot name an axis, as a column has that name: choose another")
 
 
+@lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
     """As `name_key`; and spaces, hyphens and underscores are alike."""
     return name_key(name.replace("_", " ").replace("-", " ")).replace(" ", "_")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gpu_ctp._core.lines import Lines
 
 #: Problems of a batch: a slice, or a host array of their positions.
 Rows = Any
+_COPIED_BYTES = 2**18
 
 
 def select_rows(array: Array, rows: Rows) -> Array:
@@ -31,7 +33,8 @@ def as_float_rows(array: Array, xp: Any) -> Array:
 
 @dataclass(slots=True)
 class CellData:
-    """A number per cell: `values` of shape (B or 1, n1, ..., nk), in any dtype and strides.
+    """A number per cell: `values` of shape (B or 1, n1, ..., nk), or (B or 1, routes) for a list of
+    routes, in any dtype and strides.
 
     With `factors` (B, G), cell j of problem b is multiplied by `factors[b, groups[j]]`, on the
     device that solves it. A stress test so sends a few numbers per sample, not a whole problem.
@@ -40,6 +43,7 @@ class CellData:
     values: Array
     factors: Array | None = None
     groups: Array | None = None
+    is_borrowed: bool = False  # the caller's own array, which may have changed since the solve
 
     @property
     def is_shared(self) -> bool:
@@ -47,7 +51,7 @@ class CellData:
 
     def select(self, rows: Rows) -> CellData:
         factors = None if self.factors is None else select_rows(self.factors, rows)
-        return CellData(select_rows(self.values, rows), factors, self.groups)
+        return CellData(select_rows(self.values, rows), factors, self.groups, self.is_borrowed)
 
     def at(self, problems: Array, cells: Array) -> Array:
         """Single entries, on the host, for host indices."""
@@ -65,7 +69,9 @@ class CellData:
         )
 
     def dense(self, xp: Any, zero_times_infinity: float) -> Array:
-        values = as_float_rows(self.values, xp).reshape(len(self.values), -1)
+        values = as_float_rows(self.values, xp).reshape(
+            len(self.values), prod(self.values.shape[1:])
+        )
         if self.factors is None:
             return values
         with np.errstate(invalid="ignore"):
@@ -75,22 +81,33 @@ class CellData:
 
 @dataclass(slots=True)
 class Dense:
-    """Problems as plain float64 rows: (B, cells), (B, cells) and (B, lines)."""
+    """Problems as plain float64 rows: `quantity` is (B, lines), and the others (B, cells)."""
 
     lines: Lines
     cost: Array
     capacity: Array
-    margin: Array
+    minimum: Array | None
+    quantity: Array
+
+    @property
+    def least(self) -> Array:
+        return 0.0 if self.minimum is None else self.minimum
 
     def select(self, rows: Array) -> Dense:
-        return Dense(self.lines, self.cost[rows], self.capacity[rows], self.margin[rows])
+        minimum = None if self.minimum is None else self.minimum[rows]
+        return Dense(self.lines, self.cost[rows], self.capacity[rows], minimum, self.quantity[rows])
 
     def without_closed_costs(self) -> Dense:
         """The same problems with closed cells at capacity 0 and cost 0, safe to multiply."""
         xp = namespace(self.cost)
         closed = xp.isinf(self.cost)
         cost, capacity = (xp.where(closed, 0.0, data) for data in (self.cost, self.capacity))
-        return Dense(self.lines, cost, capacity, self.margin)
+        return Dense(self.lines, cost, capacity, self.minimum, self.quantity)
+
+
+#: The numbers per cell, each with what it is on a closed route: also what zero times infinity
+#: means.
+CLOSED = {"cost": np.inf, "capacity": 0.0, "minimum": 0.0}
 
 
 @dataclass(slots=True)
@@ -100,34 +117,88 @@ class Problem:
     is_batch: bool
     cost: CellData
     capacity: CellData
-    margins: list[Array]  # each (B or 1, n)
-    rounding: tuple[float, ...]  # per axis: the relative error that its dtype allows in a total
+    minimum: CellData | None
+    quantities: list[Array]  # per limit: (B or 1, its lines)
+    rounding: tuple[float, ...]  # per limit: the relative error that its dtype allows in a total
     device: int | None = None  # the GPU that holds the input, where the results belong too
+    integer: bool = False
 
     @property
     def xp(self) -> Any:
         return np if self.device is None else sys.modules["cupy"]
 
+    @property
+    def has_only_margins(self) -> bool:
+        """Whether version 1 of the file formats can hold it."""
+        return self.lines.has_only_margins and self.minimum is None and not self.integer
+
     def own_device(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.device is None else self.xp.cuda.Device(self.device)
 
+    def cell_data(self) -> dict[str, CellData]:
+        given = {"cost": self.cost, "capacity": self.capacity}
+        return given if self.minimum is None else given | {"minimum": self.minimum}
+
     def select(self, rows: Rows) -> Problem:
-        count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
-        margins = [select_rows(margin, rows) for margin in self.margins]
-        cost, capacity = self.cost.select(rows), self.capacity.select(rows)
-        return Problem(self.lines, count, True, cost, capacity, margins, self.rounding, self.device)
+        return Problem(
+            self.lines,
+            len(range(self.count)[rows] if isinstance(rows, slice) else rows),
+            True,
+            self.cost.select(rows),
+            self.capacity.select(rows),
+            self.minimum and self.minimum.select(rows),
+            [select_rows(quantity, rows) for quantity in self.quantities],
+            self.rounding,
+            self.device,
+            self.integer,
+        )
+
+    def copy(self, most_bytes: float = np.inf) -> Problem:
+        """Arrays that differ by problem and are larger than `most_bytes` stay the caller's."""
+
+        def copied(array: Array) -> Array:
+            return array.copy() if len(array) == 1 or array.nbytes <= most_bytes else array
+
+        def of_cells(data: CellData) -> CellData:
+            values = copied(data.values)
+            return CellData(values, data.factors, data.groups, values is data.values)
+
+        with self.own_device():
+            cell_data = (
+                of_cells(self.cost),
+                of_cells(self.capacity),
+                self.minimum and of_cells(self.minimum),
+            )
+            quantities = [own.copy() for own in self.quantities]
+        return Problem(
+            self.lines,
+            self.count,
+            self.is_batch,
+            *cell_data,
+            quantities,
+            self.rounding,
+            self.device,
+            self.integer,
+        )
+
+    def detached(self) -> Problem:
+        """Safe from later edits, as far as that is cheap beside solving it."""
+        return self.copy(_COPIED_BYTES)
 
     def one(self, index: int) -> Problem:
         return replace(self.select(slice(index, index + 1)), is_batch=False)
 
-    def margin_rows(self, xp: Any = np) -> Array:
-        margins = [as_float_rows(margin, xp) for margin in self.margins]
-        return xp.concatenate([self._per_problem(margin, xp) for margin in margins], axis=1)
+    def quantity_rows(self, xp: Any = np) -> Array:
+        parts = [self._per_problem(as_float_rows(own, xp), xp) for own in self.quantities]
+        return xp.concatenate(parts, axis=1)
 
     def dense(self, xp: Any = np) -> Dense:
-        cost = self._per_problem(self.cost.dense(xp, np.inf), xp)
-        capacity = self._per_problem(self.capacity.dense(xp, 0.0), xp)
-        return Dense(self.lines, cost, capacity, self.margin_rows(xp))
+        arrays = {
+            name: self._per_problem(data.dense(xp, CLOSED[name]), xp)
+            for name, data in self.cell_data().items()
+        }
+        arrays = {"minimum": None, **arrays, "quantity": self.quantity_rows(xp)}
+        return Dense(self.lines, **arrays)
 
     def _per_problem(self, rows: Array, xp: Any) -> Array:
         return xp.broadcast_to(rows, (self.count, rows.shape[1]))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Rows
 
@@ -20,7 +21,9 @@ class Results:
     """A plan is its basic variables plus its cells at capacity, the *full* cells.
 
     Variables are numbered cells first, then a slack, a surplus and an artificial for each line.
-    Problem b's full cells are `full_count[b]` entries of a common pool, from `full_start[b]`.
+    Problem b's full cells are `full_count[b]` entries of a common pool, from `full_start[b]`. After
+    them come `held_count[b]` cells that are *held* at a minimum above zero. A whole-number
+    plan is no vertex: its basis has no cells, and every cell with flow is full or counts as held.
     """
 
     status: Array  # (B,) int8
@@ -31,11 +34,15 @@ class Results:
     basis: Array  # (B, lines) int32
     full_start: Array  # (B,) int64
     full_count: Array  # (B,) int32
+    held_count: Array  # (B,) int32
+    search: Array  # (B, 2) in whole numbers: the bound and the nodes; otherwise (B, 0)
     full_cells: Array  # int32
     full_flows: Array
 
     @classmethod
-    def empty(cls, count: int, lines: int, pool: int = 0, xp: Any = np) -> Results:
+    def empty(
+        cls, count: int, lines: int, pool: int = 0, xp: Any = np, integer: bool = False
+    ) -> Results:
         per_line = count, lines
         return cls(
             xp.empty(count, np.int8),
@@ -46,6 +53,8 @@ class Results:
             xp.empty(per_line, np.int32),
             xp.empty(count, np.int64),
             xp.empty(count, np.int32),
+            xp.empty(count, np.int32),
+            xp.empty((count, 2 * integer), np.float64),
             xp.empty(pool, np.int32),
             xp.empty(pool, np.float64),
         )
@@ -69,23 +78,65 @@ class Results:
 
     def full_entries(self) -> tuple[Array, Array]:
         """For each full cell in order of problem: that problem, and its position in the pool."""
+        return self._entries(self.full_count)
+
+    def pool_entries(self) -> tuple[Array, Array]:
+        """The same for the full and the held cells."""
+        return self._entries(self.full_count + self.held_count)
+
+    def _entries(self, counts: Array) -> tuple[Array, Array]:
         xp = namespace(self.status)
-        ends = xp.cumsum(self.full_count, dtype=np.int64)
+        ends = xp.cumsum(counts, dtype=np.int64)
         entries = xp.arange(int(ends[-1]) if len(ends) else 0)
         if xp is np:
-            owner = np.repeat(np.arange(len(ends)), self.full_count)
+            owner = np.repeat(np.arange(len(ends)), counts)
         else:
             owner = xp.searchsorted(ends, entries, side="right")
-        return owner, entries + (self.full_start - ends + self.full_count)[owner]
+        return owner, entries + (self.full_start - ends + counts)[owner]
 
     def compacted(self) -> Results:
         """With a pool of its own, in order of problem."""
-        xp = namespace(self.status)
-        _, positions = self.full_entries()
+        xp, counts = namespace(self.status), self.full_count + self.held_count
+        _, positions = self.pool_entries()
         result = self.select(slice(None))
-        result.full_start = xp.cumsum(self.full_count, dtype=np.int64) - self.full_count
+        result.full_start = xp.cumsum(counts, dtype=np.int64) - counts
         result.full_cells = self.full_cells[positions]
         result.full_flows = self.full_flows[positions]
+        return result
+
+    def set_pool(
+        self, full: Array, capacity: Array, held: Array = None, minimum: Array = None
+    ) -> None:
+        """From masks of the full and the held cells. All are (B, cells)."""
+        xp = namespace(full)
+        both = full if held is None else xp.concatenate([full, held], axis=1)
+        problems, places = xp.nonzero(both)
+        cells, counts = places % full.shape[1], both.sum(axis=1)
+        self.full_start = (xp.cumsum(counts) - counts).astype(np.int64)
+        self.full_count = full.sum(axis=1).astype(np.int32)
+        self.held_count = (counts - self.full_count).astype(np.int32)
+        self.full_cells, self.full_flows = cells.astype(np.int32), capacity[problems, cells]
+        if held is not None:
+            self.full_flows = xp.where(places == cells, self.full_flows, minimum[problems, cells])
+
+    def renumbered(self, old: Cells, new: Cells) -> Results:
+        """On the host, as a warm start for another list of routes. Those that it lacks drop out."""
+        result = self.moved(np).compacted()
+        is_cell = (result.basis >= 0) & (result.basis < old.count)
+        cells = new.find(old.key(np.where(is_cell, result.basis, 0)))
+        logicals = result.basis - old.count + new.count
+        # An artificial is what a start puts in place of any variable that it cannot use.
+        artificials = new.count + 2 * result.basis.shape[1] + np.arange(result.basis.shape[1])
+        result.basis = np.where(is_cell, np.where(cells < 0, artificials, cells), logicals).astype(
+            "i4"
+        )
+        owner, positions = result.full_entries()
+        full = new.find(old.key(result.full_cells[positions]))
+        result.full_count = np.bincount(owner[full >= 0], minlength=len(self)).astype(np.int32)
+        result.full_start = np.cumsum(result.full_count, dtype=np.int64) - result.full_count
+        result.held_count = np.zeros_like(result.held_count)
+        result.full_cells = full[full >= 0].astype(np.int32)
+        result.full_flows = result.full_flows[positions][full >= 0]
         return result
 
     def fill(self, parts: list[tuple[Rows, Results]]) -> None:
@@ -103,9 +154,9 @@ class Results:
             setattr(self, name, xp.concatenate(pools))
 
     def flows(self, lines: Lines) -> tuple[Array, Array, Array]:
-        """The problem, cell and flow of every basic and every full cell."""
+        """The problem, cell and flow of every basic, full and held cell."""
         xp = namespace(self.status)
-        owner, positions = self.full_entries()
+        owner, positions = self.pool_entries()
         problems, rows = xp.nonzero(self.basis < lines.cells)
         return (
             xp.concatenate([problems, owner]),
@@ -121,11 +172,11 @@ class Results:
         return plan
 
     def slack(self, lines: Lines) -> Array:
-        """(B, lines): how much less than its margin each line carries."""
+        """(B, lines): how much less than its quantity each line carries."""
         return self._logical_values(lines, lines.cells)
 
     def surplus(self, lines: Lines) -> Array:
-        """(B, lines): how much more than its margin each line carries."""
+        """(B, lines): how much more than its quantity each line carries."""
         return self._logical_values(lines, lines.cells + lines.count)
 
     def _logical_values(self, lines: Lines, first_variable: int) -> Array:

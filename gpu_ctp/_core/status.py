@@ -1,13 +1,15 @@
 """How a solve ended."""
 
 from enum import IntEnum
+from typing import Any
 
 
 class Status(IntEnum):
     """How one problem ended. A batch has an integer array, which compares with these.
 
     OPTIMAL, INFEASIBLE and UNBOUNDED are proved. ITERATION_LIMIT means that `max_iterations` ran
-    out, and NUMERICAL_ERROR that nothing could be proved.
+    out, and NUMERICAL_ERROR that nothing could be proved. In whole numbers, a search that stops
+    first is FEASIBLE if it has a checked plan, and ITERATION_LIMIT if it has none.
 
     >>> gpu_ctp.solve([[1, 2]], [[2], [1, 1]]).status
     <Status.OPTIMAL: 0>
@@ -18,13 +20,19 @@ class Status(IntEnum):
     UNBOUNDED = 2
     ITERATION_LIMIT = 3
     NUMERICAL_ERROR = 4
+    FEASIBLE = 5
 
 
 #: An engine met a bad number. This never reaches users: it becomes an InputError.
-BAD_INPUT = 5
+BAD_INPUT = 6
 
 #: As files and JSON output spell them, indexed by status.
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
+
+
+def has_plan(status: Any) -> Any:
+    """Of one status or an array."""
+    return (status == int(Status.OPTIMAL)) | (status == int(Status.FEASIBLE))
 
 
 def count_statuses(statuses: list[int]) -> str:

@@ -1,162 +1,178 @@
 // One problem from input to result, and the loop that takes problems from the queue.
+// Start reading here. docs/architecture.md has a map of the folders.
 #pragma once
 
-#include "check.h"
-#include "crash.h"
-#include "primal.h"
-#include "starts.h"
-#include "warm.h"
+#include "proof/infeasible.h"
+#include "proof/optimal.h"
+#include "simplex/primal.h"
+#include "starts/crash.h"
+#include "starts/greedy.h"
+#include "starts/warm.h"
+#include "state/store.h"
+#include "whole/search.h"
 
 namespace ctp::CTP_TARGET {
 
-constexpr int kRounds = 5;  // of pivoting and checking, before an attempt is given up
+// One way to solve a problem.
+struct Attempt {
+  Method method;
+  bool is_warm;
+  bool is_careful;  // watches the inverse on every pivot
 
-// Far more pivots than a healthy run takes. Past this an attempt counts as stalled.
-template <class S> CTP_INLINE Int stall_limit(const S& s, bool dual) {
-  return 200 + Int(s.shape.lines) * (50 + s.shape.lines / 2) + (dual ? 0 : 10LL * s.shape.cells);
-}
-
-// Pivots until a proof holds. A failed check says which simplex to resume, and from the second
-// on has the inverse rebuilt and the duals refined.
-template <class S> CTP_STEP Status pivot_and_prove(S& s, bool use_dual) {
-  const Int earlier = s.iterations;
-  CTP_ROLLED
-  for (int round = 0; round < kRounds;) {
-    s.iteration_limit = int(smaller(s.batch.max_iterations, earlier + stall_limit(s, use_dual)));
-    const Outcome outcome = use_dual ? dual_simplex(s) : primal_simplex(s);
-    s.perturbed = s.perturbed && outcome == Outcome::kDrifted;
-    if (outcome == Outcome::kOutOfIterations)
-      return s.iterations >= s.batch.max_iterations ? kIterationLimit : kNumericalError;
-    if (outcome == Outcome::kNoFeasiblePlan && proves_infeasible(s)) return kInfeasible;
-
-    bool is_healthy = false;
-    if (outcome == Outcome::kFinished) {
-      const Verdict verdict = check_basis(s, round > 0 ? 2 : 0);
-      if (verdict.feasible && s.feasibility_only) return kUnbounded;
-      if (verdict.optimal && (!verdict.improvable || round > 0)) return kOptimal;
-      use_dual = !verdict.feasible;
-      is_healthy = round == 0 && verdict.feasible && verdict.improvable;
-    }
-    round += outcome != Outcome::kDrifted;
-    if (!is_healthy) rebuild_inverse(s);
-    refresh_values(s);
-    if (use_dual) refresh_duals(s);
+  // After an attempt that proved nothing comes a cold start, then a careful one with the other
+  // simplex. What that cannot prove either goes back to Python, for exact arithmetic.
+  CTP_INLINE Attempt next() const {
+    if (is_warm) return {method, false, false};
+    return {method == kDual ? kLeastCost : kDual, false, true};
   }
-  return kNumericalError;
-}
+};
 
-template <class S> CTP_STEP void price_start(S& s) {
-  double total = 0;
-  s.team.each(find_full_cells(s), [&](int i) {
-    const int index = s.shape.index_of(s.hits[i]);
-    total += s.cost[index] * s.capacity[index];
-  });
-  s.team.each(s.shape.lines, [&](int row) {
-    if (s.shape.is_cell(s.basis[row])) total += s.cost_of(s.basis[row]) * s.value[row];
-  });
-  s.objective = s.team.sum(total);
-}
+// A GPU compiles the greedy starts and the search for whole plans only when it is asked for them.
+// Without the greedy starts, every attempt is dual.
+template <class Team, class Form, class Inverse, bool HasGreedy = true, bool HasWhole = true>
+class Worker {
+ public:
+  CTP_INLINE Worker(Team& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
+      : s(team, form, batch, memory),
+        proof_(form, memory),
+        warm_(form, memory),
+        greedy_(form, memory),
+        crash_(form, memory),
+        breakpoints_(form, memory),
+        primal_(form, memory),
+        whole_(form, memory, is_whole),
+        is_whole_(is_whole) {}
 
-template <class S> CTP_STEP Status attempt(S& s, Int problem, Method method, bool warm) {
-  const bool reuse = warm && can_reuse_network(s);
-  s.has_working_set = false;
-  s.first_step = s.costs.smallest / 4;
-  s.perturbed = method == kDual;
-  s.perturbation = s.perturbed ? kPerturbSmallest * s.costs.smallest : 0;
-  if (!reuse && !fill_screen(s)) return kBadInput;
-  if (!s.batch.start_only && !reconcile_totals(s)) {
+  CTP_STEP void solve_queue() {
+    load_rules(s);
+    for (Int problem; (problem = s.team.take(s.batch.counters, 1)) < s.batch.count;) {
+      const Status status = solve(problem);
+      if constexpr (HasWhole)
+        if (is_whole_) whole_.finish(s, problem, status, objective_ - gap_);
+      if (!is_whole_) store_result(s, problem, status, objective_);
+      if (s.team.cancelled(s.form.places)) return;
+    }
+  }
+
+ private:
+  static constexpr int kRounds = 5;       // of pivoting and checking, before an attempt is given up
+  static constexpr int kRefinements = 2;  // of the duals, once a check has failed
+
+  Solver<Team, Form, Inverse> s;
+  ProofArrays<Form> proof_;
+  WarmStart warm_;
+  GreedyStart greedy_;
+  CrashArrays crash_;
+  Breakpoints breakpoints_;
+  PrimalArrays primal_;
+  WholeSearch whole_;
+  const bool is_whole_;
+  double objective_ = 0, gap_ = 0;
+
+  CTP_STEP Status solve(Int problem) {
+    s.budget = {};
+    s.pricing = {};
+    if (!load_quantities(s, problem, HasWhole && is_whole_) || !load_cells(s, problem))
+      return kBadInput;
+    bool can_be_whole = true;
+    if constexpr (HasWhole)
+      if (is_whole_) round_cells(s), can_be_whole = whole_.note_leftovers(s, problem);
+    const bool totals_agree = s.batch.start_only || reconcile_totals(s);
+    const Minimums minimums = shift_minimums(s);
+    if (minimums == Minimums::kInvalid) return kBadInput;
+    if (!totals_agree || !can_be_whole || minimums == Minimums::kDoNotFit)
+      return refuse(totals_agree);
+    if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
+      look_for_unbounded_cell(s);
+    s.cells.flow_unit = 1 / s.cells.flow_scale;
+
+    for (Attempt attempt = {Method(s.batch.method), s.batch.warm.basis != nullptr, false};;
+         attempt = attempt.next()) {
+      const Status status = run(attempt, problem);
+      if (status != kNumericalError || attempt.is_careful || s.team.cancelled(0)) return status;
+    }
+  }
+
+  // For a problem that is infeasible on its face. A minimum that does not fit needs no ray.
+  CTP_STEP Status refuse(bool without_ray) {
+    bool invalid = false;
+    s.team.each(s.form.indices,
+                [&](int i) { invalid |= is_negative_or_nan(s.cells.capacity[Index(i)]); });
+    if (s.team.any(invalid)) return kBadInput;
+    if (without_ray) clear_lines(s, s.ray);
     reset_basis(s, true);
     return kInfeasible;
   }
 
-  bool may_have_wrong_cells = false, still_feasible = false;
-  if (warm) {
-    warm_start(s, problem, reuse);
-    still_feasible = choose_leaving_row(s) < 0;
-    if (still_feasible) {  // and perhaps optimal as it is, which only the true costs show
-      s.perturbed = false;
-      refresh_duals(s);
+  CTP_STEP Status run(const Attempt& attempt, Int problem) {
+    const bool is_dual = !HasGreedy || attempt.method == kDual;
+    const bool reuse = attempt.is_warm && warm_.can_reuse_network(s.cells);
+    s.budget.drift_interval = attempt.is_careful ? 1 : kDriftInterval;
+    s.working_set.drop();
+    s.pricing.is_perturbed = is_dual;
+    s.pricing.perturbation = is_dual ? kPerturbSmallest * s.cells.costs.smallest : 0;
+    if (!reuse && !s.screen.fill(s.team, s.form, s.cells, s.pricing)) return kBadInput;
+
+    DualStart start = {true, guess_from_costs(s.cells)};
+    if (attempt.is_warm) start.is_dual_feasible = start_warm(problem, reuse);
+    else if (is_dual) start = crash_start(s, crash_);
+    else if constexpr (HasGreedy) greedy_.start(s, attempt.method == kVogel4);
+
+    if (HasGreedy && s.batch.start_only) {
+      objective_ = cost_of_plan(s);
+      return kOptimal;
     }
-    may_have_wrong_cells = method == kDual && (still_feasible || !s.saved_dual_feasible);
-  } else if (method == kDual) {
-    may_have_wrong_cells = !crash_start(s);
-  } else {
-    greedy_start(s, method == kVogel4);
+    if (is_dual && !start.is_dual_feasible) {
+      const bool was_right = flip_wrong_cells(s) == 0;
+      if (attempt.is_warm && s.pricing.is_perturbed) warm_.is_dual_feasible = was_right;
+      s.pricing.is_perturbed |= !was_right;
+    }
+    return pivot_and_prove(is_dual, start.guess);
   }
-  if (s.batch.start_only) {
-    price_start(s);
-    return kOptimal;
-  }
-  if (may_have_wrong_cells) {
-    const bool all_right = flip_wrong_cells(s) == 0;
-    if (warm && s.perturbed) s.saved_dual_feasible = all_right;
-    s.perturbed |= !all_right;
-  }
-  return pivot_and_prove(s, method == kDual);
-}
 
-template <class S> CTP_STEP Status solve_problem(S& s, Int problem) {
-  const Batch& batch = s.batch;
-  s.iterations = 0;
-  s.feasibility_only = false;
-  s.drift_interval = kDriftInterval;
-  s.cost = cell_data(s, batch.cost, problem, s.scaled_cost, infinity());
-  s.capacity = cell_data(s, batch.capacity, problem, s.scaled_capacity, 0);
-  if (!load_margins(s, problem)) return kBadInput;
-  if (s.network_saved) s.costs = s.saved_costs;
-  else if (!measure_costs(s)) return kBadInput;
-  if (batch.may_be_unbounded && s.costs.has_negative) look_for_unbounded_cell(s);
-
-  // The careful path starts afresh, watches the inverse on every pivot, and tries the other
-  // simplex. What it cannot prove either goes back to Python, for exact arithmetic.
-  Method method = Method(batch.method);
-  for (bool warm = batch.warm.basis, last = false;; warm = false) {
-    const Status status = attempt(s, problem, method, warm);
-    if (status != kNumericalError || last || s.team.cancelled(0)) return status;
-    if (warm) continue;
-    method = method == kDual ? kLeastCost : kDual;
-    s.drift_interval = 1;
-    last = true;
+  // Returns whether the start is known to be dual feasible.
+  CTP_STEP bool start_warm(Int problem, bool reuse) {
+    warm_.start(s, problem, reuse);
+    if (choose_leaving_row(s) >= 0) return warm_.is_dual_feasible;
+    // The plan still fits, and may be optimal as it is, which only the true costs show.
+    s.pricing.is_perturbed = false;
+    refresh_duals(s);
+    return false;
   }
-}
 
-template <class S> CTP_STEP void write_result(S& s, Int problem, Status status) {
-  const Batch& batch = s.batch;
-  const bool has_plan = status != kBadInput && status != kInfeasible;
-  const int count = has_plan ? find_full_cells(s) : 0;
-  const Int start = s.team.take(batch.counters + 1, count);
-  s.team.each(count, [&](int i) {
-    const int index = batch.result.full_cells[start + i] = s.shape.index_of(s.hits[i]);
-    batch.full_flows[start + i] = s.capacity[index];
-  });
-  s.team.each(status == kBadInput ? 0 : s.shape.lines, [&](int i) {
-    const Int at = problem * s.shape.lines + i;
-    batch.result.basis[at] = s.shape.to_stored(s.basis[i]);
-    batch.values[at] = status == kOptimal ? s.value[i] : 0;
-    batch.duals[at] = status == kOptimal || status == kInfeasible ? s.dual[i] : 0;
-  });
-  s.team.once([&] {
-    batch.status[problem] = static_cast<signed char>(status);
-    batch.objective[problem] = status == kOptimal ? s.objective : float_from(kClosedBits);
-    batch.iterations[problem] = s.iterations;
-    batch.result.full_start[problem] = start;
-    batch.result.full_count[problem] = count;
-  });
-}
+  // Pivots until a proof holds. A failed check says which simplex to resume.
+  CTP_STEP Status pivot_and_prove(bool use_dual, StepGuess guess) {
+    const Batch& batch = s.batch;
+    const Int earlier = s.budget.iterations;
+    CTP_ROLLED
+    for (int round = 0; round < kRounds;) {
+      const Int stall_limit = use_dual ? batch.dual_stall_limit : batch.primal_stall_limit;
+      s.budget.limit = int(smaller(batch.max_iterations, earlier + stall_limit));
+      const Outcome outcome =
+          use_dual ? dual_simplex(s, breakpoints_, guess) : primal_simplex<HasGreedy>(s, primal_);
+      s.pricing.is_perturbed &= outcome == Outcome::kDrifted;
+      if (outcome == Outcome::kOutOfIterations)
+        return s.budget.iterations >= batch.max_iterations ? kIterationLimit : kNumericalError;
+      if (outcome == Outcome::kNoFeasiblePlan && proves_infeasible(s, proof_)) return kInfeasible;
 
-template <class Team, int KnownAxes>
-CTP_STEP void solve_queue(Team& team, const Shape<KnownAxes>& shape, const Batch& batch,
-                          unsigned char* near, unsigned char* far) {
-  Solver<Team, KnownAxes> s(team, shape, batch, Workspace(shape, near, far));
-  team.each(shape.padded_lines, [&](int line) {
-    s.dual_floor[line] = line < shape.lines ? batch.dual_floor[line] : -infinity();
-    s.dual_ceiling[line] = line < shape.lines ? batch.dual_ceiling[line] : infinity();
-    s.margin[line] = s.row[line] = s.dual[line] = s.upper[line] = s.row_scratch[line] = 0;
-  });
-  for (Int problem; (problem = team.take(batch.counters, 1)) < batch.count;) {
-    write_result(s, problem, solve_problem(s, problem));
-    if (team.cancelled(shape.places)) return;
+      // Taking the perturbation away may leave a few pivots to do. Anything else casts doubt on
+      // the inverse.
+      bool trusts_inverse = false;
+      if (outcome == Outcome::kFinished) {
+        const Verdict verdict = check_basis(s, proof_, round > 0 ? kRefinements : 0);
+        objective_ = verdict.objective, gap_ = verdict.gap;
+        if (verdict.feasible && s.pricing.feasibility_only) return kUnbounded;
+        if (verdict.optimal && (!verdict.improvable || round > 0)) return kOptimal;
+        use_dual = !verdict.feasible;
+        trusts_inverse = round == 0 && verdict.feasible && verdict.improvable;
+      }
+      round += outcome != Outcome::kDrifted;
+      if (!trusts_inverse) rebuild_basis(s);
+      refresh_values(s);
+      if (use_dual) refresh_duals(s);
+    }
+    return kNumericalError;
   }
-}
+};
 
 }  // namespace ctp::CTP_TARGET

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends.arrays.primal import Outcome, primal_simplex
+from gpu_ctp._backends.arrays.shifted import shift_minimums
 from gpu_ctp._backends.arrays.starts import greedy_start
 from gpu_ctp._backends.arrays.state import State
-from gpu_ctp._backends.options import Options
+from gpu_ctp._backends.options import Options, stall_limit
 from gpu_ctp._core import certificate
 from gpu_ctp._core.arrays import Array, namespace
 from gpu_ctp._core.inputs import has_valid_values
@@ -37,34 +38,36 @@ def solve(problem: Problem, options: Options, xp: Any, chunk_numbers: int) -> Re
 
 def _solve_chunk(problem: Problem, options: Options, warm: Results | None, xp: Any) -> Results:
     lines, given = problem.lines, problem.dense(xp)
-    valid = has_valid_values(given.cost, given.capacity, given.margin)
+    valid = has_valid_values(given)
     if not valid.all():
-        result = _vertex(
-            given, xp.zeros(given.margin.shape, int), given.margin, given.cost < -np.inf
-        )
+        no_basis = xp.full(given.quantity.shape, lines.cells)
+        result = _vertex(given, no_basis, given.quantity, given.cost < -np.inf)
         result.status[:] = xp.where(valid, int(Status.NUMERICAL_ERROR), BAD_INPUT)
         return result
     data = given.without_closed_costs()
+    misplaced = certificate.misplaced_minimums(data).any(axis=1)
     if options.start_only:
-        result = _vertex(data, *greedy_start(data, options.method == "vogel4"))
+        result = _vertex(data, *greedy_start(shift_minimums(data), options.method == "vogel4"))
         result.objective = (result.plan(lines) * data.cost).sum(axis=1)
+        result.status[misplaced], result.objective[misplaced] = int(Status.INFEASIBLE), np.nan
         return result
 
-    data.margin, totals_ray = certificate.reconcile_totals(lines, data.margin, problem.rounding)
+    data.quantity, totals_ray = certificate.reconcile_totals(lines, data.quantity, problem.rounding)
     unbounded = xp.zeros(problem.count, bool)
-    if not lines.bounding_axes:
+    if not lines.bounding_limits:
         unbounded = certificate.unbounded_cells(data).any(axis=1)
         data.cost = data.cost * ~unbounded[:, None]
+    shifted = shift_minimums(data)
     if warm is None:
-        basis, _, full = greedy_start(data, options.method == "vogel4")
+        basis, _, full = greedy_start(shifted, options.method == "vogel4")
     else:
         basis, full = _warm_vertex(data, warm)
-    state = State.at_vertex(data, basis, full)
+    state = State.at_vertex(shifted, basis, full)
     result = _pivot_and_prove(data, state, options, unbounded)
 
-    apart = (totals_ray != 0).any(axis=1)
-    result.status[apart], result.objective[apart] = int(Status.INFEASIBLE), np.nan
-    result.duals[apart] = totals_ray[apart]
+    refused = misplaced | (totals_ray != 0).any(axis=1)
+    result.status[refused], result.objective[refused] = int(Status.INFEASIBLE), np.nan
+    result.duals[refused] = totals_ray[refused]
 
     # The careful path: a fresh inverse, and on from there.
     if len(failed := xp.flatnonzero(result.status == int(Status.NUMERICAL_ERROR))):
@@ -76,31 +79,29 @@ def _solve_chunk(problem: Problem, options: Options, warm: Results | None, xp: A
 
 
 def _warm_vertex(data: Dense, warm: Results) -> tuple[Array, Array]:
-    xp = namespace(data.margin)
+    xp = namespace(data.quantity)
     owner, positions = warm.full_entries()
     full = xp.zeros((len(warm), data.lines.cells), bool)
     full[owner, warm.full_cells[positions]] = True
-    return xp.broadcast_to(warm.basis, data.margin.shape), full
+    return xp.broadcast_to(warm.basis, data.quantity.shape), full
 
 
 def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Array) -> Results:
     xp, lines = state.xp, data.lines
-    stall_limit = (
-        int(state.iterations.max()) + 200 + lines.count * (50 + lines.count) + 10 * lines.cells
-    )
-    outcome, last_duals = primal_simplex(state, min(options.max_iterations, stall_limit))
+    stalled = int(state.iterations.max()) + stall_limit(lines, is_dual=False)
+    outcome, last_duals = primal_simplex(state, min(options.max_iterations, stalled))
 
     state.refresh_values()
     upper = state.of_basics(state.upper)
     values = xp.where(state.values < upper * (1 - FLOW_NOISE), xp.maximum(state.values, 0.0), upper)
     result = _vertex(data, state.basis, values, state.side[:, : lines.cells] < 0)
     plan, slack = result.plan(lines), result.slack(lines)
-    duals = certificate.settle_duals(lines, data.margin, state.duals(state.of_basics(state.cost)))
+    duals = certificate.settle_duals(lines, data.quantity, state.duals(state.of_basics(state.cost)))
     ray = certificate.settle_ray(
         lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0)
     )
 
-    miss = data.margin - lines.totals(plan) - slack + result.surplus(lines)
+    miss = data.quantity - lines.totals(plan) - slack + result.surplus(lines)
     overlooked = state.overlooked_flow(values, miss)
 
     finished = outcome == int(Outcome.FINISHED)
@@ -129,18 +130,21 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
 
 
 def _vertex(data: Dense, basis: Array, values: Array, full: Array) -> Results:
-    xp, count = namespace(values), len(values)
-    problems, cells = xp.nonzero(full)
-    full_count = full.sum(axis=1)
-    return Results(
-        status=xp.zeros(count, np.int8),
-        objective=xp.zeros(count),
-        iterations=xp.zeros(count, np.int32),
-        values=values,
-        duals=xp.zeros(values.shape),
-        basis=basis.astype(np.int32),
-        full_start=(xp.cumsum(full_count) - full_count).astype(np.int64),
-        full_count=full_count.astype(np.int32),
-        full_cells=cells.astype(np.int32),
-        full_flows=data.capacity[problems, cells],
-    )
+    """`values` are flows above the minimums, and the result's include them."""
+    xp, lines = namespace(values), data.lines
+    result = Results.empty(len(values), lines.count, xp=xp)
+    result.status[:], result.objective[:], result.iterations[:], result.duals[:] = 0, 0.0, 0, 0.0
+    result.basis, result.values = basis.astype(np.int32), values
+    if data.minimum is None:
+        result.set_pool(full, data.capacity)
+        return result
+
+    is_cell, cells = basis < lines.cells, (xp.arange(len(values))[:, None], basis % lines.cells)
+    least, most = data.minimum[cells], data.capacity[cells]
+    flows = xp.where(values >= most - least, most, xp.minimum(least + values, most))
+    result.values = xp.where(is_cell, flows, values)
+    held = (data.minimum > 0) & ~full
+    problems, rows = xp.nonzero(is_cell)
+    held[problems, basis[problems, rows]] = False
+    result.set_pool(full, data.capacity, held, data.minimum)
+    return result

@@ -1,4 +1,5 @@
-"""The bounded primal simplex with all problems in step. See `_kernel/primal.h` for the rules."""
+"""The bounded primal simplex with all problems in step. See `_kernel/simplex/primal.h` for the
+rules."""
 
 from enum import IntEnum
 
@@ -7,6 +8,7 @@ import numpy as np
 from gpu_ctp._backends.arrays.state import State
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.certificate import smallest_magnitude
+from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.tolerances import COST_NOISE, FLOW_NOISE, PIVOT
 
 #: Steps between fresh inverses, per line of the problem.
@@ -22,11 +24,11 @@ class Outcome(IntEnum):
 def primal_simplex(state: State, limit: int) -> tuple[Array, Array]:
     """Pivots `state` to its end. Returns the outcomes and the last duals, of either phase."""
     xp, lines = state.xp, state.lines
-    outcomes, last_duals = xp.zeros(len(state.margin), np.int8), xp.zeros(state.margin.shape)
+    outcomes, last_duals = xp.zeros(len(state.scale), np.int8), xp.zeros(state.scale.shape)
     working, origin = state, state.everyone
     smallest, tolerance = smallest_magnitude(state.cost), FLOW_NOISE * _flow_scale(state)
     sizes = move(1 + np.random.default_rng(0).random(lines.count), xp)
-    nudge, nudged = xp.zeros(state.margin.shape), xp.zeros(len(origin), bool)
+    nudge, nudged = xp.zeros(state.scale.shape), xp.zeros(len(origin), bool)
 
     for step in range(1, limit + 2):
         upper = working.of_basics(working.upper)
@@ -65,10 +67,10 @@ def primal_simplex(state: State, limit: int) -> tuple[Array, Array]:
 def _flow_scale(state: State) -> Array:
     """(B, 1): the most that a line can be made to carry."""
     xp, lines = state.xp, state.lines
-    scale = state.margin.max(axis=1)
-    for axis in lines.bounding_axes:
-        of_axis = state.margin[:, lines.slices[axis]].max(axis=1)
-        scale = xp.where(of_axis > 0, xp.minimum(scale, of_axis), scale)
+    scale = state.scale.max(axis=1)
+    for limit in lines.bounding_limits:
+        largest = state.scale[:, lines.slices[limit]].max(axis=1)
+        scale = xp.where(largest > 0, xp.minimum(scale, largest), scale)
     return scale[:, None]
 
 
@@ -80,7 +82,8 @@ def _price(state: State, duals: Array, phase_one: Array, smallest: Array) -> tup
     gain *= state.side
     entering = gain.argmax(axis=1)
 
-    of_cell = sum(xp.abs(duals[everyone, line]) for line in lines.of_cells(entering))
+    sizes = with_spare(xp.abs(duals), 0)
+    of_cell = sum(sizes[everyone, line] for line in lines.of_cells(entering))
     terms = xp.abs(state.cost[everyone, entering]) + smallest
     terms += xp.where(entering < lines.cells, of_cell, 0.0)
     return entering, gain[everyone, entering] > xp.where(phase_one, PIVOT, COST_NOISE * terms)

@@ -1,53 +1,68 @@
-"""Vogel4 and least cost over a whole batch, with the tie and psi rules of `_kernel/starts.h`."""
+"""Vogel4 and least cost over a batch, with the tie and psi rules of `_kernel/starts/greedy.h`."""
 
+from collections.abc import Iterator
 from math import prod
 
 import numpy as np
 
+from gpu_ctp._backends.arrays.shifted import Shifted
 from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.incidence import GridIncidence, with_spare
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Dense
 
 
-def greedy_start(data: Dense, vogel: bool) -> tuple[Array, Array, Array]:
+def greedy_start(data: Shifted, vogel: bool) -> tuple[Array, Array, Array]:
     """The basis, its values and the mask of full cells. An open line's value is its rest."""
-    xp, lines, count = namespace(data.margin), data.lines, len(data.margin)
+    xp, lines, count = namespace(data.target), data.lines, len(data.target)
     kind = np.where(np.isfinite(lines.ceiling), 0, 2)
     logicals = move(lines.cells + kind * lines.count + np.arange(lines.count), xp)
-    basis, values = xp.broadcast_to(logicals, data.margin.shape).copy(), data.margin.copy()
-    full = xp.zeros((count, lines.cells), bool)
+    basis = xp.broadcast_to(logicals, data.target.shape).copy()
+    values, full = with_spare(data.target, np.inf), xp.zeros((count, lines.cells), bool)
 
-    working, open_cost = xp.arange(count), xp.where(data.capacity > 0, data.cost, np.inf)
+    is_closed = data.target < 0
+    # A cell needs a line to be chosen for, and all its lines open.
+    is_usable = (data.room > 0) & (lines.combine(xp.where(is_closed, 2, 1), xp.maximum) == 1)
+    working, open_cost = xp.arange(count), xp.where(is_usable, data.cost, np.inf)
     while True:
         cell = _vogel_cell(lines, open_cost) if vogel else open_cost.argmin(axis=1)
         found = open_cost[xp.arange(len(cell)), cell] < np.inf
         if not found.all():
             working, open_cost, cell = working[found], open_cost[found], cell[found]
             if not len(working):
-                return basis, values, full
+                return basis, values[:, :-1], full
         open_cost[xp.arange(len(cell)), cell] = np.inf
 
-        own_lines = xp.stack(lines.of_cells(cell), axis=1)
-        rest = values[working[:, None], own_lines]
-        amount = xp.minimum(rest.min(axis=1), data.capacity[working, cell])
+        cell_lines = xp.stack(lines.of_cells(cell), axis=1)
+        rest = values[working[:, None], cell_lines]
+        amount = xp.minimum(rest.min(axis=1), data.room[working, cell])
         rest -= amount[:, None]
-        values[working[:, None], own_lines] = rest
+        for limit in range(len(lines.limits)):  # one by one, as several may have the spare line
+            values[working, cell_lines[:, limit]] = rest[:, limit]
 
-        # An axis keeps its last open line while another exhausted line could be closed instead.
-        is_open = basis[working] >= lines.cells
-        spare = xp.stack([own.sum(axis=1) > 1 for own in lines.split(is_open)], axis=1)
+        # A limit keeps its last open line while another exhausted line could be closed instead.
+        spare = xp.stack([own.sum(axis=1) > 1 for own in lines.split(~is_closed[working])], axis=1)
         preference = (rest <= 0) * (1 + spare)
-        closes, axis = preference.max(axis=1) > 0, preference.argmax(axis=1)
+        closes, limit = preference.max(axis=1) > 0, preference.argmax(axis=1)
         full[working, cell] = ~closes
         closing = xp.flatnonzero(closes)
-        line = own_lines[closing, axis[closing]]
+        line = cell_lines[closing, limit[closing]]
         basis[working[closing], line] = cell[closing]
         values[working[closing], line] = amount[closing]
-        for index, own in enumerate(lines.slices):
-            on_axis = axis[closing] == index
-            _by_member(lines, open_cost, index)[closing[on_axis], :, line[on_axis] - own.start] = (
-                np.inf
-            )
+        is_closed[working[closing], line] = True
+        _close_lines(lines, open_cost, closing, limit[closing], line)
+
+
+def _close_lines(
+    lines: Lines, open_cost: Array, problems: Array, limit: Array, line: Array
+) -> None:
+    xp = namespace(open_cost)
+    if type(lines.incidence) is not GridIncidence:
+        on_line = move(lines.incidence.table, xp)[limit] == line[:, None]
+        open_cost[problems] = xp.where(on_line, np.inf, open_cost[problems])
+        return
+    for axis, own in enumerate(lines.slices):
+        on_axis = limit == axis
+        _by_member(lines, open_cost, axis)[problems[on_axis], :, line[on_axis] - own.start] = np.inf
 
 
 def _by_member(lines: Lines, per_cell: Array, axis: int) -> Array:
@@ -60,21 +75,38 @@ def _vogel_cell(lines: Lines, open_cost: Array) -> Array:
     """The cheapest cell of the line with the largest penalty; ties go to the cheaper, then the
     earlier cell."""
     xp = namespace(open_cost)
-    ranked = [_rank_lines(lines, open_cost, axis) for axis in range(len(lines.shape))]
+    ranked = [_two_cheapest(*block) for block in _costs_by_line(lines, open_cost)]
     cell, first, second = (xp.concatenate(parts, axis=1) for parts in zip(*ranked, strict=True))
     penalty = xp.where(second < np.inf, second - first, xp.where(first < np.inf, 0.0, -1.0))
     first = xp.where(penalty == penalty.max(axis=1, keepdims=True), first, np.inf)
-    return xp.where(first == first.min(axis=1, keepdims=True), cell, lines.cells).min(axis=1)
+    cell = xp.where(first == first.min(axis=1, keepdims=True), cell, lines.cells).min(axis=1)
+    return cell % lines.cells  # the spare cell is chosen only when none is open
 
 
-def _rank_lines(lines: Lines, open_cost: Array, axis: int) -> tuple[Array, Array, Array]:
-    """For each line of an axis: its cheapest open cell, that cost, and the next cost."""
+def _costs_by_line(lines: Lines, open_cost: Array) -> Iterator[tuple[Array, Array]]:
+    """Blocks of lines: a copy of their costs, (B, lines, length), and those cells' numbers."""
     xp = namespace(open_cost)
-    view = _by_member(lines, open_cost, axis)
-    count, before, size, after = view.shape
-    by_line = view.transpose(0, 2, 1, 3).copy().reshape(count, size, before * after)
-    members, best = xp.arange(size)[None, :], by_line.argmin(axis=2)
-    at_best = xp.arange(count)[:, None], members, best
-    first = by_line[at_best]
-    by_line[at_best] = np.inf
-    return (best // after * size + members) * after + best % after, first, by_line.min(axis=2)
+    if type(lines.incidence) is not GridIncidence:
+        padded = with_spare(open_cost, np.inf)
+        for _, cells in lines.incidence.cells_by_line:
+            yield padded[:, move(cells, xp)], move(cells, xp)
+        return
+
+    def by_line(per_cell: Array, axis: int) -> Array:
+        view = _by_member(lines, per_cell, axis).transpose(0, 2, 1, 3)
+        return view.copy().reshape(
+            len(per_cell), lines.shape[axis], lines.cells // lines.shape[axis]
+        )
+
+    for axis in range(len(lines.shape)):
+        yield by_line(open_cost, axis), by_line(xp.arange(lines.cells)[None], axis)[0]
+
+
+def _two_cheapest(costs: Array, cells: Array) -> tuple[Array, Array, Array]:
+    """For each line: its cheapest open cell, that cost, and the next cost."""
+    xp = namespace(costs)
+    line, best = xp.arange(len(cells))[None, :], costs.argmin(axis=2)
+    at_best = xp.arange(len(costs))[:, None], line, best
+    first = costs[at_best]
+    costs[at_best] = np.inf
+    return cells[line, best], first, costs.min(axis=2)

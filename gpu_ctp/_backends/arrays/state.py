@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from gpu_ctp._backends.arrays.shifted import Shifted
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT, ROUNDING
 
 
@@ -22,7 +22,8 @@ class State:
     """One row per problem. Variables are numbered as in Results."""
 
     lines: Lines
-    margin: Array  # (B, lines)
+    target: Array  # (B, lines)
+    scale: Array  # (B, lines)
     cost: Array  # (B, variables)
     upper: Array  # (B, variables)
     side: Array  # (B, variables): 1 at zero, -1 full, 0 basic or fixed
@@ -32,29 +33,40 @@ class State:
     iterations: Array  # (B,)
 
     @classmethod
-    def at_vertex(cls, data: Dense, basis: Array, full: Array) -> State:
+    def at_vertex(cls, data: Shifted, basis: Array, full: Array) -> State:
         """`basis` is a wish: unusable and dependent variables are left out."""
-        xp, lines, count = namespace(data.margin), data.lines, len(data.margin)
+        xp, lines, count = namespace(data.target), data.lines, len(data.target)
         has_slack, none = np.isfinite(lines.ceiling), np.zeros(lines.count)
         prices = np.concatenate([lines.slack_prices, none, none])
         uppers = np.where(np.concatenate([has_slack, lines.floor == 0, none > 0]), np.inf, 0.0)
         cost, upper = (
             xp.concatenate([cells, xp.broadcast_to(move(rest, xp), (count, len(rest)))], axis=1)
-            for cells, rest in ((data.cost, prices), (data.capacity, uppers))
+            for cells, rest in ((data.cost, prices), (data.room, uppers))
         )
         side = (upper > 0).astype(np.int8)
-        side[:, : lines.cells] *= 1 - 2 * (full & (data.capacity < np.inf)).astype(np.int8)
-        state = cls(lines, data.margin, cost, upper, side, basis, None, None, xp.zeros(count, int))
+        side[:, : lines.cells] *= 1 - 2 * (full & (data.room < np.inf)).astype(np.int8)
+        state = cls(
+            lines,
+            data.target,
+            data.scale,
+            cost,
+            upper,
+            side,
+            basis,
+            None,
+            None,
+            xp.zeros(count, int),
+        )
         state.rebuild()
         return state
 
     @property
     def xp(self) -> Any:
-        return namespace(self.margin)
+        return namespace(self.target)
 
     @property
     def everyone(self) -> Array:
-        return self.xp.arange(len(self.margin))
+        return self.xp.arange(len(self.target))
 
     def select(self, keep: Array) -> State:
         return State(self.lines, *(getattr(self, field.name)[keep] for field in fields(self)[1:]))
@@ -69,7 +81,10 @@ class State:
     def column(self, variable: Array) -> Array:
         """The inverse times each problem's variable: for a cell, a sum of k columns."""
         xp, lines, everyone = self.xp, self.lines, self.everyone
-        of_cell = sum(self.inverse[everyone, :, line] for line in lines.of_cells(variable))
+        of_cell = sum(
+            self.inverse[everyone, :, line % lines.count] * (line < lines.count)[:, None]
+            for line in lines.of_cells(variable)
+        )
         logical = xp.maximum(variable - lines.cells, 0)
         sign = xp.where(logical // lines.count == 1, -1.0, 1.0)[:, None]
         of_logical = sign * self.inverse[everyone, :, logical % lines.count]
@@ -110,11 +125,11 @@ class State:
 
     def refresh_values(self) -> None:
         xp, self.inverse = self.xp, _without_noise(self.inverse)
-        values, terms = self._solve(self.margin - self.lines.totals(self.full_flows()))
+        values, terms = self._solve(self.target - self.lines.totals(self.full_flows()))
         self.values = xp.where(xp.abs(values) > FLOW_NOISE * terms, values, 0.0)
 
     def overlooked_flow(self, values: Array, miss: Array) -> Array:
-        """As in `_kernel/check.h`, from what the lines `miss` with these basic values."""
+        """As in `_kernel/proof/optimal.h`, from what the lines `miss` with these basic values."""
         xp, count = self.xp, self.lines.count
         rounding = ROUNDING * (8 + count // 8 + (self.side < 0).sum(axis=1) // count)
         correction, terms = self._solve(miss)
@@ -123,7 +138,7 @@ class State:
 
     def _solve(self, per_line: Array) -> tuple[Array, Array]:
         """The inverse times `per_line`, and the scale of its rounding error."""
-        terms = self.xp.abs(self.inverse) * self.margin[:, None, :]
+        terms = self.xp.abs(self.inverse) * self.scale[:, None, :]
         return (self.inverse * per_line[:, None, :]).sum(axis=2), terms.sum(axis=2)
 
     def duals(self, basic_cost: Array) -> Array:

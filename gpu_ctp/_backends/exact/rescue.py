@@ -22,9 +22,9 @@ def rescue(problem: Problem, failed: Results, max_iterations: int) -> Results:
     if affordable <= 0:
         return failed
     data = problem.dense().without_closed_costs()
-    data.margin, _ = certificate.reconcile_totals(lines, data.margin, problem.rounding)
+    data.quantity, _ = certificate.reconcile_totals(lines, data.quantity, problem.rounding)
     simplex = ExactSimplex(data, min(affordable, max_iterations - spent))
-    simplex.start_from(failed.basis[0].tolist(), failed.full_cells.tolist())
+    simplex.start_from(failed.basis[0].tolist(), failed.full_cells[: failed.full_count[0]].tolist())
     try:
         with np.errstate(all="ignore"):
             result = _solve(data, simplex)
@@ -72,7 +72,8 @@ def _optima(data: Dense, simplex: ExactSimplex) -> Iterator[Results]:
     cost = np.concatenate([data.cost[0], lines.slack_prices, np.zeros(2 * lines.count)])
 
     def used() -> Array:
-        return np.concatenate([simplex.basis[simplex.values() != 0], np.flatnonzero(simplex.full)])
+        in_basis = simplex.basis[simplex.values() != 0]
+        return np.concatenate([in_basis, *map(np.flatnonzero, (simplex.full, simplex.least))])
 
     yield _optimum(data, simplex, cost)
     cap = 16 * max(abs(cost[used()]).max(initial=0), certificate.smallest_magnitude(cost[None])[0])
@@ -88,7 +89,7 @@ def _optimum(data: Dense, simplex: ExactSimplex, cost: Array) -> Results:
     whole_cost, divisor = as_integers(cost)
     # Normalised before rounding, when it loses nothing.
     duals = certificate.normalised_duals(
-        data.lines, data.margin, simplex.optimise(whole_cost)[None]
+        data.lines, data.quantity, simplex.optimise(whole_cost)[None]
     )
     result = _vertex(data, simplex, Status.OPTIMAL)
     result.duals[:] = duals / (divisor * simplex.determinant)
@@ -97,14 +98,15 @@ def _optimum(data: Dense, simplex: ExactSimplex, cost: Array) -> Results:
 
 def _vertex(data: Dense, simplex: ExactSimplex, status: Status) -> Results:
     lines = data.lines
-    full = np.flatnonzero(simplex.full[: lines.cells])
-    result = Results.empty(1, lines.count, len(full))
+    result, full = Results.empty(1, lines.count), simplex.full[None, : lines.cells]
     result.status[0], result.objective[0], result.duals[0] = status, np.nan, 0
-    result.full_start[0], result.full_count[0] = 0, len(full)
-    result.full_cells[:], result.full_flows[:] = full, data.capacity[0, full]
+    held = None
+    if data.minimum is not None:
+        held = (data.minimum > 0) & ~full & ~np.isin(np.arange(lines.cells), simplex.basis)
+    result.set_pool(full, data.capacity, held, data.minimum)
     # Leeway is reported as what it is: an artificial at zero, and a line off by rounding.
     leeway = simplex.leeway[simplex.basis]
     artificial = lines.cells + 2 * lines.count + (simplex.basis - lines.cells) % lines.count
     result.basis[0] = np.where(leeway, artificial, simplex.basis)
-    result.values[0] = simplex.values() / (simplex.determinant * simplex.flow_divisor)
+    result.values[0] = simplex.flows()
     return result

@@ -33,18 +33,23 @@ class ExactSimplex:
 
     Data that are infeasible by rounding alone count as feasible, as on the fast path. So a slack
     or surplus that the line's sense forbids still exists, as *leeway* with a tiny upper bound.
-    Phase 1 takes as little of it as it can, and moves that into the margins.
+    Phase 1 takes as little of it as it can, and moves that into the quantities.
     """
 
     def __init__(self, data: Dense, pivot_limit: int):
         lines = self.lines = data.lines
-        margin, none = data.margin[0], np.zeros(lines.count)
+        quantity, none = data.quantity[0], np.zeros(lines.count)
         forbidden = np.concatenate([np.isinf(lines.ceiling), np.isinf(lines.floor)])
-        logical_upper = np.where(forbidden, FLOW_NOISE * np.tile(margin, 2), np.inf)
+        logical_upper = np.where(forbidden, FLOW_NOISE * np.tile(quantity, 2), np.inf)
         upper = np.concatenate([data.capacity[0], logical_upper, none])
-        flows, self.flow_divisor = as_integers(np.concatenate([upper, margin]))
-        self.upper, self.remaining = flows[: len(upper)], flows[len(upper) :]
-        self.unlimited, self.fixed = np.isinf(upper), upper == 0
+        least = np.broadcast_to(data.least, data.cost.shape)[0]
+        flows, self.flow_divisor = as_integers(np.concatenate([upper, quantity, least]))
+        self.upper, self.remaining, self.least = np.split(flows, [len(upper), -lines.cells])
+        self.unlimited = np.isinf(upper)
+        if data.minimum is not None:  # each cell's variable is its flow above its minimum
+            self.upper[: lines.cells] -= self.least * ~self.unlimited[: lines.cells]
+            self.remaining = self.remaining - lines.totals(self.least[None])[0]
+        self.fixed = (self.upper == 0) & ~self.unlimited
         self.leeway = np.concatenate([np.zeros(lines.cells, bool), forbidden, none > 0])
         self.full = np.zeros(len(upper), bool)
         self.basis = lines.cells + 2 * lines.count + np.arange(lines.count)
@@ -67,6 +72,11 @@ class ExactSimplex:
         """Of the basic variables, times the determinant."""
         return self.adjugate @ self.remaining
 
+    def flows(self) -> Array:
+        """Of the basic variables, with their minimums, rounded once."""
+        least = np.append(self.least, 0)[np.minimum(self.basis, self.lines.cells)]
+        return (self.values() + least * self.determinant) / (self.determinant * self.flow_divisor)
+
     def find_feasible(self) -> Array | None:
         """Phase 1. Returns None, or a Farkas ray of whole numbers."""
         if (ray := self._run(None)) is not None:
@@ -76,7 +86,7 @@ class ExactSimplex:
             usable = self.leeway & ~self.fixed
             weights[usable] = self.upper[usable].max() // self.upper[usable]
             self._run(weights)
-        self._move_leeway_into_margins()
+        self._move_leeway_into_quantities()
         return None
 
     def _leeway_taken(self) -> dict[int, int]:
@@ -85,12 +95,13 @@ class ExactSimplex:
         taken |= {int(own): self.upper[own] * self.determinant for own in np.flatnonzero(self.full)}
         return {variable: own for variable, own in taken.items() if own and self.leeway[variable]}
 
-    def _move_leeway_into_margins(self) -> None:
+    def _move_leeway_into_quantities(self) -> None:
         if taken := self._leeway_taken():
             for variable in taken:
                 self._set_full(variable, False)
             self.upper = self.upper * self.determinant
             self.remaining = self.remaining * self.determinant
+            self.least = self.least * self.determinant
             self.flow_divisor *= self.determinant
             for variable, amount in taken.items():
                 lines, sign = self._entries(variable)
@@ -156,7 +167,8 @@ class ExactSimplex:
 
     def _entries(self, variable: int) -> tuple[list[int], int]:
         if variable < self.lines.cells:
-            return self.lines.of_cells(int(variable)), 1
+            lines = self.lines.of_cells(np.array(variable))
+            return [int(line) for line in lines if line < self.lines.count], 1
         kind, line = divmod(int(variable) - self.lines.cells, self.lines.count)
         return [line], -1 if kind == 1 else 1
 

@@ -1,101 +1,112 @@
-"""Packs the kernel's argument, the `Batch` of `_kernel/batch.h`, for either device."""
+"""The values of the kernel's argument block, for either device."""
 
-import struct
-from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
-from gpu_ctp._backends.fused.layout import layout_of
-from gpu_ctp._backends.options import METHODS, Options
+import numpy as np
+
+from gpu_ctp._backends.fused import header
+from gpu_ctp._backends.fused.layout import Layout
+from gpu_ctp._backends.options import METHODS, Options, stall_limit
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.lines import MAX_AXES, Lines
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.ties import Tie
 
-#: Every field has eight bytes; only `rounding` holds floats.
-BATCH = struct.Struct("=44q8d20q")
+#: Switched off by the tests that skipping cells changes no pivot.
+MAY_SKIP_CELLS = True
 
-#: Switched off by the tests that it changes no pivot.
-USE_WORKING_SET = True
-
-#: Makes an array readable by the kernel, with this dtype, and returns its address.
-Place = Callable[[Array, str], int]
+Values = dict[str, Any]
 
 
-def pack_batch(
-    problem: Problem, options: Options, warm: Results | None, place: Place, outputs: list[int]
-) -> bytes:
-    """`outputs` has the addresses of the result arrays, in their order, and of the counters."""
-    lines = problem.lines
-    layout = layout_of(lines.shape)
-    unused = [0] * (MAX_AXES - len(lines.shape))
-    return BATCH.pack(
-        problem.count,
-        len(lines.shape),
-        layout.split,
-        *lines.shape,
-        *unused,
-        place(layout.outer_lines, "u2"),
-        place(layout.inner_lines, "u2"),
-        place(lines.floor, "f8"),
-        place(lines.ceiling, "f8"),
-        *_axis_flags(lines),
-        *_cell_data(problem.cost, lines.cells, place),
-        *_cell_data(problem.capacity, lines.cells, place),
-        *[place(margin, "f8") for margin in problem.margins],
-        *unused,
-        *[_stride(margin, margin.shape[1]) for margin in problem.margins],
-        *unused,
-        *problem.rounding,
-        *unused,
-        METHODS.index(options.method),
-        options.start_only,
-        options.max_iterations,
-        USE_WORKING_SET,
-        *_vertices(warm, place),
-        *outputs,
-    )
+@lru_cache(maxsize=16)
+def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) -> Values:
+    """What follows from the problem's structure alone."""
+
+    def bits(limits: Any) -> int:
+        return sum(1 << int(limit) for limit in limits)
+
+    return {
+        **{f"form.{name}": value for name, value in layout.tables.items()},
+        "rules.dual_floor": lines.floor,
+        "rules.dual_ceiling": lines.ceiling,
+        "rules.exact_limits": bits(lines.exact_limits),
+        "rules.complete_limits": bits(np.flatnonzero(lines.incidence.is_complete)),
+        "rules.bounding_limits": bits(lines.bounding_limits),
+        "rules.paying_limit": _paying_limit(lines),
+        **_tie_values("rules.by_precision", lines.ties(rounding), rounding),
+        **_tie_values("rules.by_order", lines.ties(), rounding),
+        "dual_stall_limit": stall_limit(lines, is_dual=True),
+        "primal_stall_limit": stall_limit(lines, is_dual=False),
+    }
+
+
+def _paying_limit(lines: Lines) -> int:
+    """The exact limit with most lines; or else the one with most that must be met or have a
+    price."""
+    paying = [int(own.sum()) for own in lines.split(lines.ceiling > 0)]
+    ranks = [
+        (index in lines.exact_limits, count, index) for index, count in enumerate(paying) if count
+    ]
+    return max(ranks)[2] if ranks else -1
+
+
+def _tie_values(path: str, ties: list[Tie], rounding: tuple[float, ...]) -> Values:
+    if not ties:
+        return {}
+    sets = [lines for tie in ties for lines in (tie.first, tie.second)]
+    return {
+        f"{path}.count": len(ties),
+        f"{path}.start": np.cumsum([0, *map(len, sets)], dtype=np.int32),
+        f"{path}.lines": np.concatenate(sets, dtype=np.int32),
+        f"{path}.rounding": np.array([sum(rounding[i] for i in tie.limits) for tie in ties]),
+    }
+
+
+def input_values(problem: Problem, options: Options, warm: Results | None) -> Values:
+    values: Values = {
+        "count": problem.count,
+        "method": METHODS.index(options.method),
+        "start_only": options.start_only,
+        "max_iterations": options.max_iterations,
+        "may_skip_cells": MAY_SKIP_CELLS,
+    }
+    if problem.integer:
+        values["whole.is_wanted"], values["whole.max_nodes"] = True, options.max_nodes
+        values["whole.gap"] = header.bits_of(options.gap)
+    for name, data in problem.cell_data().items():
+        values[f"{name}.data"] = data.values
+        values[f"{name}.stride"] = _stride(data.values, problem.lines.cells)
+        if data.factors is not None:
+            values[f"{name}.factors"], values[f"{name}.groups"] = data.factors, data.groups
+            values[f"{name}.group_count"] = data.factors.shape[1]
+    for limit, quantity in enumerate(problem.quantities):
+        values[f"quantity[{limit}]"] = quantity
+        values[f"quantity_stride[{limit}]"] = _stride(quantity, quantity.shape[1])
+    if warm is not None:
+        for name in "basis", "full_start", "full_count", "full_cells":
+            values[f"warm.{name}"] = getattr(warm, name)
+        values["warm_stride"] = _stride(warm.basis, 1)
+    return values
+
+
+def output_values(results: Results, counters: Array) -> Values:
+    return {f"out.{name}": array for name, array in results.arrays().items()} | {
+        "counters": counters
+    }
 
 
 def _stride(array: Array, row_length: int) -> int:
     return 0 if len(array) == 1 else row_length
 
 
-@lru_cache(maxsize=256)
-def _axis_flags(lines: Lines) -> tuple[int, int, bool]:
-    exact, bounding = (
-        sum(1 << a for a in axes) for axes in (lines.exact_axes, lines.bounding_axes)
-    )
-    return exact, bounding, not bounding
-
-
-def _cell_data(data: CellData, cells: int, place: Place) -> tuple[int, ...]:
-    values = place(data.values, "f8"), _stride(data.values, cells)
-    if data.factors is None:
-        return *values, 0, 0, 0
-    return *values, place(data.factors, "f8"), place(data.groups, "i4"), data.factors.shape[1]
-
-
-def _vertices(warm: Results | None, place: Place) -> tuple[int, ...]:
-    if warm is None:
-        return 0, 0, 0, 0, 0
-    return (
-        place(warm.basis, "i4"),
-        place(warm.full_start, "i8"),
-        place(warm.full_count, "i4"),
-        place(warm.full_cells, "i4"),
-        _stride(warm.basis, 1),
-    )
-
-
-def shared_arrays(problem: Problem, warm: Results | None) -> list[tuple[Array, str]]:
-    """The arrays that every chunk of a batch passes unchanged, with their dtypes."""
-    lines, cell_data = problem.lines, (problem.cost, problem.capacity)
-    layout = layout_of(lines.shape)
-    per_problem = [(array, "f8") for array in (*problem.margins, *(d.values for d in cell_data))]
-    always = [(layout.outer_lines, "u2"), (layout.inner_lines, "u2")]
-    always += [(lines.floor, "f8"), (lines.ceiling, "f8")]
-    always += [(data.groups, "i4") for data in cell_data if data.groups is not None]
-    if warm is not None:
-        per_problem += [(warm.basis, "i4"), (warm.full_start, "i8"), (warm.full_count, "i4")]
-        always.append((warm.full_cells, "i4"))
-    return always + [(array, dtype) for array, dtype in per_problem if len(array) == 1]
+def shared_arrays(values: Values) -> list[tuple[Array, str]]:
+    """Among the values of a whole batch, the arrays that every chunk passes unchanged."""
+    of_all = ("form.", "rules.", "warm.full_cells")
+    return [
+        (array, dtype)
+        for path, array in values.items()
+        if (dtype := header.fields()[path].points_to)
+        and (path.startswith(of_all) or path.endswith(".groups") or len(array) == 1)
+    ]

@@ -4,17 +4,19 @@ import importlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.fused.arguments import pack_batch
+from gpu_ctp._backends.fused import arguments, header
+from gpu_ctp._backends.fused.layout import Layout, layout_for
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
+from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 
@@ -22,8 +24,13 @@ from gpu_ctp._core.results import Results
 CHUNK_CELLS = 2**21
 #: Less work than this is over before a thread has started.
 THREAD_CELLS = 2**16
+#: A search takes about this many times as long as the fractional problem.
+WHOLE_WORK = 8
 #: Switched off by the tests of the baseline instruction set.
 USE_AVX2 = True
+_MOST_IDLE_POOLS = 2
+
+_idle_pools: list[tuple[Array, Array]] = []
 
 
 @cache
@@ -56,10 +63,13 @@ def usable_cores() -> int:
 
 def solve(problem: Problem, options: Options) -> Results:
     count, lines = problem.count, problem.lines
-    threads = min(count, count * lines.cells // THREAD_CELLS)
+    options.layout = options.layout or layout_for(problem)
+    effort = WHOLE_WORK if problem.integer else 1
+    work_per_problem = effort * lines.cells
+    threads = min(count, count * work_per_problem // THREAD_CELLS)
     threads = min(threads, options.threads or usable_cores()) if threads > 1 else 1
-    results, stop = Results.empty(count, lines.count), _native().StopFlag()
-    largest = max(CHUNK_CELLS // lines.cells, 1)
+    results, stop = Results.empty(count, lines.count, integer=problem.integer), _native().StopFlag()
+    largest = max(CHUNK_CELLS // (effort * _held_cells(problem, options)), 1)
     if threads == 1 and count <= largest:
         return _solve_chunk(problem, options, options.warm, results, stop)
 
@@ -70,7 +80,7 @@ def solve(problem: Problem, options: Options) -> Results:
     if threads == 1:
         ranges = chunks(count, largest)
     else:
-        ranges = _shrinking_chunks(count, lines.cells, largest, threads)
+        ranges = _shrinking_chunks(count, work_per_problem, largest, threads)
     parts = []
     with _thread_map(threads, stop) as in_order:
         for rows, part in in_order(work, ranges):
@@ -79,6 +89,16 @@ def solve(problem: Problem, options: Options) -> Results:
                 options.progress(rows.stop, count)
     results.fill(parts)
     return results
+
+
+def _held_cells(problem: Problem, options: Options) -> int:
+    """Per problem of a chunk: all cells if some input must be converted, or else just the
+    routes."""
+    arrays = (own.values for own in problem.cell_data().values() if len(own.values) > 1)
+    is_ready = all(
+        type(own) is np.ndarray and own.dtype == float and own.flags.c_contiguous for own in arrays
+    )
+    return options.layout.routes if is_ready else problem.lines.cells
 
 
 def _shrinking_chunks(count: int, cells: int, largest: int, threads: int) -> list[slice]:
@@ -108,26 +128,53 @@ def _thread_map(threads: int, stop: Any) -> Iterator[Callable[..., Iterator[Any]
         pool.shutdown(cancel_futures=True)
 
 
+class _Addresses:
+    """Makes arrays readable by the kernel, and keeps the converted ones alive."""
+
+    def __init__(self) -> None:
+        self.address, self.alive = _native().address, list[Array]()
+
+    def __call__(self, array: Array, dtype: str) -> int:
+        array = np.ascontiguousarray(array if type(array) is np.ndarray else to_host(array), dtype)
+        if (at := self.address(array)) % array.itemsize:
+            return self(array.copy(), dtype)
+        self.alive.append(array)
+        return int(at)
+
+
+@lru_cache(maxsize=16)
+def _structure_block(
+    layout: Layout, lines: Lines, rounding: tuple[float, ...]
+) -> tuple[list[int], _Addresses]:
+    place = _Addresses()
+    return header.fill(arguments.structure_values(layout, lines, rounding), place), place
+
+
+def _take_pool(size: int) -> tuple[Array, Array]:
+    """Room for every route to be full. Pages that the kernel never writes are never backed by
+    memory, and using a pool again spares fetching those that it does."""
+    with suppress(IndexError):
+        if len((pool := _idle_pools.pop())[0]) >= size:
+            return pool
+    return np.empty(size, np.int32), np.empty(size)
+
+
 def _solve_chunk(
     problem: Problem, options: Options, warm: Results | None, results: Results, stop: Any
 ) -> Results:
-    native = _native()
-    address, alive = native.address, []
-
-    def place(array: Array, dtype: str) -> int:
-        array = np.ascontiguousarray(array if type(array) is np.ndarray else to_host(array), dtype)
-        if (at := address(array)) % array.itemsize:
-            return place(array.copy(), dtype)
-        alive.append(array)
-        return int(at)
-
-    # Pages of the pool that the kernel never writes are never backed by memory.
-    pool = problem.count * problem.lines.cells
-    results.full_cells, results.full_flows = np.empty(pool, np.int32), np.empty(pool)
+    pool = _take_pool(problem.count * options.layout.routes)
+    results.full_cells, results.full_flows = pool
     counters = np.zeros(32, np.uint64)[16:]  # on a cache line that no other thread writes
-    outputs = [*map(address, results.arrays().values()), address(counters)]
-    native.solve(pack_batch(problem, options, warm, place, outputs), stop, USE_AVX2)
+
+    block, _tables = _structure_block(options.layout, problem.lines, problem.rounding)
+    place = _Addresses()
+    block = header.fill(arguments.input_values(problem, options, warm), place, block)
+    outputs = arguments.output_values(results, counters)
+    block = header.fill(outputs, lambda array, _: place.address(array), block)
+    _native().solve(header.as_bytes(block), stop, USE_AVX2)
     used = int(counters[1])
     results.full_cells = results.full_cells[:used].copy()
     results.full_flows = results.full_flows[:used].copy()
+    if len(pool[0]) <= CHUNK_CELLS and len(_idle_pools) < _MOST_IDLE_POOLS:
+        _idle_pools.append(pool)
     return results

@@ -1,40 +1,58 @@
 """The `cuda` backend: the fused kernel on one GPU or several."""
 
+import logging
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 
 from gpu_ctp._backends import gpu
-from gpu_ctp._backends.choice import DeviceFault
-from gpu_ctp._backends.fused import device_source
-from gpu_ctp._backends.fused.device_kernel import kernel_for
+from gpu_ctp._backends.fused.device_check import find_fault
+from gpu_ctp._backends.fused.device_kernel import build_on, kernel_for
 from gpu_ctp._backends.fused.device_queue import DeviceQueue
+from gpu_ctp._backends.fused.device_source import note_compiled, was_compiled
+from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._backends.options import Options
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 
+_LOG = logging.getLogger("gpu_ctp")
 
-def check(devices: tuple[int, ...] | None = None, lanes: int = device_source.WARP) -> None:
-    for device in gpu.usable_devices(devices):
-        gpu.self_test(f"cuda with {lanes} lanes", device, partial(_solve_with, lanes))
+
+def check(devices: tuple[int, ...] | None = None) -> None:
+    gpu.usable_devices(devices)
 
 
 describe = gpu.describe_devices
 
 
+def prepare(problem: Problem, options: Options) -> None:
+    """Compiles the build that this problem needs, and tests it once on each device."""
+    options.layout = options.layout or layout_for(problem)
+    if not was_compiled(options.layout, options.method, problem.integer):
+        _LOG.warning(
+            "gpu-ctp is compiling its GPU kernel for shape %s. This takes some seconds, once.",
+            format_shape(problem.lines.shape),
+        )
+    for device in gpu.usable_devices(options.devices):
+        alone = replace(options, devices=(device,))
+        with gpu.watching((device,)):
+            build = build_on(device, options, problem.integer)
+            gpu.self_test(build, device, partial(find_fault, _solve, problem, alone))
+    note_compiled(options.layout, options.method, problem.integer)
+
+
 def solve(problem: Problem, options: Options) -> Results:
-    lanes = device_source.lanes_for(problem.lines.shape)
-    check(options.devices, lanes)
-    try:
-        return _solve_with(lanes, problem, options)
-    except gpu.load_cupy().cuda.memory.OutOfMemoryError as error:
-        raise DeviceFault(
-            "the GPU has too little free memory: free some, or use backend 'cpu'"
-        ) from error
+    prepare(problem, options)
+    with gpu.watching(gpu.usable_devices(options.devices)):
+        return _solve(problem, options)
 
 
-def _solve_with(lanes: int, problem: Problem, options: Options) -> Results:
+def _solve(problem: Problem, options: Options) -> Results:
     queues = [
-        DeviceQueue(device, kernel_for(problem.lines.shape, lanes, device), problem, options)
+        DeviceQueue(
+            device, kernel_for(build_on(device, options, problem.integer), device), problem, options
+        )
         for device in gpu.usable_devices(options.devices)
     ]
     parts, submitted, done = [], 0, 0
@@ -52,7 +70,9 @@ def _solve_with(lanes: int, problem: Problem, options: Options) -> Results:
     finally:
         for queue in queues:
             queue.drain()
-    results = Results.empty(problem.count, problem.lines.count, xp=problem.xp)
+    if len(parts) == 1:
+        return parts[0][1]
+    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.integer)
     results.fill(parts)
     return results
 
@@ -63,7 +83,9 @@ def _submit(queue: DeviceQueue, start: int, fair_share: int) -> int:
         size = min(queue.chunk, fair_share, queue.problem.count - start)
         try:
             queue.submit(slice(start, start + size))
-        except queue.cupy.cuda.memory.OutOfMemoryError:
+        except Exception as error:
+            if not gpu.is_out_of_memory(error):
+                raise
             if queue.shrink(size):
                 continue
             if not queue.in_flight:

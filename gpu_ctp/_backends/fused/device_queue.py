@@ -1,24 +1,27 @@
 """One GPU's share of a call: its resident arrays, its chunk size and its launches in flight."""
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._backends import gpu
-from gpu_ctp._backends.fused.arguments import pack_batch, shared_arrays
+from gpu_ctp._backends.fused import arguments, header
 from gpu_ctp._backends.fused.device_kernel import DeviceKernel
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, is_on_device
 from gpu_ctp._core.problem import Problem
-from gpu_ctp._core.results import Results
+from gpu_ctp._core.results import POOL_FIELDS, Results
 
 #: What a launch aims to take. A display's watchdog ends kernels after about two seconds; without
 #: one this only bounds the wait after Ctrl-C.
 WATCHDOG_SECONDS, FREE_SECONDS = 0.2, 1.0
 #: Larger chunks would only delay the first launch and pin more host memory.
 _CHUNK_BYTES = 2**29
+#: The first launch, before any has been timed: problems per team, or cells in all.
+_FIRST_ROUNDS, _FIRST_CELLS = 8, 2**25
 
 
 @dataclass
@@ -40,10 +43,12 @@ class DeviceQueue:
         self.device = cupy.cuda.Device(device)
         self.kernel, self.problem, self.options = kernel, problem, options
         self.in_flight: deque[_Launch] = deque()
+        self.structure = arguments.structure_values(options.layout, problem.lines, problem.rounding)
+        whole = self.structure | arguments.input_values(problem, options, options.warm)
         with self.device:
             self.resident = {
-                id(array): (array, cupy.ascontiguousarray(cupy.asarray(array), dtype))
-                for array, dtype in shared_arrays(problem, options.warm)
+                id(array): (array, self._make_resident(array, dtype))
+                for array, dtype in arguments.shared_arrays(whole)
             }
             self.idle_streams = [cupy.cuda.get_current_stream()]
             if problem.device is None:
@@ -51,12 +56,22 @@ class DeviceQueue:
                 self.idle_streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
             budget = gpu.free_bytes() // (2 * len(self.idle_streams))
 
-        # At most: costs, capacities and the pool of full cells, and a few arrays per line.
-        problem_bytes = 28 * problem.lines.cells + 48 * problem.lines.count
+        # At most: the numbers per cell, the pool of full cells, and a few arrays per line.
+        problem_bytes = (8 * len(problem.cell_data()) + 12) * problem.lines.cells
+        problem_bytes += 48 * problem.lines.count
         self.teams = max(1, min(kernel.resident_teams, budget // (2 * kernel.global_bytes)))
         fitting = (budget - self.teams * kernel.global_bytes) // problem_bytes
         self.largest_chunk = max(1, min(fitting, max(self.teams, _CHUNK_BYTES // problem_bytes)))
-        self.chunk = min(self.largest_chunk, self.teams * (1 if kernel.has_watchdog else 8))
+        rounds = 1 if kernel.has_watchdog else _FIRST_ROUNDS
+        if problem.device is not None and not kernel.has_watchdog:  # no copy to overlap with
+            rounds = max(rounds, _FIRST_CELLS // (self.teams * problem.lines.cells))
+        self.chunk = min(self.largest_chunk, self.teams * rounds)
+
+    def _make_resident(self, array: Array, dtype: str) -> Array:
+        """The host converts its own arrays, as CuPy would first compile a kernel to do it."""
+        if is_on_device(array):
+            return self.cupy.ascontiguousarray(array, dtype)
+        return self.cupy.asarray(np.ascontiguousarray(array, dtype))
 
     def submit(self, rows: slice) -> None:
         cupy, kernel, stream = self.cupy, self.kernel, self.idle_streams[-1]
@@ -70,16 +85,19 @@ class DeviceQueue:
 
         with self.device, stream:
             try:
-                lines, teams = problem.lines, min(self.teams, problem.count)
+                teams, pool = (
+                    min(self.teams, problem.count),
+                    problem.count * self.options.layout.routes,
+                )
                 results = Results.empty(
-                    problem.count, lines.count, problem.count * lines.cells, cupy
+                    problem.count, problem.lines.count, pool, cupy, problem.integer
                 )
                 counters = cupy.zeros(2, np.uint64)
                 workspace = cupy.empty(teams * kernel.global_bytes, np.uint8)
-                outputs = [array.data.ptr for array in (*results.arrays().values(), counters)]
-                packed = pack_batch(
-                    problem, self.options, self.options.warm_for(rows), place, outputs
-                )
+                inputs = arguments.input_values(problem, self.options, self.options.warm_for(rows))
+                block = header.fill(self.structure | inputs, place)
+                outputs = arguments.output_values(results, counters)
+                packed = header.as_bytes(header.fill(outputs, lambda own, _: own.data.ptr, block))
             except BaseException:
                 stream.synchronize()  # before the pinned buffers of unfinished copies are freed
                 raise
@@ -87,7 +105,7 @@ class DeviceQueue:
             events = cupy.cuda.Event(), cupy.cuda.Event()
             events[0].record(stream)
             kernel.function(
-                (teams,), (kernel.lanes,), (batch, workspace), shared_mem=kernel.shared_bytes
+                (teams,), (kernel.build.lanes,), (batch, workspace), shared_mem=kernel.shared_bytes
             )
             events[1].record(stream)
         alive.append(workspace)
@@ -110,13 +128,15 @@ class DeviceQueue:
     def collect(self) -> tuple[slice, Results]:
         """Waits for the oldest launch, and sizes later chunks by how long it took."""
         launch = self.in_flight[0]
-        with self.device, launch.stream, gpu.as_device_fault("the kernel"):
+        with self.device, launch.stream:
             launch.stream.synchronize()
             launch.alive.clear()
             seconds = self.cupy.cuda.get_elapsed_time(*launch.events) / 1000
             results, used = launch.results, int(launch.counters.get()[1])
-            results.full_cells = results.full_cells[:used].copy()
-            results.full_flows = results.full_flows[:used].copy()
+            for name in POOL_FIELDS:
+                # For the host, a view: a copy is a kernel, and would wait behind the other stream.
+                part = getattr(results, name)[:used]
+                setattr(results, name, part if self.problem.device is None else part.copy())
             results = results.moved(self.problem.xp)
         self.idle_streams.append(self.in_flight.popleft().stream)
 
@@ -129,9 +149,12 @@ class DeviceQueue:
         """After a chunk of `failed` problems ran out of memory. False if it cannot be halved."""
         with self.device:
             self.cupy.get_default_memory_pool().free_all_blocks()
+            self.cupy.get_default_pinned_memory_pool().free_all_blocks()
         self.chunk = self.largest_chunk = failed // 2
         return failed > 1
 
     def drain(self) -> None:
+        """On the way out with an error. After a kernel's fault, every wait raises that again."""
         for launch in self.in_flight:
-            launch.stream.synchronize()
+            with suppress(self.cupy.cuda.runtime.CUDARuntimeError):
+                launch.stream.synchronize()

@@ -1,44 +1,95 @@
 """The CUDA source and compile options of the kernel for one shape. Needs no GPU and no CuPy."""
 
+import hashlib
+import os
 import re
+from contextlib import suppress
 from functools import cache
-from importlib.resources import files
-from math import prod
+from pathlib import Path
+from typing import NamedTuple
 
-from gpu_ctp._backends.fused.layout import layout_of
-from gpu_ctp._core.lines import MAX_AXES
+from gpu_ctp._backends.fused.header import KERNEL, constants
+from gpu_ctp._backends.fused.layout import Layout
 
+STANDARD = "--std=c++17"
 WARP, BLOCK = 32, 128
-#: Up to here a warp screens all cells in 64 steps, and barriers between warps would cost more.
-WARP_CELLS = 2048
+#: A single warp needs no barriers, and many share a multiprocessor. Past these sizes its passes are
+#: too long, or its inverse leaves room for too few warps.
+WARP_PLACES, WARP_LINES = 2**15, 64
+#: A larger screen would take the shared memory of several more teams.
+SHARED_SCREEN_BYTES = 6 * 1024
+#: Bounds on the block `near`, beside the inverse: bytes per line, and per row or column of a grid.
+_NEAR_PER_LINE, _NEAR_PER_ENTRY, _NEAR_SPARE = 136, 4, 1024
 
 
-def lanes_for(shape: tuple[int, ...]) -> int:
-    return WARP if prod(shape) <= WARP_CELLS else BLOCK
+class Build(NamedTuple):
+    """The constants that a kernel is compiled for. Each is the macro CTP_<NAME>."""
+
+    is_grid: int
+    limits: int  # this and the next five are the fields of FormTables
+    lines: int
+    cells: int
+    rows: int
+    columns: int
+    split: int
+    lanes: int  # of a team
+    shared: int  # the blocks in shared memory: 0 none, 1 `near`, 2 `scanned` too
+    greedy: int  # whether it has the starts of "vogel4" and "least-cost"
+    whole: int  # whether it is for whole numbers
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        return tuple(f"-DCTP_{name.upper()}={value}" for name, value in self._asdict().items())
+
+
+def build_for(layout: Layout, method: str, shared_limit: int, integer: bool = False) -> Build:
+    """`shared_limit` is the most shared memory that the device gives one block."""
+    sizes = [layout.tables.get(name, 0) for name in Build._fields[1:7]]
+    _, lines, _, rows, columns, _ = sizes
+    group = constants()["kGroup"]
+    places = rows * -(-columns // group) * group
+    near = 8 * (lines + 1) ** 2 + _NEAR_PER_LINE * lines + _NEAR_SPARE
+    near += _NEAR_PER_ENTRY * (rows + columns + group) * layout.is_grid
+    is_warp = places <= WARP_PLACES and lines <= WARP_LINES
+    scanned = 4 * places + 8 * (rows + columns + 3 * group) * layout.is_grid
+    shared = (near <= shared_limit) + (scanned <= min(SHARED_SCREEN_BYTES, shared_limit - near))
+    lanes, is_greedy = WARP if is_warp else BLOCK, method not in ("auto", "dual")
+    return Build._make(map(int, (layout.is_grid, *sizes, lanes, shared, is_greedy, integer)))
 
 
 @cache
-def source() -> str:
+def source(entry: str = "device.cu") -> str:
     """With its headers inlined: CuPy's cache would not see a change in an included file."""
     included = set()
 
-    def inline(name: str) -> str:
-        if name in included:
+    def inline(path: Path) -> str:
+        if (path := path.resolve()) in included:
             return ""
-        included.add(name)
-        text = (files("gpu_ctp") / "_kernel" / name).read_text("utf-8").replace("#pragma once", "")
-        return re.sub(r'#include "(.+)"', lambda match: inline(match[1]), text)
+        included.add(path)
+        text = path.read_text("utf-8").replace("#pragma once", "")
+        return re.sub(r'#include "(.+)"', lambda match: inline(path.parent / match[1]), text)
 
-    return inline("device.cu")
+    return inline(KERNEL / "entry" / entry)
 
 
-def compile_options(shape: tuple[int, ...], lanes: int, shared: bool) -> tuple[str, ...]:
-    sizes = (*shape, *[1] * (MAX_AXES - len(shape)))
-    defines = {
-        "AXES": len(shape),
-        "SPLIT": layout_of(shape).split,
-        "LANES": lanes,
-        "SHARED": int(shared),
-        **{f"SIZE_{axis}": size for axis, size in enumerate(sizes)},
-    }
-    return ("--std=c++17", *(f"-DCTP_{name}={value}" for name, value in defines.items()))
+def was_compiled(layout: Layout, method: str, integer: bool) -> bool:
+    """Whether CuPy's cache should hold this build. Its own file names need a GPU to work out."""
+    return _stamp(layout, method, integer).exists()
+
+
+def note_compiled(layout: Layout, method: str, integer: bool) -> None:
+    if not (stamp := _stamp(layout, method, integer)).exists():
+        with suppress(OSError):  # then the cache cannot be written either
+            stamp.parent.mkdir(parents=True, exist_ok=True)
+            stamp.touch()
+
+
+def _stamp(layout: Layout, method: str, integer: bool) -> Path:
+    """An empty file in CuPy's cache folder, so that it goes when the cache is cleared."""
+    folder = Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser()
+    return folder / f"gpu-ctp-{_digest(build_for(layout, method, 0, integer))}"
+
+
+@cache
+def _digest(build: Build) -> str:
+    return hashlib.sha256(repr((source(), build)).encode()).hexdigest()[:20]

@@ -1,33 +1,98 @@
-"""The split of a shape into outer and inner axes, and the line tables of `_kernel/shape.h`."""
+"""The form in which the kernel sees a batch, and its tables: see `_kernel/forms/`."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.lines import MAX_AXES
+from gpu_ctp._backends.fused.header import constants
+from gpu_ctp._core.arrays import Array, to_host
+from gpu_ctp._core.cells import MAX_AXES
+from gpu_ctp._core.incidence import GridIncidence, Incidence
+from gpu_ctp._core.problem import Problem
 
-_PADDING = 8
+#: A grid's pass over all cells beats a list's over the open ones, unless it is large and this
+#: empty.
+_LEAST_CELLS_TO_LIST, _LARGEST_LISTED_SHARE = 2048, 0.2
+#: From this many lines a network's inverse is sparse enough to repay the bookkeeping.
+LEAST_LINES_FOR_SPARSE_INVERSE = 48
+_PACK_BITS = 256
 
 
-class Layout(NamedTuple):
-    split: int
-    outer_lines: Array
-    inner_lines: Array
+@dataclass(frozen=True, eq=False)
+class Layout:
+    tables: dict[str, Any]  # the fields of FormTables
+
+    @property
+    def is_grid(self) -> bool:
+        return self.tables["kind"] == constants()["kGrid"]
+
+    @property
+    def routes(self) -> int:
+        """The cells that the kernel looks at."""
+        return self.tables["routes"]
+
+
+def layout_for(problem: Problem) -> Layout:
+    """For a whole batch: its chunks must all use this one, or their pivots would differ."""
+    incidence = problem.lines.incidence
+    fits_grid = type(incidence) is GridIncidence and problem.minimum is None
+    if fits_grid and incidence.cells.count < _LEAST_CELLS_TO_LIST:
+        return grid_layout(incidence)
+    listed = _may_carry_flow(problem)
+    if fits_grid and np.count_nonzero(listed) > _LARGEST_LISTED_SHARE * len(listed):
+        return grid_layout(incidence)
+    return _list_layout(incidence, np.packbits(listed).tobytes())
+
+
+def _may_carry_flow(problem: Problem) -> Array:
+    """Only what the batch shares can close a route for good. No factor opens one."""
+    listed = np.ones(problem.lines.cells, bool)
+    if problem.minimum is not None and len(problem.minimum.values) != 1:
+        return listed
+    for data, closed in (problem.cost, np.inf), (problem.capacity, 0):
+        if len(data.values) == 1:
+            listed &= to_host(data.values).ravel() != closed
+    if problem.minimum is not None:
+        listed |= to_host(problem.minimum.values).ravel() != 0
+    listed[0] |= not listed.any()
+    return listed
+
+
+def _common_tables(incidence: Incidence, kind: str) -> dict[str, Any]:
+    return {
+        "kind": constants()[kind],
+        "limits": len(incidence.limits),
+        "lines": incidence.count,
+        "cells": incidence.cells.count,
+        "first_line": np.array([0, *(own.stop for own in incidence.slices)], np.int32),
+    }
 
 
 @lru_cache(maxsize=64)
-def layout_of(shape: tuple[int, ...]) -> Layout:
+def grid_layout(incidence: Incidence) -> Layout:
+    shape = incidence.cells.shape
     split = min(range(1, len(shape)), key=lambda split: _work_per_pass(shape, split))
-    return Layout(split, _line_table(shape, 0, split), _line_table(shape, split, len(shape)))
+    return Layout(
+        _common_tables(incidence, "kGrid")
+        | {
+            "routes": prod(shape),
+            "split": split,
+            "rows": prod(shape[:split]),
+            "columns": prod(shape[split:]),
+            "row_lines": _line_table(shape, 0, split),
+            "column_lines": _line_table(shape, split, len(shape)),
+        }
+    )
 
 
 def _work_per_pass(shape: tuple[int, ...], split: int) -> float:
     """In packs: the padded cells, a little per row, and the two tables of sums."""
-    outer, inner_packs = prod(shape[:split]), -(-prod(shape[split:]) // _PADDING)
-    return outer * (inner_packs + 1) + outer / _PADDING + 2 * inner_packs
+    group = constants()["kGroup"]
+    rows, packs = prod(shape[:split]), -(-prod(shape[split:]) // group)
+    return rows * (packs + 1) + rows / group + 2 * packs
 
 
 def _line_table(shape: tuple[int, ...], first: int, last: int) -> Array:
@@ -36,3 +101,61 @@ def _line_table(shape: tuple[int, ...], first: int, last: int) -> Array:
     table = np.zeros((members.shape[1], MAX_AXES), np.uint16)
     table[:, first:last] = members.T + np.cumsum((0, *shape))[first:last]
     return table
+
+
+@lru_cache(maxsize=8)
+def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
+    group, count = constants()["kGroup"], incidence.cells.count
+    cells = np.flatnonzero(np.unpackbits(np.frombuffer(listed_bits, np.uint8), count=count))
+    cells, places = _sort_into_groups(incidence, cells, group)
+    groups = int(places[-1]) // group + 1
+
+    cell_of_place, place_of_cell = np.full(groups * group, -1, "i4"), np.full(count, -1, "i4")
+    cell_of_place[places], place_of_cell[cells] = cells, places
+    lines = np.full((len(incidence.limits), groups * group), incidence.count, np.uint16)
+    lines[:, places] = incidence.table[:, cells]
+    by_line = np.argsort(lines.ravel(), kind="stable")
+    is_sparse = incidence.count >= LEAST_LINES_FOR_SPARSE_INVERSE
+    return Layout(
+        _common_tables(incidence, "kRouteListWithSparseInverse" if is_sparse else "kRouteList")
+        | {
+            "routes": len(cells),
+            "rows": groups,
+            "columns": group,
+            "cell_of_place": cell_of_place,
+            "place_of_cell": place_of_cell,
+            "place_lines": lines.reshape(-1, groups, group).transpose(1, 0, 2).copy(),
+            **_zones(lines, incidence.count, group),
+            "first_place": np.searchsorted(
+                lines.ravel()[by_line], np.arange(incidence.count + 1)
+            ).astype("i4"),
+            "places_by_line": (by_line % lines.shape[1]).astype("i4"),
+        }
+    )
+
+
+def _sort_into_groups(incidence: Incidence, cells: Array, group: int) -> tuple[Array, Array]:
+    """The cells in order, and their places. Those whose lines fall in the same runs make a block,
+    which is padded to whole groups."""
+    # The limit with most lines sorts first, so that each of its lines lies in few groups.
+    by_lines = np.argsort([limit.lines.count for limit in incidence.limits], kind="stable")
+    lines = incidence.table[by_lines][:, cells]
+    order = np.lexsort([*lines, *lines // group])
+    runs = lines[:, order] // group
+    starts = np.flatnonzero(np.append(True, (runs[:, 1:] != runs[:, :-1]).any(axis=0)))
+    sizes = np.diff(starts, append=len(cells))
+    padded = -(-sizes // group) * group
+    return cells[order], np.arange(len(cells)) + np.repeat(
+        np.cumsum(padded) - padded - starts, sizes
+    )
+
+
+def _zones(place_lines: Array, lines: int, group: int) -> dict[str, Any]:
+    """For each line, a bit for each zone of groups that holds one of its routes."""
+    group_of = np.arange(place_lines.shape[1]) // group
+    per_zone = int(group_of[-1]) // constants()["kMostZones"] + 1
+    zones = (int(group_of[-1]) // per_zone // _PACK_BITS + 1) * _PACK_BITS
+    holds = np.zeros((lines + 1, zones), bool)
+    holds[place_lines, group_of // per_zone] = True
+    bits = np.packbits(holds, axis=1, bitorder="little")
+    return {"zone_bytes": bits.shape[1], "groups_per_zone": per_zone, "line_zones": bits}

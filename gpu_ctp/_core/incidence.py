@@ -1,0 +1,160 @@
+"""Which lines each cell lies on: the constraint matrix, without storing it."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.cells import Cells, format_shape, keys_of
+from gpu_ctp._core.errors import InputError
+
+MAX_LINES, MAX_LIMITS = 4096, 16
+
+
+class LineSet(NamedTuple):
+    """The lines of one margin or limit."""
+
+    axes: tuple[int, ...]
+    lines: Cells  # their positions in an array of those axes
+    is_margin: bool = False
+
+
+def margin_set(shape: tuple[int, ...], axis: int) -> LineSet:
+    return LineSet((axis,), Cells(shape[axis : axis + 1]), True)
+
+
+class Incidence:
+    """Lines are numbered limit after limit, margins first. A cell that has no line on some limit
+    gets the spare number `count` there. Instances are shared and must not be changed."""
+
+    def __init__(self, cells: Cells, limits: tuple[LineSet, ...]):
+        self.cells, self.limits = cells, limits
+        ends = list(accumulate((limit.lines.count for limit in limits), initial=0))
+        self.count, self.slices = ends[-1], [slice(*pair) for pair in pairwise(ends)]
+
+    @cached_property
+    def limit_of(self) -> Array:
+        return np.repeat(np.arange(len(self.limits)), [own.lines.count for own in self.limits])
+
+    @cached_property
+    def table(self) -> Array:
+        """(limits, cells): the line of every cell."""
+        members, table = self.cells.members(), np.empty((len(self.limits), self.cells.count), "i2")
+        for row, limit, own in zip(table, self.limits, self.slices, strict=True):
+            keys = keys_of([members[a] for a in limit.axes], limit.lines.shape, self.cells.count)
+            found = limit.lines.find(keys)
+            row[:] = np.where(found < 0, self.count, found + own.start)
+        return table
+
+    @cached_property
+    def is_complete(self) -> list[bool]:
+        """Per limit: whether every cell lies on one of its lines."""
+        return [
+            limit.lines.keys is None or bool((self.table[index] < self.count).all())
+            for index, limit in enumerate(self.limits)
+        ]
+
+    def split(self, per_line: Array) -> list[Array]:
+        return [per_line[..., own] for own in self.slices]
+
+    def of_cells(self, cells: Array) -> list[Array]:
+        """For each limit, the line of every given cell. A number past the cells gets any line."""
+        xp = namespace(cells)
+        return list(move(self.table, xp)[:, cells % self.cells.count].astype(np.int64))
+
+    def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
+        """(B, lines) to (B, cells): `operation` folded over the lines of each cell."""
+        xp = namespace(per_line)
+        padded, table = with_spare(per_line, neutral), move(self.table, xp)
+        combined = padded[:, table[0]]
+        for index in range(1, len(self.limits)):
+            combined = operation(combined, padded[:, table[index]])
+        return combined
+
+    def totals(self, per_cell: Array) -> Array:
+        """(B, cells) to (B, lines): the sum over the cells of each line."""
+        xp, padded = namespace(per_cell), with_spare(per_cell, 0)
+        totals = xp.zeros((len(per_cell), self.count), per_cell.dtype)
+        for lines, cells in self.cells_by_line:
+            totals[:, move(lines, xp)] = padded[:, move(cells, xp)].sum(axis=2)
+        return totals
+
+    @cached_property
+    def cells_by_line(self) -> list[tuple[Array, Array]]:
+        """Blocks of lines of about equal length, with a row of cells for each, in order and padded
+        with the spare cell. Sums over these need no atomics, so a GPU repeats its bits."""
+        count, flat = self.cells.count, self.table.ravel()
+        cells = np.append(np.argsort(flat, kind="stable") % count, count)
+        lengths = np.bincount(flat, minlength=self.count + 1)[: self.count]
+        starts, classes = np.cumsum(lengths) - lengths, np.frexp(lengths)[1]
+        blocks = []
+        for size in np.unique(classes):
+            lines = np.flatnonzero(classes == size)
+            offsets = np.arange(max(lengths[lines].max(), 1))
+            inside = offsets < lengths[lines, None]
+            blocks.append((lines, cells[np.where(inside, starts[lines, None] + offsets, -1)]))
+        return blocks
+
+
+class GridIncidence(Incidence):
+    """A full array with a line for each member of each axis, where reshaping replaces the table."""
+
+    def of_cells(self, cells: Array) -> list[Array]:
+        shape = self.cells.shape
+        return [
+            cells // prod(shape[axis + 1 :]) % size + self.slices[axis].start
+            for axis, size in enumerate(shape)
+        ]
+
+    def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
+        *rest, combined = self.split(per_line)
+        for of_axis in reversed(rest):
+            grown = operation(of_axis[:, :, None], combined[:, None, :])
+            combined = grown.reshape(len(per_line), grown.shape[1] * grown.shape[2])
+        return combined
+
+    def totals(self, per_cell: Array) -> Array:
+        parts, rest = [], per_cell
+        for size in self.cells.shape:
+            rest = rest.reshape(len(per_cell), size, rest.shape[1] // size)
+            parts.append(rest.sum(axis=2))
+            rest = rest.sum(axis=1)
+        return namespace(per_cell).concatenate(parts, axis=1)
+
+
+def with_spare(rows: Array, value: float) -> Array:
+    """With one more column, for the spare line or cell."""
+    xp = namespace(rows)
+    return xp.concatenate([rows, xp.full((len(rows), 1), value, rows.dtype)], axis=1)
+
+
+@lru_cache(maxsize=32)
+def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
+    """Equal arguments give the same instance while it is cached, and so share its tables."""
+    lines, shape = sum(limit.lines.count for limit in limits), format_shape(cells.shape)
+    if not lines:
+        raise InputError("the problem has no line: give margins or limits")
+    if lines > MAX_LINES:
+        raise InputError(
+            f"shape {shape} has {lines:,} lines, past the limit of {MAX_LINES:,}. Merge members or "
+            "split the problem"
+        )
+    if len(limits) > MAX_LIMITS:
+        raise InputError(
+            f"the problem has {len(limits)} margins and limits, past the limit of {MAX_LIMITS}. "
+            "Merge those on the same axes, with a sense per line"
+        )
+    is_grid = cells.keys is None and [(own.axes, own.lines.keys is None) for own in limits] == [
+        ((axis,), True) for axis in range(len(cells.shape))
+    ]
+    return (GridIncidence if is_grid else Incidence)(cells, limits)
+
+
+@lru_cache(maxsize=256)
+def margins_of(shape: tuple[int, ...]) -> Incidence:
+    return incidence_of(Cells(shape), tuple(margin_set(shape, axis) for axis in range(len(shape))))

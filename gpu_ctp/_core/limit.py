@@ -1,0 +1,180 @@
+"""`Limit`, and how margins and limits as users give them become lines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, move, namespace, real_array, to_host
+from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.errors import InputError, check_choice, located
+from gpu_ctp._core.incidence import LineSet
+from gpu_ctp._core.labels import find_axis
+from gpu_ctp._core.lines import SENSES
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A quantity for each line of some axes: all the cells that share one member of each.
+
+    Attributes:
+        axes: axis numbers in any order, or names where the problem has them. No axes means the
+            grand total.
+        quantity: shaped like those axes, or a scalar. A leading batch axis is optional.
+        sense: "==", "<=" or ">=", or one of these per line.
+        shortfall_cost: the price of each unit by which an "==" or ">=" line falls short: a scalar,
+            or one per line.
+        where: booleans shaped like those axes, for the lines that exist. A batch shares them.
+
+    >>> cost = [[[1, 2], [4, 4]], [[3, 1], [2, 5]]]  # plant, city, product
+    >>> supply = gpu_ctp.Limit((0, 2), 10, "<=")
+    >>> demand = gpu_ctp.Limit((1, 2), [[8, 6], [7, 5]])
+    >>> gpu_ctp.solve(cost, limits=[supply, demand]).objective
+    48.0
+    """
+
+    axes: Any
+    quantity: Any
+    sense: Any = "=="
+    shortfall_cost: Any = None
+    where: Any = None
+
+
+Limit.__module__ = "gpu_ctp"
+LIMIT_KEYS = tuple(field.name for field in fields(Limit))
+
+
+class ParsedLimit(NamedTuple):
+    """Each array has an entry per line that exists."""
+
+    lines: LineSet
+    quantity: Array  # (lines,) or (B, lines)
+    senses: list[str] | None = None  # None for all "=="
+    prices: list[float] | None = None
+
+
+def as_list(value: Any, argument: str, length: int, unit: str) -> list[Any]:
+    try:
+        items = None if isinstance(value, str | bytes | dict | set) else list(value)
+    except TypeError:
+        items = None
+    if items is None or len(items) != length:
+        raise InputError(f"{argument} needs a list of {length} entries, one per {unit}")
+    return items
+
+
+def as_limits(limits: Any) -> list[Limit | ParsedLimit]:
+    if limits is None:
+        return []
+    if isinstance(limits, str | bytes | Mapping | Limit) or not hasattr(limits, "__iter__"):
+        raise InputError("limits needs a list of Limits or dicts; put a single one in brackets")
+    return [_as_limit(limit, f"limits[{index}]") for index, limit in enumerate(limits)]
+
+
+def _as_limit(limit: Any, argument: str) -> Limit | ParsedLimit:
+    if isinstance(limit, Limit | ParsedLimit):
+        return limit
+    if not isinstance(limit, Mapping) or not {"axes", "quantity"} <= limit.keys():
+        raise InputError(f"{argument} must be a Limit, or a dict with 'axes' and 'quantity'")
+    with located(argument):
+        for key in limit:
+            check_choice("key", key, LIMIT_KEYS)
+    return Limit(**limit)
+
+
+def parse_limit(
+    limit: Limit, argument: str, shape: tuple[int, ...], names: Sequence[str] | None
+) -> ParsedLimit:
+    with located(f"{argument}.axes"):
+        axes = parse_axes(limit.axes, len(shape), names)
+    sizes = tuple([shape[axis] for axis in axes])
+    lines = Cells(sizes, _parse_where(limit.where, f"{argument}.where", sizes))
+    quantity = real_array(limit.quantity, f"{argument}.quantity")
+    xp = namespace(quantity)
+    if quantity.ndim == 0:
+        quantity = xp.broadcast_to(quantity, sizes)
+    if sizes not in (quantity.shape, quantity.shape[1:]):
+        raise InputError(
+            f"{argument}.quantity has shape {quantity.shape}, but its axes call for {sizes}, or "
+            "that with a batch axis in front"
+        )
+    front = quantity.shape[: quantity.ndim - len(sizes)]
+    quantity = quantity.reshape((*front, Cells(sizes).count))
+    return ParsedLimit(
+        LineSet(axes, lines),
+        quantity if lines.keys is None else quantity[..., move(lines.keys, xp)],
+        parse_senses(limit.sense, f"{argument}.sense", lines),
+        parse_prices(limit.shortfall_cost, f"{argument}.shortfall_cost", lines),
+    )
+
+
+def parse_axes(given: Any, count: int, names: Sequence[str] | None) -> tuple[int, ...]:
+    if isinstance(given, str | Integral):
+        given = [given]
+    if isinstance(given, bytes | Mapping | set) or not hasattr(given, "__iter__"):
+        raise InputError("give a list of axis numbers or names, or an empty one for the total")
+    axes = []
+    for axis in given:
+        if isinstance(axis, str):
+            axis = find_axis(axis, names or [f"axis_{number}" for number in range(count)])
+        elif isinstance(axis, bool) or not isinstance(axis, Integral) or not 0 <= int(axis) < count:
+            raise InputError(f"there is no axis {axis!r}: use 0 to {count - 1}")
+        if axis in axes:
+            raise InputError(f"axis {axis} is named twice: name each once")
+        axes.append(int(axis))
+    return tuple(axes)
+
+
+def _parse_where(given: Any, argument: str, sizes: tuple[int, ...]) -> Array | None:
+    if given is None:
+        return None
+    where = to_host(real_array(given, argument))
+    if where.shape not in ((), sizes) or not ((where == 0) | (where == 1)).all():
+        raise InputError(f"{argument} needs True or False in shape {sizes}. A batch shares them")
+    return None if where.all() else np.flatnonzero(np.broadcast_to(where, sizes))
+
+
+def parse_senses(given: Any, argument: str, lines: Cells) -> list[str] | None:
+    if given is None or isinstance(given, str):
+        senses, repeats = ["==" if given is None else given], lines.count
+    else:
+        try:
+            table = np.array(given, object)
+        except ValueError:
+            table = np.empty(0)
+        if table.shape != lines.shape:
+            wanted = "x".join(map(str, lines.shape)) or 1
+            raise InputError(
+                f"{argument} needs a list of {wanted} entries, one per line, or one sense"
+            )
+        senses, repeats = table.ravel()[lines.key()].tolist(), 1
+    for sense in senses:
+        if not isinstance(sense, str) or sense not in SENSES:
+            raise InputError(f"{argument} has {sense!r}: use '==', '<=' or '>='")
+    return senses * repeats
+
+
+def parse_prices(given: Any, argument: str, lines: Cells) -> list[float] | None:
+    if given is None:
+        return None
+    prices = to_host(real_array(_none_as_infinite(given), argument)).astype(float)
+    if prices.shape not in ((), lines.shape):
+        wanted = "x".join(map(str, lines.shape)) or 1
+        raise InputError(
+            f"{argument} has shape {prices.shape}: give one price, or {wanted}, one per line. A "
+            "batch shares its prices"
+        )
+    prices = np.broadcast_to(prices, lines.shape).ravel()[lines.key()]
+    if not (prices >= 0).all():
+        raise InputError(f"{argument} has {prices.min():g}: use a price of 0 or more, or None")
+    return prices.tolist()
+
+
+def _none_as_infinite(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        return [_none_as_infinite(item) for item in given]
+    return np.inf if given is None else given

@@ -1,0 +1,140 @@
+// What Python hands to the kernel. This is the only definition: `_backends/fused/header.py` reads
+// the structs and the integer constants below. Keep to one eight-byte field per line.
+#pragma once
+
+namespace ctp {
+
+using Int = long long;
+using Line = unsigned short;
+
+constexpr int kMaxLimits = 16;
+constexpr int kGroup = 8;         // cells side by side in the widest pack of floats
+constexpr int kMostZones = 2048;  // see forms/route_list.h
+
+enum Status {
+  kOptimal,
+  kInfeasible,
+  kUnbounded,
+  kIterationLimit,
+  kNumericalError,
+  kFeasible,
+  kBadInput
+};
+enum Method { kDual, kVogel4, kLeastCost };
+enum FormKind { kGrid, kRouteList, kRouteListWithSparseInverse };
+
+// Which lines each cell lies on. The files in forms/ explain their tables.
+struct FormTables {
+  Int kind;
+  Int limits;
+  Int lines;
+  Int cells;  // per problem, in the caller's arrays
+  Int rows;   // of places
+  Int columns;
+  const int* first_line;  // per limit, and one more
+
+  // A grid.
+  Int split;
+  const Line* row_lines;
+  const Line* column_lines;
+
+  // A route list.
+  Int routes;
+  const int* cell_of_place;
+  const int* place_of_cell;
+  const Line* place_lines;
+  const int* first_place;
+  const int* places_by_line;
+  Int zone_bytes;
+  Int groups_per_zone;
+  const unsigned char* line_zones;
+};
+
+// Pairs of sets of equality lines that hold the same cells, and so must have the same total.
+// Tie i pairs lines[start[2i]] up to start[2i + 1] with those from there up to start[2i + 2].
+struct Ties {
+  Int count;
+  const int* start;
+  const int* lines;
+  const double* rounding;  // per tie: the relative difference that the caller's dtypes explain
+};
+
+// What senses and shortfall prices allow. A whole batch shares this.
+struct Rules {
+  // Bounds on each line's dual. A finite ceiling is the price of carrying less than the quantity;
+  // a finite floor (zero) allows carrying more.
+  const double* dual_floor;
+  const double* dual_ceiling;
+  Int exact_limits;     // bit per limit: every line must equal its quantity
+  Int complete_limits;  // bit per limit: every cell lies on one of its lines
+  Int bounding_limits;  // bit per limit: complete, and no line may exceed its quantity
+  Int paying_limit;     // the one whose duals pay for the flow, such as demand; or -1
+  Ties by_precision;    // the first set of each tie has the more precise total
+  Ties by_order;        // the first set of each tie belongs to the earlier limit
+};
+
+// A number per cell. With factors, cell j of problem p has data[j] * factors[p, groups[j]].
+struct CellInput {
+  const double* data;
+  Int stride;  // between problems; 0 when they share the data
+  const double* factors;
+  const int* groups;
+  Int group_count;
+};
+
+// Where problems ended: each one's basis, and its cells at capacity as a slice of a common pool.
+// Variables are numbered cells first, then one slack, one surplus and one artificial per line.
+struct Vertices {
+  int* basis;
+  Int* full_start;
+  int* full_count;
+  int* full_cells;
+};
+
+struct Outputs {
+  signed char* status;
+  double* objective;
+  int* iterations;
+  double* values;
+  double* duals;   // or the Farkas ray
+  double* search;  // for whole numbers: each problem's bound, and its number of nodes
+  int* basis;
+  Int* full_start;
+  int* full_count;
+  int* held_count;  // cells held at a minimum; they follow the full ones in the pool
+  int* full_cells;
+  double* full_flows;
+};
+
+struct WholeNumbers {
+  Int is_wanted;
+  Int max_nodes;
+  double gap;
+};
+
+struct Batch {
+  Int count;
+  FormTables form;
+  Rules rules;
+
+  CellInput cost;
+  CellInput capacity;
+  CellInput minimum;  // null for none
+  const double* quantity[kMaxLimits];
+  Int quantity_stride[kMaxLimits];
+
+  Int method;
+  Int start_only;
+  Int max_iterations;
+  Int dual_stall_limit;  // pivots after which an attempt counts as stalled
+  Int primal_stall_limit;
+  Int may_skip_cells;  // off in the tests that skipping changes no pivot
+  WholeNumbers whole;
+  Vertices warm;  // null for a cold start
+  Int warm_stride;
+
+  Outputs out;
+  unsigned long long* counters;  // problems taken from the queue; places used in the pool
+};
+
+}  // namespace ctp

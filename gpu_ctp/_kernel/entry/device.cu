@@ -1,0 +1,72 @@
+// The CUDA entry points. A block is one team, and takes problems from the queue until none is left.
+// The launcher defines the macros CTP_...: `_backends/fused/device_source.py` explains each.
+#include "../forms/grid.h"
+#include "../forms/route_list.h"
+#include "../platform/cuda_team.h"
+#include "../solve.h"
+
+namespace ctp::CTP_TARGET {
+
+using Team = CudaTeam<CTP_LANES>;
+#if CTP_IS_GRID
+using Form = Grid<CTP_LIMITS>;
+#else
+using Form = RouteList<CTP_LIMITS>;
+#endif
+using DeviceWorker = Worker<Team, Form, DenseInverse, CTP_GREEDY, CTP_WHOLE>;
+
+CTP_INLINE Form compiled_form(const FormTables& tables) {
+  return {{CTP_LIMITS, CTP_LINES, CTP_CELLS, CTP_ROWS, CTP_COLUMNS, CTP_SPLIT}, tables};
+}
+
+CTP_INLINE Memory measure_memory(const Batch& batch, void* anywhere) {
+  Team team{};
+  const Form form = compiled_form(batch.form);
+  Memory sizes = Memory::for_measuring(anywhere);
+  DeviceWorker(team, form, batch, sizes, CTP_WHOLE);
+  return sizes;
+}
+
+constexpr bool kNearIsShared = CTP_SHARED >= 1, kScannedIsShared = CTP_SHARED >= 2;
+
+// The bytes that a team needs in each kind of memory, and where its blocks start.
+struct Footprint {
+  Int shared = Team::kScratchBytes, global = 0;
+  const Int near, scanned, far;
+
+  CTP_INLINE explicit Footprint(const Memory& sizes)
+      : near(append(kNearIsShared ? shared : global, sizes.near)),
+        scanned(append(kScannedIsShared ? shared : global, sizes.scanned)),
+        far(append(global, sizes.far)) {}
+
+  static CTP_INLINE Int append(Int& used, const Block& block) {
+    return (used += block.used()) - block.used();
+  }
+};
+
+}  // namespace ctp::CTP_TARGET
+
+extern __shared__ __align__(16) double shared_memory[];
+
+// Reports the bytes of shared and of global memory that one team needs.
+extern "C" __global__ void measure_workspace(long long* bytes) {
+  using namespace ctp::CTP_TARGET;
+  const Footprint footprint(measure_memory(ctp::Batch{}, bytes));
+  bytes[0] = footprint.shared;
+  bytes[1] = footprint.global;
+}
+
+extern "C" __global__ void __launch_bounds__(CTP_LANES, 1)
+    solve_batch(const __grid_constant__ ctp::Batch batch, unsigned char* global_memory) {
+  using namespace ctp::CTP_TARGET;
+  const Footprint at(measure_memory(batch, global_memory));
+  unsigned char* shared = reinterpret_cast<unsigned char*>(shared_memory);
+  unsigned char* global = static_cast<unsigned char*>(
+      __builtin_assume_aligned(global_memory + blockIdx.x * at.global, 16));
+  Memory memory = {Block((kNearIsShared ? shared : global) + at.near),
+                   Block((kScannedIsShared ? shared : global) + at.scanned),
+                   Block(global + at.far)};
+  Team team{shared};
+  const Form form = compiled_form(batch.form);
+  DeviceWorker(team, form, batch, memory, CTP_WHOLE).solve_queue();
+}

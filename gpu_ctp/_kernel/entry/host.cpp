@@ -1,0 +1,74 @@
+// Solves a batch on one CPU thread. The build defines CTP_TARGET, CTP_FORM_KIND and CTP_UNROLLS.
+#include "host.h"
+
+#include <cstdint>
+#include <cstdlib>
+#include <new>
+
+#include "../forms/grid.h"
+#include "../forms/route_list.h"
+#include "../forms/zones.h"
+#include "../solve.h"
+#include "../state/sparse_inverse.h"
+
+namespace ctp::CTP_TARGET {
+namespace {
+
+class Allocation {
+ public:
+  // Large zeroed blocks cost nothing until they are touched.
+  Allocation(Int size, bool zeroed)
+      : bytes_(zeroed ? std::calloc(size + kCacheLine, 1) : std::malloc(size + kCacheLine)) {
+    if (!bytes_) throw std::bad_alloc();
+  }
+  Allocation(const Allocation&) = delete;
+  ~Allocation() { std::free(bytes_); }
+
+  Block block() const {
+    return Block(static_cast<unsigned char*>(bytes_) +
+                 -reinterpret_cast<std::uintptr_t>(bytes_) % kCacheLine);
+  }
+
+ private:
+  static constexpr std::uintptr_t kCacheLine = 64;
+  void* const bytes_;
+};
+
+template <class Form, class Inverse> void run(HostTeam team, const Batch& batch) {
+  const FormTables& tables = batch.form;
+  const Form form({int(tables.limits), int(tables.lines), int(tables.cells), int(tables.rows),
+                   int(tables.columns), int(tables.split)},
+                  tables);
+  Memory sizes = Memory::for_measuring(&team);
+  Worker<HostTeam, Form, Inverse>(team, form, batch, sizes, batch.whole.is_wanted);
+  const Allocation near(sizes.near.used(), Inverse::kNeedsZeroedMemory);
+  const Allocation scanned(sizes.scanned.used(), false);
+  const Allocation far(sizes.far.used(), Inverse::kNeedsZeroedMemory);
+  Memory memory = {near.block(), scanned.block(), far.block()};
+  Worker<HostTeam, Form, Inverse>(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
+}
+
+// The usual numbers of limits get code of their own, except in the build for old processors.
+template <template <int> class Form, class Inverse>
+void run_unrolled(HostTeam team, const Batch& batch) {
+  if constexpr (CTP_UNROLLS) {
+    if constexpr (Form<0>::kIsGrid)
+      if (batch.form.limits == 2) return run<Form<2>, Inverse>(team, batch);
+    if (batch.form.limits == 3) return run<Form<3>, Inverse>(team, batch);
+    if (batch.form.limits == 4) return run<Form<4>, Inverse>(team, batch);
+  }
+  run<Form<0>, Inverse>(team, batch);
+}
+
+}  // namespace
+
+template <FormKind Kind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument) {
+  const HostTeam team{poll, poll_argument};
+  if constexpr (Kind == kGrid) run_unrolled<Grid, DenseInverse>(team, batch);
+  else if constexpr (Kind == kRouteList) run_unrolled<RouteList, DenseInverse>(team, batch);
+  else run_unrolled<RouteList, SparseInverse>(team, batch);
+}
+
+template void solve_batch<CTP_FORM_KIND>(const Batch&, Poll, void*);
+
+}  // namespace ctp::CTP_TARGET

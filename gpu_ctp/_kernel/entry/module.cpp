@@ -1,0 +1,85 @@
+// The Python extension: picks the instruction set, releases the GIL and watches for Ctrl-C.
+#include <nanobind/nanobind.h>
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <cstring>
+
+#include "host.h"
+
+namespace nb = nanobind;
+using Clock = std::chrono::steady_clock;
+
+namespace {
+
+struct StopFlag {
+  std::atomic<bool> raised{false};
+};
+
+struct Watch {
+  const StopFlag& flag;
+  Clock::time_point last_look = Clock::now();
+  bool interrupted = false;
+};
+
+bool poll(void* argument) {
+  Watch& watch = *static_cast<Watch*>(argument);
+  if (Clock::now() - watch.last_look > std::chrono::milliseconds(50)) {
+    nb::gil_scoped_acquire gil;
+    watch.interrupted = PyErr_CheckSignals() != 0;
+    watch.last_look = Clock::now();
+  }
+  return watch.interrupted || watch.flag.raised;
+}
+
+bool has_avx2() {
+#ifdef CTP_WITH_AVX2
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+         __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+#else
+  return false;
+#endif
+}
+
+template <ctp::FormKind Kind> auto* entry_point([[maybe_unused]] bool use_avx2) {
+#ifdef CTP_WITH_AVX2
+  if (use_avx2 && has_avx2()) return &ctp::avx2::solve_batch<Kind>;
+#endif
+  return &ctp::baseline::solve_batch<Kind>;
+}
+
+void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
+  ctp::Batch batch;
+  if (packed.size() != sizeof(batch)) throw nb::value_error("the kernel is from another version");
+  std::memcpy(&batch, packed.data(), sizeof(batch));
+  auto* solve_batch = batch.form.kind == ctp::kGrid ? entry_point<ctp::kGrid>(use_avx2)
+                      : batch.form.kind == ctp::kRouteList
+                          ? entry_point<ctp::kRouteList>(use_avx2)
+                          : entry_point<ctp::kRouteListWithSparseInverse>(use_avx2);
+  Watch watch{flag};
+  {
+    nb::gil_scoped_release released;
+    solve_batch(batch, poll, &watch);
+  }
+  if (watch.interrupted) throw nb::python_error();
+}
+
+// Ten times quicker than `ndarray.ctypes.data`, which shows when solving one small problem.
+std::uintptr_t address(nb::handle array) {
+  Py_buffer view;
+  if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_SIMPLE) != 0) throw nb::python_error();
+  PyBuffer_Release(&view);
+  return reinterpret_cast<std::uintptr_t>(view.buf);
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+  nb::class_<StopFlag>(module, "StopFlag").def(nb::init<>()).def("set", [](StopFlag& flag) {
+    flag.raised = true;
+  });
+  module.def("address", address);
+  module.def("has_avx2", has_avx2);
+  module.def("solve", solve);
+}

@@ -1,0 +1,164 @@
+// The form of a full array with one margin per axis: limit a has a line for each member of axis a.
+//
+// The axes before `split` make the rows and the others the columns. The sum of a cell's duals is
+// then one number of its row plus one of its column, which makes a pass over the cells cheap. The
+// solver reads the caller's arrays where they are, so an Index is the caller's cell number.
+#pragma once
+
+#include "form.h"
+
+namespace ctp::CTP_TARGET {
+
+// `KnownAxes` unrolls the loops over axes, and 0 leaves their number to run time.
+template <int KnownAxes> class Grid : public Variables {
+  using FourLines = unsigned long long;
+  static constexpr int kTableWidth = 8;  // lines per row or column, zero for the other's axes
+
+ public:
+  static constexpr bool kIsGrid = true;
+
+  struct Cell {
+    Index index;
+    FourLines first_four, last_four;
+
+    CTP_INLINE int line(int axis) const {
+      return int((axis < 4 ? first_four : last_four) >> 16 * (axis & 3) & 0xffff);
+    }
+  };
+
+  const int split, rows, columns, padded_columns, indices;
+
+  CTP_INLINE Grid(const Sizes& sizes, const FormTables& tables)
+      : Variables(sizes, sizes.rows * padded(sizes.columns), 0),
+        split(sizes.split),
+        rows(sizes.rows),
+        columns(sizes.columns),
+        padded_columns(padded(sizes.columns)),
+        indices(sizes.cells),
+        axes_(sizes.limits),
+        reciprocal_((1ULL << kReciprocalBits) / (padded_columns / kGroup) + 1),
+        first_line_(tables.first_line),
+        row_lines_(tables.row_lines),
+        column_lines_(tables.column_lines) {}
+
+  CTP_INLINE int limits() const { return KnownAxes ? KnownAxes : axes_; }
+  CTP_INLINE int first_line(int axis) const { return first_line_[axis]; }
+  CTP_INLINE bool is_line(int) const { return true; }
+
+  // Division by multiplication: exact within the limit on cells.
+  CTP_INLINE int row_of(int place) const {
+    return int(unsigned(place) / kGroup * reciprocal_ >> kReciprocalBits);
+  }
+  CTP_INLINE int cell_number(int place) const {
+    return place - row_of(place) * (padded_columns - columns);
+  }
+  CTP_INLINE int place_of(int cell) const {
+    return cell + cell / columns * (padded_columns - columns);
+  }
+  CTP_INLINE Index index_of(int place) const { return Index(cell_number(place)); }
+  CTP_INLINE Index index_at(int row, int column) const { return Index(row * columns + column); }
+  CTP_INLINE int place_at(Index index) const { return place_of(int(index)); }
+
+  CTP_INLINE Cell cell_at(int place) const {
+    const int row = row_of(place), column = place - row * padded_columns;
+    const Line *of_row = row_lines_ + kTableWidth * row,
+               *of_column = column_lines_ + kTableWidth * column;
+    return {index_at(row, column), four_lines(of_row) + four_lines(of_column),
+            limits() > 4 ? four_lines(of_row + 4) + four_lines(of_column + 4) : 0};
+  }
+
+  // The line of a row on an axis before `split`, or of a column on a later one.
+  CTP_INLINE int line_at(int row_or_column, int axis) const {
+    return (axis < split ? row_lines_ : column_lines_)[kTableWidth * row_or_column + axis];
+  }
+
+  // The rows or the columns that lie on the lines of one axis: each line has a run in every period.
+  struct Entries {
+    int count, period, run, first_line;
+
+    template <class Body> CTP_INLINE void each(int line, Body body) const {
+      CTP_ROLLED
+      for (int at = (line - first_line) * run; at < count; at += period) {
+        CTP_ROLLED
+        for (int i = at; i < at + run; ++i) body(i);
+      }
+    }
+  };
+  CTP_INLINE Entries entries_of(int axis) const {
+    int run = 1;
+    CTP_ROLLED
+    for (int later = axis + 1; later < (axis < split ? split : limits()); ++later)
+      run *= line_count(*this, later);
+    return {axis < split ? rows : columns, run * line_count(*this, axis), run, first_line(axis)};
+  }
+
+  template <class Number> class Sums {
+   public:
+    Number *const of_row, *const of_column;
+
+    CTP_INLINE Sums(const Grid& grid, Block& block, Block& far)
+        : of_row(block.take<Number>(grid.rows)),
+          of_column(block.take<Number>(grid.padded_columns)),
+          partial_(far.take<Number>(kFloats == 1 ? 0 : larger(grid.rows, grid.padded_columns))) {}
+
+    template <class Team>
+    CTP_INLINE void set(Team& team, const Grid& grid, const Number* per_line) {
+      sum_axes(team, grid, per_line, 0, grid.split, of_row);
+      sum_axes(team, grid, per_line, grid.split, grid.limits(), of_column);
+    }
+
+    // Calls use(minus), where minus(pack, row, column) takes those cells' sums from the pack.
+    template <class Use> CTP_INLINE auto read(Use use) const {
+      return use([rows = of_row, columns = of_column](auto pack, Int row, Int column) {
+        return pack - load(columns + column) - rows[row];
+      });
+    }
+
+   private:
+    Number* const partial_;
+
+    template <class Team>
+    CTP_INLINE void sum_axes(Team& team, const Grid& grid, const Number* per_line, int first,
+                             int end, Number* sums) {
+      if constexpr (kFloats == 1) {
+        team.each(first == 0 ? grid.rows : grid.columns, [&](int i) {
+          Number sum = per_line[grid.line_at(i, first)];
+          for (int axis = first + 1; axis < end; ++axis) sum += per_line[grid.line_at(i, axis)];
+          sums[i] = sum;
+        });
+      } else {
+        // Vector units cannot gather quickly, so the table grows one axis at a time instead.
+        constexpr int width = kWidth<Number>;
+        const Number* from = per_line + grid.first_line(end - 1);
+        int length = line_count(grid, end - 1);
+        if (end - first == 1)
+          for (int i = 0; i < length; i += width) store(sums + i, load(from + i));
+        for (int axis = end - 2; axis >= first; --axis) {
+          Number* const table = (axis - first) % 2 ? partial_ : sums;
+          Number* to = table;
+          const int last_line = grid.first_line(axis + 1);
+          for (int line = grid.first_line(axis); line < last_line; ++line, to += length) {
+            const auto entry = splat(per_line[line]);
+            for (int i = 0; i < length; i += width) store(to + i, load(from + i) + entry);
+          }
+          from = table;
+          length = int(to - table);
+        }
+      }
+    }
+  };
+
+ private:
+  static constexpr int kReciprocalBits = 43;
+  const int axes_;
+  const unsigned long long reciprocal_;
+  const int* const first_line_;
+  const Line *const row_lines_, *const column_lines_;
+
+  static CTP_INLINE int padded(int count) { return (count + kGroup - 1) / kGroup * kGroup; }
+  static CTP_INLINE FourLines four_lines(const Line* at) {
+    return *reinterpret_cast<const FourLines*>(at);
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,103 @@
+// The form for limits on any axes, for minimums, and for arrays in which few routes are open.
+//
+// Only the listed routes have a place, and a table gives their lines. Python sorts them into
+// *groups* of kGroup whose lines, on each limit, fall in one aligned run of kGroup lines. A pass
+// over the cells then needs one shuffle per limit and group, where it would need eight loads.
+//
+// A route that has no line on some limit is given the spare line number `lines`. Every vector is
+// zero there. Costs and capacities are copied into the order of the places, so an Index is a place.
+#pragma once
+
+#include "form.h"
+
+namespace ctp::CTP_TARGET {
+
+// `KnownLimits` unrolls the loops over limits, and 0 leaves their number to run time.
+template <int KnownLimits> class RouteList : public Variables {
+ public:
+  static constexpr bool kIsGrid = false;
+  static constexpr int columns = kGroup, padded_columns = kGroup;  // a row is a group
+
+  struct Cell {
+    Index index;
+    const Line* lines;
+
+    CTP_INLINE int line(int limit) const { return lines[limit * kGroup]; }
+  };
+
+  const int rows, indices;
+
+  CTP_INLINE RouteList(const Sizes& sizes, const FormTables& tables)
+      : Variables(sizes, sizes.rows * kGroup, 1),
+        rows(sizes.rows),
+        indices(places),
+        limits_(sizes.limits),
+        tables_(tables) {}
+
+  CTP_INLINE int limits() const { return KnownLimits ? KnownLimits : limits_; }
+  CTP_INLINE int first_line(int limit) const { return tables_.first_line[limit]; }
+  CTP_INLINE bool is_line(int line) const { return line < lines; }
+
+  CTP_INLINE int row_of(int place) const { return unsigned(place) / kGroup; }
+  CTP_INLINE int cell_number(int place) const { return tables_.cell_of_place[place]; }
+  CTP_INLINE int place_of(int cell) const { return tables_.place_of_cell[cell]; }
+  CTP_INLINE Index index_of(int place) const { return Index(place); }
+  CTP_INLINE Index index_at(int row, int column) const { return Index(row * kGroup + column); }
+  CTP_INLINE int place_at(Index index) const { return int(index); }
+
+  // The table runs by group, then limit, then place within the group.
+  CTP_INLINE Cell cell_at(int place) const {
+    const Int group = row_of(place);
+    return {Index(place),
+            tables_.place_lines + group * limits() * kGroup + unsigned(place) % kGroup};
+  }
+
+  // The places of a line, in rising order.
+  CTP_INLINE const int* places_of(int line) const {
+    return tables_.places_by_line + tables_.first_place[line];
+  }
+  CTP_INLINE int place_count(int line) const {
+    return tables_.first_place[line + 1] - tables_.first_place[line];
+  }
+
+  // The groups are cut into *zones* of equal length: one group each, unless that would make more
+  // than kMostZones. A line has a bit for each zone that holds one of its routes.
+  CTP_INLINE const unsigned char* zones_of(int line) const {
+    return tables_.line_zones + line * tables_.zone_bytes;
+  }
+  CTP_INLINE int zone_bytes() const { return int(tables_.zone_bytes); }
+  CTP_INLINE int groups_per_zone() const { return int(tables_.groups_per_zone); }
+
+  template <class Number> class Sums {
+   public:
+    CTP_INLINE Sums(const RouteList& list, Block&, Block&)
+        : lines_(list.tables_.place_lines), limits_(list.limits_) {}
+
+    template <class Team> CTP_INLINE void set(Team&, const RouteList&, const Number* per_line) {
+      per_line_ = per_line;
+    }
+
+    // As for a grid.
+    template <class Use> CTP_INLINE auto read(Use use) const {
+      const int given = limits_;
+      return use([lines = lines_, per_line = per_line_, given](auto pack, Int group, Int column) {
+        const int limits = KnownLimits ? KnownLimits : given;
+        const Line* of_cells = lines + group * limits * kGroup + column;
+        for (int limit = 0; limit < limits; ++limit)
+          pack -= look_up_nearby(per_line, of_cells + limit * kGroup);
+        return pack;
+      });
+    }
+
+   private:
+    const Line* const lines_;
+    const int limits_;
+    const Number* per_line_ = nullptr;
+  };
+
+ private:
+  const int limits_;
+  const FormTables& tables_;
+};
+
+}  // namespace ctp::CTP_TARGET

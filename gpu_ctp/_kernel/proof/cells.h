@@ -1,0 +1,55 @@
+// What both proofs need to know about the cells. They read the caller's own costs and capacities,
+// every cell of them, in float64, and trust neither the screen's costs nor the inverse.
+#pragma once
+
+#include "../state/search.h"
+
+namespace ctp::CTP_TARGET {
+
+template <class Form> struct ProofArrays {
+  typename Form::template Sums<double> sums;
+  double* const miss;     // per line: its target less what the plan puts on it
+  double* const surplus;  // per line
+
+  CTP_INLINE ProofArrays(const Form& form, Memory& memory)
+      : sums(form, memory.scanned, memory.far),
+        miss(memory.near.take<double>(form.padded_lines)),
+        surplus(memory.near.take<double>(form.padded_lines)) {}
+};
+
+// The most that a cell needs to carry above its minimum: its room, or what its lines allow or ask.
+template <class S> CTP_INLINE double reach_of(const S& s, const typename S::Cell& cell) {
+  double allowed = infinity(), asked = 0;
+  for (int limit = 0; limit < s.form.limits(); ++limit) {
+    const int line = cell.line(limit);
+    allowed = smaller(allowed, s.lines.dual_floor[line] < 0 ? s.lines.quantity[line] : infinity());
+    asked = larger(asked, s.lines.quantity[line]);
+  }
+  if (s.cells.cost[cell.index] < 0 && !s.pricing.feasibility_only) asked = infinity();
+  return smaller(s.cells.room[cell.index], allowed < infinity() ? allowed : asked);
+}
+
+// Finds the cells whose lines' weights add up to more than their cost, and the full cells. Without
+// costs, finds those where they add up to more than zero.
+template <bool WithCosts, class S, class Form>
+CTP_STEP int find_attractive_cells(S& s, ProofArrays<Form>& arrays, const double* weights) {
+  arrays.sums.set(s.team, s.form, weights);
+  const int columns = s.form.columns, length = s.form.indices;
+  if constexpr (Form::kIsGrid)  // padding must attract nothing
+    s.team.each(s.form.padded_columns - columns,
+                [&](int i) { arrays.sums.of_column[columns + i] = -infinity(); });
+  return arrays.sums.read([&](auto minus_weights) {
+    return find_cells(
+        s, [=, costs = s.cells.cost, screen = s.screen.costs()](Int row, Int column, Int place) {
+          unsigned mask = WithCosts ? mask_of(Screen<Form>::are_full(load(screen + place))) : 0;
+          for (int part = 0; part < kFloats; part += kDoubles) {
+            const Doubles cost =
+                WithCosts ? costs.pack(Index(row * columns + column), part, length) : Doubles{};
+            mask |= mask_of(cost < -minus_weights(Doubles{}, row, column + part)) << part;
+          }
+          return mask;
+        });
+  });
+}
+
+}  // namespace ctp::CTP_TARGET

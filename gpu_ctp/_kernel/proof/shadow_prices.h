@@ -1,0 +1,70 @@
+// The duals as they are checked and reported.
+#pragma once
+
+#include "../state/basis.h"
+#include "../state/load.h"
+
+namespace ctp::CTP_TARGET {
+
+// The two sets of a tie hold the same cells, so a constant can move from the duals of one to those
+// of the other. The largest line of the later set gets a dual of zero.
+template <class S> CTP_STEP void normalise_duals(S& s) {
+  const Ties& ties = s.batch.rules.by_order;
+  CTP_ROLLED
+  for (int tie = int(ties.count) - 1; tie >= 0; --tie) {
+    const int later = 2 * tie + 1;
+    int largest = ties.lines[ties.start[later]];
+    CTP_ROLLED
+    for (int i = ties.start[later] + 1; i < ties.start[later + 1]; ++i) {
+      const int line = ties.lines[i];
+      largest = s.lines.quantity[line] > s.lines.quantity[largest] ? line : largest;
+    }
+    const double shift = s.dual[largest];
+    each_tied_line(s, ties, later, [&](int line) { s.dual[line] -= shift; });
+    each_tied_line(s, ties, later - 1, [&](int line) { s.dual[line] += shift; });
+  }
+}
+
+// Corrects the duals for what they miss on the basic cells. Residuals that are only rounding are
+// left out: from a big-M cell they would swamp the small duals.
+template <class S> CTP_STEP void refine_duals(S& s) {
+  constexpr double kResidualNoise = 4 * kEvaluation;
+  s.team.each(s.form.lines, [&](int row) {
+    const int variable = s.basis.variable[row];
+    s.row_operand[row] = 0;
+    if (!s.form.is_cell(variable)) return;
+    const auto cell = s.form.cell_at(variable);
+    const double cost = s.cost_of(variable), residual = cost - sum_over(s.form, cell, s.dual);
+    if (magnitude(residual) > kResidualNoise * s.cost_terms(cell, cost))
+      s.row_operand[row] = residual;
+  });
+  s.inverse.add_transposed_product(s.team, s.dual, s.row_operand);
+}
+
+// Fixes the duals that will be reported: normalised, within their bounds, and free of noise.
+// Returns whether one was out of its bounds by more than noise.
+template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
+  refresh_duals(s);
+  CTP_ROLLED
+  for (int round = 0; round <= refinements; ++round) {
+    if (round > 0) refine_duals(s);
+    normalise_duals(s);
+  }
+  s.team.each(s.form.lines, [&](int row) {
+    const int variable = s.basis.variable[row];
+    if (!s.form.is_cell(variable) && !s.form.is_artificial(variable))
+      s.dual[s.form.line_of(variable)] = s.cost_of(variable);
+  });
+  const double smallest_cost = s.cells.costs.smallest;
+  bool out_of_bounds = false;
+  s.team.each(s.form.lines, [&](int line) {
+    const double dual = s.dual[line];
+    s.dual[line] =
+        s.lines.allowed_dual(line, magnitude(dual) > kEvaluation * smallest_cost ? dual : 0);
+    out_of_bounds |=
+        magnitude(dual - s.dual[line]) > kCostNoise * (magnitude(dual) + smallest_cost);
+  });
+  return s.team.any(out_of_bounds);
+}
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,132 @@
+// Warm starts: from the basis and the full cells of an earlier result.
+//
+// When a batch shares one such *anchor*, a team builds its inverse once. When the batch shares its
+// *network* too (costs, capacities and minimums), so are the screen, the duals and the working set.
+// A copy has the same bits as a fresh build, so no result depends on which team took which problem.
+#pragma once
+
+#include "../state/basis.h"
+#include "../state/load.h"
+
+namespace ctp::CTP_TARGET {
+
+class WarmStart {
+ public:
+  // Whether the anchor's duals are known to give every cell a reduced cost of the right sign.
+  bool is_dual_feasible = false;
+
+  template <class Form>
+  CTP_INLINE WarmStart(const Form& form, Memory& memory)
+      : variable_(memory.far.take<int>(form.lines)),
+        dual_(memory.far.take<double>(form.padded_lines)),
+        full_flow_(memory.far.take<double>(form.padded_lines)) {}
+
+  // A cell starts full only if its room is within `far_bound`, which follows the quantities.
+  CTP_INLINE bool can_reuse_network(const Cells& cells) const {
+    return has_network_ && largest_full_ < cells.far_bound() &&
+           cells.far_bound() <= smallest_left_empty_;
+  }
+
+  // Leaves the stored vertex with its values and duals. Unless `reuse`, needs a fresh screen.
+  template <class S> CTP_STEP void start(S& s, Int problem, bool reuse) {
+    const Vertices& warm = s.batch.warm;
+    const Int source = problem * s.batch.warm_stride;
+    if (reuse) {
+      s.screen.restore(s.team, s.form);
+      copy_lines(s, s.dual, dual_);
+      restore_basis(s);
+    } else {
+      install_basis(s, warm.basis + source * s.form.lines);
+      install_full_cells(s, warm.full_cells + warm.full_start[source], warm.full_count[source]);
+      refresh_duals(s);
+      is_dual_feasible = false;
+      has_network_ = has_inverse_ && shares_network(s.batch);
+      if (has_network_) {
+        s.screen.save(s.team, s.form);
+        copy_lines(s, dual_, s.dual);
+      }
+    }
+    if (has_network_ && wants_working_set(s)) {
+      if (!reuse || !s.working_set.is_of_anchor()) start_working_set(s);
+      s.working_set.keep_for_anchor();
+      s.working_set.restart();
+    }
+    copy_lines(s, s.line_operand, s.lines.target);
+    add_multiple(s.team, s.line_operand, -1, full_flow_, s.form.padded_lines);
+    solve_values(s, s.line_operand);
+  }
+
+ private:
+  int* const variable_;      // per row of the anchor's basis
+  double* const dual_;       // per line
+  double* const full_flow_;  // per line: what the cells that start full put on it
+  bool has_inverse_ = false, has_network_ = false;
+  double largest_full_ = 0, smallest_left_empty_ = 0;  // among the rooms of the stored full cells
+
+  static CTP_INLINE bool shares_network(const Batch& batch) {
+    return batch.warm_stride == 0 && is_shared(batch.cost) && is_shared(batch.capacity) &&
+           is_shared(batch.minimum) && batch.rules.bounding_limits != 0;
+  }
+
+  // A stored variable, or -1 if this problem has no such variable.
+  template <class S> static CTP_INLINE int usable_variable(const S& s, int stored) {
+    if (stored < 0 || stored >= s.form.cells + 3 * s.form.lines) return -1;
+    const int variable = from_stored(s.form, stored);
+    if (variable < 0) return -1;
+    if (s.form.is_surplus(variable))
+      return s.lines.dual_floor[s.form.line_of(variable)] == 0 ? variable : -1;
+    const double cost =
+        s.form.is_cell(variable) ? s.cells.cost[s.form.index_of(variable)] : s.cost_of(variable);
+    return cost < infinity() ? variable : -1;
+  }
+
+  template <class S> CTP_STEP void restore_basis(S& s) {
+    s.inverse.restore(s.team);
+    s.team.each(s.form.lines, [&](int row) {
+      const int variable = s.basis.variable[row] = variable_[row];
+      s.basis.upper[row] = s.upper_of(variable);
+      if (s.form.is_cell(variable)) s.screen.mark_basic(variable);
+    });
+  }
+
+  template <class S> CTP_STEP void install_basis(S& s, const int* stored) {
+    bool incomplete = false;
+    s.team.each(s.form.lines, [&](int row) {
+      s.basis.wanted[row] = usable_variable(s, stored[row]);
+      incomplete |= s.basis.wanted[row] < 0;
+    });
+    const bool is_anchor = s.batch.warm_stride == 0 && !s.team.any(incomplete);
+    if (is_anchor && has_inverse_) return restore_basis(s);
+    build_basis(s);
+    if (!is_anchor) return;
+    s.inverse.save(s.team);
+    s.team.each(s.form.lines, [&](int row) { variable_[row] = s.basis.variable[row]; });
+    has_inverse_ = true;
+  }
+
+  template <class S> CTP_STEP void install_full_cells(S& s, const int* stored, int count) {
+    double largest_full = 0, smallest_left_empty = infinity();
+    s.team.each(count, [&](int i) {
+      const int place = s.form.place_of(stored[i]);
+      if (place < 0 || !s.screen.can_move(place)) return;
+      const double room = s.cells.room[s.form.index_of(place)];
+      if (room < s.cells.far_bound()) {
+        s.screen.flip(place);
+        largest_full = larger(largest_full, room);
+      } else {
+        smallest_left_empty = smaller(smallest_left_empty, room);
+      }
+    });
+    largest_full_ = s.team.max(largest_full);
+    smallest_left_empty_ = s.team.min(smallest_left_empty);
+    const auto place = [&](int i) { return s.form.place_of(stored[i]); };
+    clear_lines(s, full_flow_);
+    add_to_lines(
+        s, full_flow_, count, [&](int i) { return larger(place(i), 0); },
+        [&](int i, const auto& cell) {
+          return place(i) >= 0 && s.screen.is_full(place(i)) ? s.cells.room[cell.index] : 0;
+        });
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,231 @@
+// The inverse of the basis matrix B, as a full square with a padded column per line.
+//
+// When a column a replaces row r's, with w = inverse * a, the new inverse is the old one less
+// (w - e_r) / w_r times its row r: the product form of Dantzig and Orchard-Hays, multiplied out.
+// The same loop keeps the squared length of each row, which the dual simplex needs for its
+// steepest-edge choice (Forrest and Goldfarb).
+//
+// sparse_inverse.h offers the same, and this file describes each member.
+#pragma once
+
+#include "../forms/form.h"
+#include "../platform/vectors.h"
+#include "../tolerances.h"
+
+namespace ctp::CTP_TARGET {
+
+CTP_INLINE Doubles without_noise(Doubles entries) {
+  return exceeds(entries, kInverseZero) ? entries : Doubles{};
+}
+
+// A row times its own column is one, and a column has at most kMaxLimits ones.
+constexpr double kLeastRowNorm = 1.0 / kMaxLimits;
+
+struct SolvedRows {
+  Doubles value, terms;  // the inverse times a vector, and the scale of its rounding error
+};
+
+class DenseInverse {
+ public:
+  static constexpr bool kNeedsZeroedMemory = false;
+
+  double* const row;         // per line: the row last loaded
+  double* const column;      // per row: the inverse times the column last loaded
+  double* const row_norm;    // per row: its squared length
+  int* const nonzero_lines;  // where `row` is not zero
+  int nonzero_count = 0;
+
+  template <class Form>
+  CTP_INLINE DenseInverse(const Form& form, Memory& memory)
+      : row(memory.near.take<double>(form.padded_lines)),
+        column(memory.near.take<double>(form.padded_lines)),
+        row_norm(memory.near.take<double>(form.padded_lines)),
+        nonzero_lines(memory.near.take<int>(form.lines)),
+        size_(form.lines),
+        stride_(form.padded_lines),
+        columns_(form.lines + !Form::kIsGrid),
+        entries_(memory.near.take<double>(Int(columns_) * stride_)),
+        saved_entries_(memory.far.take<double>(Int(size_) * stride_)),
+        saved_norm_(memory.far.take<double>(stride_)) {}
+
+  template <class Team> CTP_STEP void set_identity(Team& team) {
+    team.template each_pair<kDoubles>(columns_, stride_, [&](int line, int first_row) {
+      const double one = line < size_ ? 1.0 : 0.0;
+      store(of_line(line) + first_row, at_position(line - first_row) ? splat(one) : Doubles{});
+    });
+    team.template each<kDoubles>(stride_, [&](int i) { store(row_norm + i, splat(1.0)); });
+  }
+
+  // For a basis whose inverse can be written down. The caller sees to `row_norm`.
+  CTP_INLINE void set(int basis_row, int line, double entry) { of_line(line)[basis_row] = entry; }
+
+  template <class Team> CTP_STEP void load_row(Team& team, int basis_row) {
+    const double* entries = entries_ + basis_row;
+    const int stride = stride_, last = size_ - 1;
+    double* to = row;
+    team.template each<kDoubles>(stride, [=](int first) {
+      const Doubles pack =
+          gather([=](int i) { return entries[smaller(first + i, last) * stride]; });
+      store(to + first, among_first(last + 1 - first) ? without_noise(pack) : Doubles{});
+    });
+    nonzero_count = team.template compact_packs<kDoubles>(
+        stride, nonzero_lines, [=](int first) { return mask_of(!is_zero(load(to + first))); });
+  }
+
+  // Calls body(first_line) for at least those packs of `row` that are not zero, in order.
+  template <class Team, class Body> CTP_INLINE void each_row_pack(Team& team, Body body) const {
+    team.template each<kDoubles>(stride_, body);
+  }
+
+  template <class Team, class Form>
+  CTP_STEP void load_column(Team& team, const Form& form, int variable) {
+    if (form.is_cell(variable)) {
+      const auto cell = form.cell_at(variable);
+      team.template each<kDoubles>(stride_, [&](int first_row) {
+        Doubles sum = load(of_line(cell.line(0)) + first_row);
+        for (int limit = 1; limit < form.limits(); ++limit)
+          sum += load(of_line(cell.line(limit)) + first_row);
+        store(column + first_row, without_noise(sum));
+      });
+    } else {
+      const double* entries = of_line(form.line_of(variable));
+      const double sign = form.sign_of(variable);
+      team.template each<kDoubles>(stride_, [&](int first_row) {
+        store(column + first_row, without_noise(times_sign(load(entries + first_row), sign)));
+      });
+    }
+  }
+
+  // per_row += factor * column
+  template <class Team>
+  CTP_INLINE void add_column(Team& team, double* per_row, double factor) const {
+    add_multiple(team, per_row, factor, column, stride_);
+  }
+
+  // The loaded column takes the place of the loaded row's.
+  template <class Team> CTP_STEP void update(Team& team, int pivot_row) {
+    const double reciprocal = reciprocal_of(column[pivot_row]);
+    Doubles squares = {};
+    each_row_pack(team, [&](int line) { squares += load(row + line) * load(row + line); });
+    const double norm = team.rough_sum(sum_of(squares));
+
+    team.template each<kPacksToUpdate * kDoubles>(stride_, [&](int first) {
+      with_packs<kPacksToUpdate>(
+          first, [&](auto packs) { update_rows<packs.count>(first, pivot_row, reciprocal, norm); });
+    });
+  }
+
+  // Calls body(first_row, SolvedRows) for each pack of rows of the inverse times `per_line`.
+  template <class Team, class Body>
+  CTP_INLINE void solve(Team& team, const double* per_line, const double* scale, Body body) {
+    team.template each<kPacksToSolve * kDoubles>(stride_, [&](int first) {
+      with_packs<kPacksToSolve>(first, [&](auto packs) {
+        SolvedRows solved[packs.count] = {};
+        CTP_ROLLED
+        for (int line = 0; line < size_; ++line)
+          for (int p = 0; p < packs.count; ++p) {
+            const Doubles entries = without_noise(load(of_line(line) + first + p * kDoubles));
+            solved[p].value += entries * per_line[line];
+            solved[p].terms += magnitude(entries) * scale[line];
+          }
+        for (int p = 0; p < packs.count; ++p) body(first + p * kDoubles, solved[p]);
+      });
+    });
+  }
+
+  // per_row += inverse * per_line
+  template <class Team>
+  CTP_INLINE void add_product(Team& team, double* per_row, const double* per_line) {
+    team.template each<kPacksToSolve * kDoubles>(stride_, [&](int first) {
+      with_packs<kPacksToSolve>(first, [&](auto packs) {
+        Doubles sum[packs.count];
+        for (int p = 0; p < packs.count; ++p) sum[p] = load(per_row + first + p * kDoubles);
+        CTP_ROLLED
+        for (int line = 0; line < size_; ++line)
+          for (int p = 0; p < packs.count; ++p)
+            sum[p] += load(of_line(line) + first + p * kDoubles) * per_line[line];
+        for (int p = 0; p < packs.count; ++p) store(per_row + first + p * kDoubles, sum[p]);
+      });
+    });
+  }
+
+  // per_row += factor * the inverse times a cell's column. The loaded column is lost.
+  template <class Team, class Form>
+  CTP_INLINE void add_cell(Team& team, const Form& form, double* per_row, double factor,
+                           int place) {
+    load_column(team, form, place);
+    add_column(team, per_row, factor);
+  }
+
+  // Whether `add_product` is quicker than adding this many cells' columns one by one.
+  CTP_INLINE bool prefers_product(int cells, int limits) const { return cells * limits > size_; }
+
+  // per_line += per_row * inverse
+  template <class Team>
+  CTP_STEP void add_transposed_product(Team& team, double* per_line, const double* per_row) {
+    team.each(size_, [&](int line) {
+      Doubles sum = {};
+      CTP_ROLLED
+      for (int first_row = 0; first_row < stride_; first_row += kDoubles)
+        sum += without_noise(load(of_line(line) + first_row)) * load(per_row + first_row);
+      per_line[line] += sum_of(sum);
+    });
+  }
+
+  template <class Team> CTP_INLINE void save(Team& team) {
+    copy(team, saved_entries_, entries_, size_ * stride_);
+    copy(team, saved_norm_, row_norm, stride_);
+  }
+  template <class Team> CTP_INLINE void restore(Team& team) {
+    copy(team, entries_, saved_entries_, size_ * stride_);
+    copy(team, row_norm, saved_norm_, stride_);
+  }
+
+ private:
+  // A CPU keeps several packs of rows in registers across the lines, so that their sums overlap.
+  static constexpr int kPacksToUpdate = kDoubles == 1 ? 1 : 6,
+                       kPacksToSolve = kDoubles == 1 ? 1 : 4;
+  template <int Count> struct Packs {
+    static constexpr int count = Count;
+  };
+
+  const int size_, stride_, columns_;  // a route list's spare line has a column of zeros
+  double *const entries_, *const saved_entries_, *const saved_norm_;
+
+  CTP_INLINE double* of_line(int line) const { return entries_ + line * stride_; }
+
+  // Calls body(Packs<n>) for as many packs of rows as there are from `first` on, up to `Most`.
+  template <int Most, class Body> CTP_INLINE void with_packs(int first, Body body) const {
+    if constexpr (Most > 1)
+      if (first + Most * kDoubles > stride_) return with_packs<Most - 1>(first, body);
+    body(Packs<Most>());
+  }
+
+  template <int Count>
+  CTP_INLINE void update_rows(int first, int pivot_row, double reciprocal, double pivot_norm) {
+    Doubles factor[Count], product[Count] = {};
+    for (int p = 0; p < Count; ++p) {
+      const int first_row = first + p * kDoubles;
+      const Doubles unit = at_position(pivot_row - first_row) ? splat(1.0) : Doubles{};
+      factor[p] = (load(column + first_row) - unit) * reciprocal;
+    }
+    CTP_BY_TWO
+    for (int i = 0; i < nonzero_count; ++i) {
+      const int line = nonzero_lines[i];
+      const Doubles entry = splat(row[line]);
+      double* entries = of_line(line) + first;
+      for (int p = 0; p < Count; ++p) {
+        const Doubles old = load(entries + p * kDoubles);
+        product[p] += old * entry;
+        store(entries + p * kDoubles, old - factor[p] * entry);
+      }
+    }
+    for (int p = 0; p < Count; ++p) {
+      double* norm = row_norm + first + p * kDoubles;
+      const Doubles updated = load(norm) + factor[p] * (factor[p] * pivot_norm - 2 * product[p]);
+      store(norm, higher(updated, splat(kLeastRowNorm)));
+    }
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,214 @@
+// Reads one problem into `lines` and `cells`: validates it, shifts its minimums away, reconciles
+// its totals and measures its scales.
+#pragma once
+
+#include "rounding.h"
+
+namespace ctp::CTP_TARGET {
+
+// Once per team. Past the last line, every vector is zero and stays so.
+template <class S> CTP_STEP void load_rules(S& s) {
+  s.team.each(s.form.padded_lines, [&](int line) {
+    const bool is_line = line < s.form.lines;
+    s.lines.dual_floor[line] = is_line ? s.batch.rules.dual_floor[line] : 0;
+    s.lines.dual_ceiling[line] = is_line ? s.batch.rules.dual_ceiling[line] : infinity();
+    s.lines.quantity[line] = s.dual[line] = s.inverse.row[line] = 0;
+    s.basis.upper[line] = s.row_operand[line] = 0;
+  });
+}
+
+CTP_INLINE bool is_shared(const CellInput& input) { return input.stride == 0 && !input.factors; }
+
+// `closed` is what padding holds, and what zero times infinity means.
+template <class S>
+CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* copy,
+                            double closed) {
+  const double* data = input.data + problem * input.stride;
+  if (S::Form::kIsGrid && !input.factors) return {data};
+  if (s.cells.holds_shared_data && is_shared(input)) return {copy};
+  const double* factors = input.factors ? input.factors + problem * input.group_count : nullptr;
+  const int *groups = input.groups, *cell_of_place = s.batch.form.cell_of_place;
+  const auto copy_cells = [&](auto value_of) {
+    const auto read = [=](int index) {
+      const int cell = S::Form::kIsGrid ? index : cell_of_place[index];
+      const double value = value_of(larger(cell, 0));
+      return cell < 0 ? closed : value;
+    };
+    s.team.stream(s.form.indices, read, [=](int index, double value) { copy[index] = value; });
+  };
+  if (S::Form::kIsGrid || factors)
+    copy_cells([=](int cell) {
+      const double product = data[cell] * factors[groups[cell]];
+      return is_nan(product) ? closed : product;
+    });
+  else copy_cells([=](int cell) { return data[cell]; });
+  return {copy};
+}
+
+// The least of some numbers, and the smallest magnitude among them that is not zero.
+struct Extremes {
+  double least,
+      nearest_zero;  // `least` is zero if none is negative, and minus infinity if one is NaN
+};
+
+template <class S> CTP_STEP Extremes measure(S& s, const double* numbers, int count) {
+  Doubles least = {}, smallest = splat(infinity());
+  unsigned invalid = 0;
+  const auto read = [=](int i) { return load_within(numbers, i, count, 0); };
+  s.team.template stream<kDoubles>(count, read, [&](int, Doubles pack) {
+    invalid |= mask_of(is_nan(pack));
+    least = most_negative(pack, least);
+    smallest = lower(is_zero(pack) ? splat(infinity()) : size_of(pack), smallest);
+  });
+  return {s.team.min(invalid ? -infinity() : min_of(least)), s.team.min(min_of(smallest))};
+}
+
+// A bad number is an error even on a route that the list leaves out.
+template <class S> CTP_STEP bool unlisted_cells_are_valid(S& s, Int problem) {
+  if (S::Form::kIsGrid || s.batch.form.routes == s.form.cells) return true;
+  const auto least = [&](const CellInput& input) {
+    if (!input.data || (input.stride == 0 && s.cells.holds_shared_data)) return 0.0;
+    return measure(s, input.data + problem * input.stride, s.form.cells).least;
+  };
+  return least(s.batch.cost) > -infinity() && least(s.batch.capacity) >= 0;
+}
+
+// Returns false if a cost is NaN or minus infinity.
+template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
+  Cells& cells = s.cells;
+  cells.cost = read_cells(s, s.batch.cost, problem, cells.cost_copy, infinity());
+  cells.room = cells.capacity = read_cells(s, s.batch.capacity, problem, cells.capacity_copy, 0);
+  if (s.has_minimums())
+    cells.minimum = read_cells(s, s.batch.minimum, problem, cells.minimum_copy, 0);
+  bool valid = unlisted_cells_are_valid(s, problem);
+  if (!cells.holds_shared_data || !is_shared(s.batch.cost)) {
+    const Extremes costs = measure(s, cells.cost.data, s.form.indices);
+    cells.costs = {costs.nearest_zero < infinity() ? costs.nearest_zero : 1, costs.least < 0};
+    valid &= costs.least > -infinity();
+  }
+  cells.holds_shared_data = valid;
+  return valid;
+}
+
+// Returns false if a quantity is negative, infinite or NaN.
+template <class S> CTP_STEP bool load_quantities(S& s, Int problem, bool is_whole) {
+  const Batch& batch = s.batch;
+  bool invalid = false;
+  double least = infinity(), largest = 0, bound = infinity();
+  CTP_ROLLED
+  for (int limit = 0; limit < s.form.limits(); ++limit) {
+    const double* given = batch.quantity[limit] + problem * batch.quantity_stride[limit];
+    const int first = s.form.first_line(limit);
+    double of_limit = 0;
+    s.team.each(line_count(s.form, limit), [&](int member) {
+      const double quantity = s.lines.quantity[first + member] =
+          is_whole ? whole_quantity(s, first + member, given[member]) : given[member];
+      invalid |= is_negative_or_nan(quantity) || rank(quantity) == rank(infinity());
+      least = lower(least, is_zero(quantity) ? infinity() : quantity);
+      of_limit = higher(of_limit, quantity);
+    });
+    of_limit = s.team.max(of_limit);
+    largest = higher(largest, of_limit);
+    if (batch.rules.bounding_limits >> limit & 1 && !is_zero(of_limit))
+      bound = lower(bound, of_limit);
+  }
+  s.cells.flow_scale = largest > 0 ? smaller(bound, largest) : 1;
+  s.lines.least_scale = smaller(s.team.min(least), s.cells.flow_scale);
+  return !s.team.any(invalid);
+}
+
+// Calls body(line) for the lines of one set of a tie: set 2i or 2i + 1 for tie i.
+template <class S, class Body>
+CTP_INLINE void each_tied_line(S& s, const Ties& ties, int set, Body body) {
+  const int* lines = ties.lines + ties.start[set];
+  s.team.each(ties.start[set + 1] - ties.start[set], [&](int i) { body(lines[i]); });
+}
+
+template <class S> CTP_INLINE double tied_total(const S& s, const Ties& ties, int set) {
+  double total = 0;
+  CTP_ROLLED
+  for (int i = ties.start[set]; i < ties.start[set + 1]; ++i)
+    total += s.lines.quantity[ties.lines[i]];
+  return total;
+}
+
+// Scales the less precise set of each tie to the other's total. If the two are further apart than
+// rounding explains, returns false with a Farkas ray in `ray`: one set minus the other.
+template <class S> CTP_STEP bool reconcile_totals(S& s) {
+  constexpr double kExactIntegers = 0x1p53;  // past this, even sums of whole numbers round
+  const Ties& ties = s.batch.rules.by_precision;
+  CTP_ROLLED
+  for (int tie = 0; tie < ties.count; ++tie) {
+    const double wanted = tied_total(s, ties, 2 * tie), total = tied_total(s, ties, 2 * tie + 1);
+    if (total == wanted) continue;
+    const double size = larger(total, wanted);
+    const double of_sums = size < kExactIntegers ? 0 : 2 * kRounding * s.form.lines;
+    if (magnitude(total - wanted) > (ties.rounding[tie] + of_sums) * size) {
+      const double sign = total > wanted ? 1 : -1;
+      clear_lines(s, s.ray);
+      each_tied_line(s, ties, 2 * tie, [&](int line) { s.ray[line] = -sign; });
+      each_tied_line(s, ties, 2 * tie + 1, [&](int line) { s.ray[line] = sign; });
+      return false;
+    }
+    each_tied_line(s, ties, 2 * tie + 1,
+                   [&](int line) { s.lines.quantity[line] *= wanted / total; });
+  }
+  return true;
+}
+
+enum class Minimums { kFit, kDoNotFit, kInvalid };
+
+// Sets the cells' room, and the lines' targets and scales.
+template <class S> CTP_STEP Minimums shift_minimums(S& s) {
+  if constexpr (!S::Form::kIsGrid) {
+    copy_lines(s, s.lines.target, s.lines.quantity);
+    copy_lines(s, s.lines.scale, s.lines.quantity);
+  }
+  if (!s.has_minimums()) return Minimums::kFit;
+
+  Cells& cells = s.cells;
+  bool invalid = false, too_large = false;
+  s.team.each(s.form.places, [&](int place) {
+    const Index index = s.form.index_of(place);
+    const double least = cells.minimum[index], most = cells.capacity[index];
+    invalid |= !(least >= 0 && least < infinity() && most >= 0);
+    too_large |= least > most || (least > 0 && cells.cost[index] == infinity());
+    cells.room_copy[int(index)] = larger(most - least, 0.0);
+  });
+  cells.room = {cells.room_copy};
+  cells.minimum_count = s.team.compact(s.form.places, cells.with_minimum, [&](int place) {
+    return cells.minimum[s.form.index_of(place)] > 0;
+  });
+
+  double* const committed = s.line_operand;
+  clear_lines(s, committed);
+  add_to_lines(
+      s, committed, cells.minimum_count, [&](int i) { return cells.with_minimum[i]; },
+      [&](int, const auto& cell) { return cells.minimum[cell.index]; });
+  double least = s.lines.least_scale;
+  s.team.each(s.form.lines, [&](int line) {
+    s.lines.target[line] -= committed[line];
+    const double scale = s.lines.scale[line] = larger(s.lines.scale[line], committed[line]);
+    least = smaller(least, scale > 0 ? scale : infinity());
+    invalid |= !(scale < infinity());
+  });
+  s.lines.least_scale = s.team.min(least);
+  if (s.team.any(invalid)) return Minimums::kInvalid;
+  return s.team.any(too_large) ? Minimums::kDoNotFit : Minimums::kFit;
+}
+
+// A cell that pays, and whose lines may all exceed their quantities, runs at its capacity. With no
+// capacity the problem is unbounded as soon as it is feasible.
+template <class S> CTP_STEP void look_for_unbounded_cell(S& s) {
+  double largest = 0;
+  s.team.each_pair(s.form.rows, s.form.columns, [&](int row, int column) {
+    const auto cell = s.form.cell_at(row * s.form.padded_columns + column);
+    if (s.cells.cost[cell.index] < 0 && sum_over(s.form, cell, s.lines.dual_floor) == 0)
+      largest = larger(largest, s.cells.room[cell.index]);
+  });
+  largest = s.team.max(largest);
+  s.pricing.feasibility_only = largest == infinity();
+  if (!s.pricing.feasibility_only) s.cells.flow_scale = larger(s.cells.flow_scale, largest);
+}
+
+}  // namespace ctp::CTP_TARGET

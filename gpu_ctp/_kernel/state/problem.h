@@ -1,0 +1,82 @@
+// The data of the problem in hand. load.h fills it.
+//
+// Minimums are shifted away: a cell's variable is its flow above its minimum, and may rise by its
+// *room*. What the minimums put on a line comes off that line's quantity, and leaves its *target*.
+#pragma once
+
+#include "../forms/form.h"
+
+namespace ctp::CTP_TARGET {
+
+// A number per cell, which may be the caller's own array and so has no padding.
+struct PerCell {
+  const double* data = nullptr;
+
+  CTP_INLINE double operator[](Index index) const { return data[int(index)]; }
+  CTP_INLINE Doubles pack(Index first, int offset, int length) const {
+    return load_within(data, int(first) + offset, length, 0);
+  }
+};
+
+// What one pass over the costs found.
+struct CostRange {
+  double smallest;  // the smallest magnitude that is not zero
+  bool has_negative;
+};
+
+template <class Number> CTP_INLINE auto are_open(Number cost, Number room) {
+  return rank(room) > rank(0.0) && rank(cost) < rank(infinity());
+}
+
+struct Cells {
+  PerCell cost, capacity, minimum, room;  // `minimum` is null if there are none
+  CostRange costs = {};
+  double flow_scale = 0;  // no cell needs to carry more
+  double flow_unit = 0;   // its reciprocal
+
+  // The places with a minimum above zero.
+  int* const with_minimum;
+  int minimum_count = 0;
+
+  // Storage for data that cannot be read where it is.
+  double *const cost_copy, *const capacity_copy, *const minimum_copy, *const room_copy;
+  bool holds_shared_data = false;
+
+  template <class Form>
+  CTP_INLINE Cells(const Form& form, Memory& memory)
+      : with_minimum(memory.far.take<int>(Form::kIsGrid ? 0 : form.places)),
+        cost_copy(memory.far.take<double>(form.indices)),
+        capacity_copy(memory.far.take<double>(form.indices)),
+        minimum_copy(memory.far.take<double>(Form::kIsGrid ? 0 : form.indices)),
+        room_copy(memory.far.take<double>(Form::kIsGrid ? 0 : form.indices)) {}
+
+  CTP_INLINE bool is_open(Index index) const { return are_open(cost[index], room[index]); }
+
+  // A bound that no sensible plan reaches. With it every cell can sit at an upper bound, so any
+  // basis can be made dual feasible and the dual simplex needs no phase 1.
+  CTP_INLINE double far_bound() const { return 2 * flow_scale; }
+  CTP_INLINE double upper(Index index) const { return lower(room[index], far_bound()); }
+};
+
+// Each array has a number per line. A grid has no minimums, and there the first three are one.
+struct Lines {
+  double* const quantity;
+  double* const target;
+  double* const scale;  // the size against which the line's rounding is judged
+  double *const dual_floor, *const dual_ceiling;
+  double least_scale = 0;  // the smallest that is not zero
+
+  template <class Form>
+  CTP_INLINE Lines(const Form& form, Memory& memory)
+      : quantity(memory.near.take<double>(form.padded_lines)),
+        target(Form::kIsGrid ? quantity : memory.near.take<double>(form.padded_lines)),
+        scale(Form::kIsGrid ? quantity : memory.near.take<double>(form.padded_lines)),
+        dual_floor(memory.near.take<double>(form.padded_lines)),
+        dual_ceiling(memory.near.take<double>(form.padded_lines)) {}
+
+  CTP_INLINE double allowed_dual(int line, double wanted) const {
+    return larger(smaller(wanted, dual_ceiling[line]), dual_floor[line]);
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,156 @@
+// The screen: a float32 copy of the costs that finds the few cells worth pricing in float64.
+//
+// A cell's reduced cost is its cost less the duals of its lines. The screen computes that for
+// whole packs in float32, and keeps every cell that comes within a bound on the rounding error of
+// the threshold. So it may list too many cells, but never too few.
+//
+// It also holds each cell's state, to spare the pass a second array. The lowest bit marks a cell at
+// its upper bound, and basic and closed cells are NaNs, which no comparison finds.
+#pragma once
+
+#include "../tolerances.h"
+#include "problem.h"
+
+namespace ctp::CTP_TARGET {
+
+// The cells that a pass found.
+struct Hits {
+  int* const place;
+  int* const chosen;                // positions in `place`, of those that a later step picks
+  unsigned long long* const marks;  // a bit per place, and room to list the words in use
+
+  template <class Form>
+  CTP_INLINE Hits(const Form& form, Memory& memory)
+      : place(memory.far.take<int>(form.places)),
+        chosen(memory.far.take<int>(form.places + 3 * form.lines)),
+        marks(memory.far.take<unsigned long long>(form.places / 32 + 2)) {}
+};
+
+// What the simplex pays for a cell, which is not always its cost.
+struct Pricing {
+  double perturbation = 0;        // the size of the jitter that breaks ties in the screen's costs
+  bool is_perturbed = false;      // whether `cost` includes that jitter too
+  bool feasibility_only = false;  // costs count as zero: a feasible plan proves unboundedness
+
+  CTP_INLINE double cost(double given, int place) const {
+    const double plain = feasibility_only ? 0 : given;
+    if (!is_perturbed) return plain;
+    return plain + jitter(unsigned(place)) * (perturbation + kPerturbOwn * magnitude(plain));
+  }
+};
+
+template <class Form> class Screen {
+  static constexpr unsigned kFullBit = 1, kClosedBits = 0x7fc00000, kBasicBits = 0x7fc00002;
+  static constexpr float kLargestCost = 1e37f;
+
+ public:
+  float* const trial_dual;                   // per line: the duals at which cells are screened
+  typename Form::template Sums<float> sums;  // of `trial_dual`
+
+  CTP_INLINE Screen(const Form& form, Memory& memory)
+      : trial_dual(memory.near.take<float>(form.padded_lines)),
+        sums(form, memory.near, memory.far),
+        costs_(memory.scanned.take<float>(form.places)),
+        saved_costs_(memory.far.take<float>(form.places)) {}
+
+  // NaN for a cell that is basic or closed.
+  CTP_INLINE const float* costs() const { return costs_; }
+
+  CTP_INLINE bool is_full(int place) const { return bits_of(costs_[place]) & kFullBit; }
+  CTP_INLINE bool is_basic(int place) const { return bits_of(costs_[place]) == kBasicBits; }
+  CTP_INLINE bool can_move(int place) const { return costs_[place] == costs_[place]; }
+  // +1 for a cell that can rise, and -1 for one that can fall.
+  CTP_INLINE double side(int place) const { return sign_from(bits_of(costs_[place]) & kFullBit); }
+
+  static CTP_INLINE auto are_full(Floats costs) { return (bits_of(costs) & kFullBit) != 0; }
+  static CTP_INLINE auto are_basic(Floats costs) { return bits_of(costs) == kBasicBits; }
+  // Times each cell's side, so that a negative reduced cost is a wrong one.
+  static CTP_INLINE Floats signed_by_side(Floats reduced, Floats costs) {
+    return float_from(bits_of(reduced) ^ bits_of(costs) << 31);
+  }
+
+  CTP_INLINE void mark_basic(int place) { costs_[place] = float_from(kBasicBits); }
+  CTP_INLINE void flip(int place) { costs_[place] = float_from(bits_of(costs_[place]) ^ kFullBit); }
+  CTP_INLINE void mark_nonbasic(const Cells& cells, const Pricing& pricing, int place, Index index,
+                                bool full) {
+    const float cost = pricing.feasibility_only ? 0 : narrow(cells.cost[index]);
+    const unsigned bits = at_zero(cost, unsigned(place), jitter_size(pricing)) | full;
+    costs_[place] = float_from(cells.is_open(index) ? bits : kClosedBits);
+  }
+
+  // Puts every open cell at zero. Returns false if a cell's room is negative or NaN.
+  template <class Team>
+  CTP_STEP bool fill(Team& team, const Form& form, const Cells& cells, const Pricing& pricing) {
+    const int columns = form.columns, padded_columns = form.padded_columns, length = form.indices;
+    const PerCell costs = cells.cost, rooms = cells.room;
+    const float perturbation = jitter_size(pricing);
+    const Words kept = Words{} + (pricing.feasibility_only ? 0u : ~0u);
+    float* to = costs_;
+    unsigned invalid = 0;
+    struct Given {
+      Doubles cost[kFloats / kDoubles], room[kFloats / kDoubles];
+    };
+    const auto read = [&](int row, int column) {
+      const Index first = Index(row * columns + column);
+      Given given;
+      for (int part = 0; part < kFloats / kDoubles; ++part) {
+        given.room[part] = rooms.pack(first, part * kDoubles, length);
+        given.cost[part] = costs.pack(first, part * kDoubles, length);
+      }
+      return given;
+    };
+    const auto write = [&](int row, int column, const Given& given) {
+      const int place = row * padded_columns + column;
+      const Words bits = at_zero(float_from(bits_of(narrow(given.cost)) & kept),
+                                 counting<Words>() + unsigned(place), perturbation);
+      const auto is_open = narrow_flags([&](int part) {
+        invalid |= mask_of(is_negative_or_nan(given.room[part]));
+        return are_open(given.cost[part], given.room[part]);
+      });
+      const auto usable = is_open && counting<Words>() + unsigned(column) < unsigned(columns);
+      store(to + place, float_from(usable ? bits : Words{} + kClosedBits));
+    };
+    team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
+    return !team.any(invalid != 0);
+  }
+
+  // Aims at the duals dual + step * row, and returns a bound on the size of a cell's sum of them.
+  template <class Team>
+  CTP_STEP float aim(Team& team, const Form& form, const double* dual, double step,
+                     const double* row) {
+    Doubles largest = {};
+    team.template each<kDoubles>(form.padded_lines, [&](int line) {
+      const Doubles trial = load(dual + line) + step * load(row + line);
+      largest = higher(largest, size_of(trial));
+      store(trial_dual + line, trial);
+    });
+    // kScreenError allows for the roundings of eight lines.
+    const float size = float(form.limits() * (form.limits() > 8 ? 2 : 1)) *
+                       float_from(team.max(bits_of(narrow(max_of(largest)))));
+    if (!(size < float(kScreenLargest)))
+      team.each(form.lines, [&](int line) { trial_dual[line] = 0; });
+    sums.set(team, form, trial_dual);
+    return size;
+  }
+
+  template <class Team> CTP_INLINE void save(Team& team, const Form& form) {
+    copy(team, saved_costs_, costs_, form.places);
+  }
+  template <class Team> CTP_INLINE void restore(Team& team, const Form& form) {
+    copy(team, costs_, saved_costs_, form.places);
+  }
+
+ private:
+  float *const costs_, *const saved_costs_;
+
+  static CTP_INLINE float jitter_size(const Pricing& pricing) {
+    return narrow(lower(pricing.perturbation, kScreenLargest));
+  }
+  template <class Float, class Word>
+  static CTP_INLINE Word at_zero(Float cost, Word place, float perturbation) {
+    const Float most = kLargestCost - Float{};
+    return bits_of(larger(smaller(cost + jitter(place) * perturbation, most), -most)) & ~kFullBit;
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

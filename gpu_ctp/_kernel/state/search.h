@@ -1,0 +1,109 @@
+// Passes over the cells that leave what they find in `hits`.
+#pragma once
+
+#include "solver.h"
+
+namespace ctp::CTP_TARGET {
+
+// test(row, column, place) gives a mask for the pack of cells that starts there.
+// A frequent pass is worth longer code.
+template <bool IsFrequent = false, class S, class Test> CTP_INLINE int find_cells(S& s, Test test) {
+  return s.team.template find_cells<kFloats, IsFrequent>(s.form.rows, s.form.padded_columns,
+                                                         s.hits.marks, s.hits.place, test);
+}
+
+// The same, within the groups that the working set lists.
+template <bool IsFrequent, class S, class Test>
+CTP_INLINE int find_in_listed_groups(S& s, Test test) {
+  const int* groups = s.working_set.groups;
+  const auto form = s.form;
+  int* places = s.hits.place;
+  const int count = s.team.template find_cells<kFloats, IsFrequent>(
+      s.working_set.count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
+        const Int group = groups[i], row = form.row_of(int(group) * kGroup);
+        const Int before = S::Form::kIsGrid ? group - row * (form.padded_columns / kGroup) : 0;
+        return test(row, before * kGroup + offset, group * kGroup + offset);
+      });
+  s.team.each(count, [=](int i) {
+    places[i] = groups[unsigned(places[i]) / kGroup] * kGroup + unsigned(places[i]) % kGroup;
+  });
+  return count;
+}
+
+template <class S> CTP_STEP int find_full_cells(S& s) {
+  return find_cells(s, [costs = s.screen.costs()](Int, Int, Int place) {
+    return mask_of(decltype(s.screen)::are_full(load(costs + place)));
+  });
+}
+
+template <class S> CTP_INLINE bool wants_working_set(const S& s) {
+  return s.working_set.suits_form() && s.batch.may_skip_cells;
+}
+
+template <class S> CTP_STEP void start_working_set(S& s) {
+  const double size = s.screen.aim(s.team, s.form, s.dual, 0, s.inverse.row);
+  s.working_set.measure(s.team, s.form, s.screen, s.dual, size + s.pricing.perturbation);
+}
+
+// A dual step changes only the cells on the lines where the loaded row is not zero. Lists their
+// groups and returns true, unless a full pass is quicker.
+template <class S> CTP_INLINE bool list_groups_on_row(S& s) {
+  if constexpr (S::Form::kIsGrid || kFloats == 1) {
+    return false;
+  } else {
+    if (!s.batch.may_skip_cells) return false;
+    s.working_set.count = list_groups_of_lines(s.form, s.inverse.nonzero_lines,
+                                               s.inverse.nonzero_count, s.working_set.groups);
+    return s.working_set.count >= 0;
+  }
+}
+
+// The duals at which to screen, dual + step * row, and the reduced cost to stay below.
+struct Trial {
+  double step, threshold;
+  bool only_on_row;  // whether cells that the row leaves unchanged may be skipped
+};
+
+// Who asks for a pass. Only the dual simplex's passes use the working set, and the others drop it.
+enum class Pass {
+  kRatioTest,
+  kDualStart,
+  kPlain,
+  kWithoutCosts,  // the duals alone count, as in the primal simplex's phase 1
+};
+
+// Finds every movable cell whose reduced cost may be below the threshold.
+template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial) {
+  constexpr bool kWithCosts = Kind != Pass::kWithoutCosts, kIsFrequent = Kind == Pass::kRatioTest;
+  constexpr bool kMaySkip = kIsFrequent || Kind == Pass::kDualStart;
+  const float jitter = kWithCosts ? narrow(s.pricing.perturbation) : 0;
+  const float threshold = narrow(trial.threshold);
+  const float size = s.screen.aim(s.team, s.form, s.dual, trial.step, s.inverse.row) +
+                     larger(threshold, -threshold) + jitter;
+  const float margin =
+      float(kScreenError) * size + (s.pricing.is_perturbed ? 0 : jitter) + float(kScreenSmallest);
+  const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
+
+  if (!kMaySkip) s.working_set.drop();
+  const bool is_listed =
+      S::Form::kIsGrid
+          ? s.working_set.is_active() && s.working_set.cover(s.team, s.form, s.screen.trial_dual,
+                                                             larger(limit, 0.0f) + margin)
+          : trial.only_on_row && list_groups_on_row(s);
+  return s.screen.sums.read([&](auto minus_duals) {
+    const auto test = [=, screen = s.screen.costs()](Int row, Int column, Int place) {
+      const Floats costs = load(screen + place);
+      const Floats reduced = minus_duals(kWithCosts ? costs : costs * 0.0f, row, column);
+      return mask_of(decltype(s.screen)::signed_by_side(reduced, costs) < limit);
+    };
+    return kMaySkip && is_listed ? find_in_listed_groups<kIsFrequent>(s, test)
+                                 : find_cells<kIsFrequent>(s, test);
+  });
+}
+
+// At the present duals.
+template <Pass Kind, class S> CTP_INLINE int screen_cells_below(S& s, double threshold) {
+  return screen_cells<Kind>(s, {0, threshold, false});
+}
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,131 @@
+// The state of one team while it solves: the parts that every algorithm shares, and what each
+// variable costs and may carry. An algorithm that needs arrays of its own defines them in its file.
+#pragma once
+
+#include "../platform/pick.h"
+#include "dense_inverse.h"
+#include "working_set.h"
+
+namespace ctp::CTP_TARGET {
+
+// How a run of pivots ended. Only the files in proof/ turn one of these into a status.
+enum class Outcome { kFinished, kNoFeasiblePlan, kOutOfIterations, kDrifted, kTrouble };
+
+// Each row of the basis holds one variable. Every other variable is at zero or at its upper bound.
+struct Basis {
+  int* const variable;
+  double* const value;
+  double* const upper;  // of that variable
+  int* const wanted;    // what `build_basis` is to put in; -1 for nothing
+
+  template <class Form>
+  CTP_INLINE Basis(const Form& form, Memory& memory)
+      : variable(memory.near.take<int>(form.padded_lines)),
+        value(memory.near.take<double>(form.padded_lines)),
+        upper(memory.near.take<double>(form.padded_lines)),
+        wanted(memory.far.take<int>(form.padded_lines)) {}
+};
+
+struct Budget {
+  int iterations = 0;  // taken so far on this problem
+  int limit = 0;       // at which the present run of pivots stops
+  int drift_interval = kDriftInterval;
+};
+
+template <class TeamType, class FormType, class InverseType> struct Solver {
+  using Form = FormType;
+  using Cell = typename Form::Cell;
+
+  TeamType& team;
+  const Form& form;
+  const Batch& batch;
+
+  Lines lines;
+  Cells cells;
+  Pricing pricing;
+  Budget budget;
+
+  Basis basis;
+  InverseType inverse;
+  double* const dual;  // per line: the costs of the basic variables times the inverse
+  double* const ray;   // per line: weights that may prove that no plan exists
+
+  Screen<Form> screen;
+  WorkingSet working_set;
+  Hits hits;
+
+  // The vector that a step is about to multiply with the inverse. It holds nothing between steps.
+  double *const line_operand, *const row_operand;
+  double* const partial_sums;  // for `add_to_lines` on a GPU
+
+  CTP_INLINE Solver(TeamType& team, const Form& form, const Batch& batch, Memory& memory)
+      : team(team),
+        form(form),
+        batch(batch),
+        lines(form, memory),
+        cells(form, memory),
+        basis(form, memory),
+        inverse(form, memory),
+        dual(memory.near.take<double>(form.padded_lines)),
+        ray(memory.far.take<double>(form.padded_lines)),
+        screen(form, memory),
+        working_set(form, memory),
+        hits(form, memory),
+        line_operand(memory.near.take<double>(form.padded_lines)),
+        row_operand(memory.near.take<double>(form.padded_lines)),
+        partial_sums(memory.far.take<double>(team.lanes > 1 ? kMostShares * form.lines : 0)) {}
+
+  CTP_INLINE bool is_exact(int limit) const { return batch.rules.exact_limits >> limit & 1; }
+  CTP_INLINE bool is_complete(int limit) const { return batch.rules.complete_limits >> limit & 1; }
+  CTP_INLINE bool has_minimums() const { return !Form::kIsGrid && batch.minimum.data; }
+
+  CTP_INLINE double upper_of(int variable) const {
+    if (form.is_cell(variable)) return cells.upper(form.index_of(variable));
+    return form.is_artificial(variable) ? 0 : infinity();
+  }
+
+  CTP_INLINE double cell_cost(int place, Index index) const {
+    return pricing.cost(cells.cost[index], place);
+  }
+  CTP_INLINE double cost_of(int variable) const {
+    if (form.is_cell(variable)) return cell_cost(variable, form.index_of(variable));
+    return variable < form.surplus(0) ? lines.dual_ceiling[form.line_of(variable)] : 0;
+  }
+
+  // The product of a variable's column with a vector of one number per line.
+  CTP_INLINE double dot(int variable, const double* per_line) const {
+    if (form.is_cell(variable)) return sum_over(form, form.cell_at(variable), per_line);
+    return form.sign_of(variable) * per_line[form.line_of(variable)];
+  }
+
+  // The scale against which a cell's reduced cost is judged.
+  CTP_INLINE double cost_terms(const Cell& cell, double cost) const {
+    return magnitude(cost) + magnitude_over(form, cell, dual) + cells.costs.smallest;
+  }
+
+  CTP_INLINE void mark_nonbasic(int place, bool full) {
+    screen.mark_nonbasic(cells, pricing, place, form.index_of(place), full);
+  }
+
+  CTP_INLINE bool must_stop() {
+    return budget.iterations >= budget.limit ||
+           team.cancelled(form.places + form.lines * form.lines);
+  }
+};
+
+template <class S> CTP_INLINE void clear_lines(S& s, double* per_line) {
+  clear(s.team, per_line, s.form.padded_lines);
+}
+template <class S> CTP_INLINE void copy_lines(S& s, double* to, const double* from) {
+  copy(s.team, to, from, s.form.padded_lines);
+}
+
+// per_line += factor * the loaded row of the inverse
+template <class S> CTP_INLINE void add_row(S& s, double* per_line, double factor) {
+  const double* row = s.inverse.row;
+  s.inverse.each_row_pack(s.team, [=](int line) {
+    store(per_line + line, load(per_line + line) + factor * load(row + line));
+  });
+}
+
+}  // namespace ctp::CTP_TARGET
