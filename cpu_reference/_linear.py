@@ -42,9 +42,9 @@ def complete_basis(problem: Problem, cells: list[int]) -> list[int]:
         if len(basis) < len(cells):
             cell = cells[len(basis)]
         else:
-            products = normals[:, problem.lines_of].sum(axis=2)
+            products = problem.products(normals)
             cell = int((abs(products) > problem.tolerance).any(axis=0).argmax())
-        table = np.column_stack([normals, normals[:, problem.lines_of[cell]].sum(axis=1)])
+        table = np.column_stack([normals, normals @ problem.columns([cell])])
         row = int(abs(table[:, -1]).argmax())
         eliminate(table, row, -1)
         normals = np.delete(table[:, :-1], row, axis=0)

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from cpu_reference._linear import complete_basis, solve_system
-from cpu_reference._problem import Array, Problem
+from cpu_reference._problem import Array, Problem, Unbounded
 from cpu_reference._trace import Step
 
 #: Chooses the entering cell from the violations of optimality, given which cells are full.
@@ -60,6 +60,8 @@ def improve(
             for cell, rate in zip(cycle, change, strict=True)
             if abs(rate) > problem.tolerance
         )
+        if theta == inf:
+            raise Unbounded
         flow[cycle] += theta * change
         _snap_to_bounds(problem, flow, cycle)
         basis = [cell for cell in cycle if cell != leaving]

@@ -1,10 +1,13 @@
 """The problem as the papers' transportation table: a row per line and a column per cell."""
 
+from copy import copy
 from fractions import Fraction
-from math import inf
+from math import inf, nan
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from cpu_reference._limits import read_limits
 
 #: Of floats, or of Fractions (dtype object).
 Array: TypeAlias = Any
@@ -13,32 +16,73 @@ Number: TypeAlias = Any
 _FLOAT_TOLERANCE = 1e-10
 
 
-class Problem:
-    """Cells are numbered left to right in the table, with the last index moving fastest."""
+class Unbounded(Exception):
+    """Nothing limits a step that lowers the cost."""
 
-    def __init__(self, cost: Any, margins: Any, capacity: Any, exact: bool):
+
+class Problem:
+    """Cells are numbered left to right in the table, with the last index moving fastest.
+
+    Flows are measured above the minimums, so `capacity` and `margin` are what those leave.
+    """
+
+    def __init__(self, cost: Any, margins: Any, capacity: Any, exact: bool, **rules: Any):
         self.exact = exact
-        self.margins = [self.numbers(margin) for margin in margins]
-        self.shape = tuple(margin.size for margin in self.margins)
         cost = self.numbers(cost)
-        if cost.shape != self.shape or any(margin.ndim != 1 for margin in self.margins):
-            raise ValueError(f"cost has shape {cost.shape}, but the margins call for {self.shape}")
-        capacity = np.broadcast_to(self.numbers(inf if capacity is None else capacity), self.shape)
-        self.margin = np.concatenate(self.margins)
-        finite_margins = ((self.margin >= 0) & (self.margin < inf)).all()
-        if not (finite_margins and (capacity >= 0).all() and (cost > -inf).all()):
-            raise ValueError("margins and capacities must be 0 or more, and costs numbers or +inf")
+        self.shape = cost.shape
+        keys = "limits", "senses", "shortfall_cost"
+        self.arguments = read_limits(self.shape, margins, *map(rules.get, keys))
+        limits = [own for own in self.arguments if own]
+        self.margins = [self.numbers(own.quantity) for own in limits]
+        quantity = np.concatenate(self.margins)
+        self.senses = np.array([sense for own in limits for sense in own.sense])
+        self.prices = self.numbers([price for own in limits for price in own.price])
+        capacity, least = (
+            np.broadcast_to(self.numbers(default if given is None else given), self.shape).ravel()
+            for given, default in ((capacity, inf), (rules.get("minimum"), 0))
+        )
+        are_finite = all(((own >= 0) & (own < inf)).all() for own in (quantity, least))
+        if not (
+            are_finite
+            and (capacity >= 0).all()
+            and (self.prices >= 0).all()
+            and (cost > -inf).all()
+        ):
+            raise ValueError(
+                "margins, minimums, capacities and prices must be 0 or more, and costs numbers or "
+                "+inf"
+            )
 
         closed = (cost == inf).ravel()
-        self.cost = np.where(closed, self.zeros(1), cost.ravel())
-        self.capacity = np.where(closed, self.zeros(1), capacity.ravel())
-        self.first_line = np.cumsum((0, *self.shape))
-        #: (cells, indices): the rows in which each coefficient vector P has its ones.
-        self.lines_of = np.indices(self.shape).reshape(len(self.shape), -1).T + self.first_line[:-1]
+        self.cost, self.least = np.where(closed, self.zeros(1), cost.ravel()), least
+        self.capacity = np.where(closed, self.zeros(1), capacity) - least
+        self.first_line = np.cumsum([0, *map(len, self.margins)])
+        #: (cells, limits): the rows in which each coefficient vector P has its ones, or -1 for
+        #: none.
+        self.lines_of = np.transpose(
+            [
+                np.where(own.of_cells < 0, -1, own.of_cells + first)
+                for own, first in zip(limits, self.first_line, strict=False)
+            ]
+        )
+        self.margin = quantity - self.carried(least)
         self.rank = len(self.margin) - (len(self.shape) - 1)
+        #: Whether this is the papers' problem: an equal margin on each index, and nothing else.
+        self.is_published = len(limits) == len(self.arguments) == len(self.shape) and bool(
+            ((self.senses == "==") & (self.prices == inf)).all() and not least.any()
+        )
 
         self.tolerance = 0 if exact else _FLOAT_TOLERANCE
-        self.flow_tolerance = self.tolerance * self.margin.max()
+        self.flow_tolerance = self.tolerance * max(quantity.max(), least.max())
+
+    def restricted(self, least: Array, most: Array, quantity: Array) -> "Problem":
+        """With other bounds on the cells, and other quantities."""
+        other = copy(self)
+        other.least, other.capacity = least, most - least
+        other.margins = np.split(quantity, self.first_line[1:-1])
+        other.margin = quantity - self.carried(least)
+        other.is_published = self.is_published and not least.any()
+        return other
 
     def numbers(self, values: Any) -> Array:
         if not self.exact:
@@ -50,21 +94,28 @@ class Problem:
 
     def columns(self, cells: list[int]) -> Array:
         """The coefficient vectors of these cells, side by side."""
-        matrix = self.zeros(len(self.margin), len(cells))
+        matrix = self.zeros(len(self.margin) + 1, len(cells))
         matrix[self.lines_of[cells].T, np.arange(len(cells))] += 1
-        return matrix
+        return matrix[:-1]
 
     def carried(self, flow: Array) -> Array:
         """The sum of `flow` over each line."""
-        table, axes = flow.reshape(self.shape), range(len(self.shape))
-        return np.concatenate([table.sum(tuple(b for b in axes if b != a)) for a in axes])
+        totals = self.zeros(self.first_line[-1] + 1)
+        np.add.at(totals, self.lines_of, flow[:, None])
+        return totals[:-1]
+
+    def products(self, per_line: Array) -> Array:
+        """(..., lines) times every coefficient vector."""
+        return (per_line[..., self.lines_of] * (self.lines_of >= 0)).sum(axis=-1)
+
+    def magnitudes(self, per_line: Array) -> Array:
+        return self.products(abs(per_line))
 
     def reduced_costs(self, potentials: Array) -> Array:
         """The papers' Delta, with float noise set to zero."""
-        terms = potentials[self.lines_of]
-        reduced = self.cost - terms.sum(axis=1)
+        reduced = self.cost - self.products(potentials)
         if not self.exact:
-            noise = self.tolerance * (abs(self.cost) + abs(terms).sum(axis=1))
+            noise = self.tolerance * (abs(self.cost) + self.magnitudes(potentials))
             reduced[abs(reduced) <= noise + 1e-14 * abs(potentials).max()] = 0
         return reduced
 
@@ -72,11 +123,22 @@ class Problem:
         totals = [margin.sum() for margin in self.margins]
         return bool(max(totals) - min(totals) <= self.flow_tolerance)
 
-    def indices(self, cell: int) -> tuple[int, ...]:
+    def indices(self, cell: int) -> tuple[int, ...] | None:
         return tuple(map(int, np.unravel_index(cell, self.shape)))
 
     def per_index(self, per_line: Any) -> list[list[Number]]:
         return [own.tolist() for own in np.split(np.asarray(per_line), self.first_line[1:-1])]
+
+    def per_argument(self, per_limit: list[list[Number]]) -> list[Any]:
+        """None for an axis without a margin, and nested lists for a limit, NaN where it has no
+        line."""
+        rest, found = iter(per_limit), []
+        for rows in self.arguments:
+            table = np.full(rows.exists.shape if rows else (), nan if rows else None, object)
+            if rows:
+                table[rows.exists] = next(rest)
+            found.append(table.tolist())
+        return found
 
 
 def _as_fraction(value: Any) -> Number:

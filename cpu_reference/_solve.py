@@ -1,11 +1,12 @@
 """The four published methods, put together from their parts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
 
-from cpu_reference import _potentials, _starts
-from cpu_reference._problem import Array, Number, Problem
+from cpu_reference import _potentials, _starts, _whole
+from cpu_reference._problem import Array, Number, Problem, Unbounded
+from cpu_reference._standard_form import StandardForm
 from cpu_reference._tableau import Tableau
 from cpu_reference._trace import Step
 
@@ -17,10 +18,11 @@ class Result:
     """What `solve` found. Numbers are Fractions if it ran with `exact=True`.
 
     Attributes:
-        status: "optimal" or "infeasible".
-        objective: NaN if infeasible.
-        plan: (n1, ..., nk), or None if infeasible.
-        potentials: k lists of length n_a, or None if infeasible.
+        status: "optimal", "infeasible" or "unbounded".
+        objective: NaN unless optimal.
+        plan: (n1, ..., nk), or None unless optimal.
+        potentials: a list per axis (None without a margin), then nested lists per limit; or None
+            unless optimal.
         initial_plan: (n1, ..., nk), the greedy start, which capacities may leave incomplete; for
             "simplex", the end of phase 1.
         initial_objective: its cost.
@@ -34,7 +36,7 @@ class Result:
     status: str = "infeasible"
     objective: Number = nan
     plan: Array | None = None
-    potentials: list[list[Number]] | None = None
+    potentials: list[Any] | None = None
     initial_plan: Array | None = None
     initial_objective: Number = nan
     trace: list[Step] = field(default_factory=list, repr=False)
@@ -47,50 +49,82 @@ class Result:
 
 def solve(
     cost: Any,
-    margins: Any,
+    margins: Any = None,
     capacity: Any = None,
     *,
+    limits: Any = None,
+    minimum: Any = None,
+    senses: Any = None,
+    shortfall_cost: Any = None,
     method: str,
     exact: bool = False,
     psi: bool = True,
+    integer: bool = False,
 ) -> Result:
-    """Solve one problem whose lines all equal their margins.
+    """Solve one problem. The papers have an equal margin on every index; with anything else, the
+    same algorithms run on the problem's standard form.
 
     Args:
         cost: (n1, ..., nk); +inf closes a route.
-        margins: k arrays (n_a,).
+        margins: per axis, an array (n_a,) or None.
         capacity: like `cost`, a scalar, or None.
+        limits, minimum, senses, shortfall_cost: as for `gpu_ctp.solve`, with axes as numbers.
         method: "simplex" (Algorithm 1 of 2017); "zitouni" (Algorithm 2: least-cost start, first
             violation); "sharma-bansal" (largest violation); "vogel4" (Algorithm 2 from Vogel4).
         exact: compute in Fractions. Floats use plain tolerances, fit for well-scaled data only.
         psi: for "vogel4", whether to follow the 2026 rule for degeneracy or the 2023 paper.
+        integer: search for the best plan in whole numbers, always in Fractions. The result is that
+            of the search's best node, without potentials.
 
     >>> cpu_reference.solve([[4, 6]], [[3], [1, 2]], method="vogel4", exact=True).objective
     Fraction(16, 1)
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
-    problem, result = Problem(cost, margins, capacity, exact), Result()
-    if not problem.is_balanced():
+    rules = {
+        "limits": limits,
+        "minimum": minimum,
+        "senses": senses,
+        "shortfall_cost": shortfall_cost,
+    }
+    problem = Problem(cost, margins, capacity, exact or integer, **rules)
+    if not integer:
+        return _solve(problem, method, psi)
+    best = _whole.search(problem, lambda node: _solve(node, method, psi))
+    return replace(best or Result(), potentials=None)
+
+
+def _solve(problem: Problem, method: str, psi: bool) -> Result:
+    result = Result()
+    if (problem.capacity < 0).any():
+        result.trace.append(
+            Step("phase", "a minimum is above its capacity, so no plan is feasible")
+        )
+    elif problem.is_published and not problem.is_balanced():
         result.trace.append(Step("phase", "the totals differ, so no plan is feasible"))
-    elif method == "simplex":
-        _algorithm_1(problem, result)
     else:
-        _algorithm_2(problem, result, method, psi)
+        form = problem if problem.is_published else StandardForm(problem)
+        try:
+            if method == "simplex":
+                _algorithm_1(form, result)
+            else:
+                _algorithm_2(problem, form, result, method, psi)
+        except Unbounded:
+            result.status = "unbounded"
     return result
 
 
-def _algorithm_1(problem: Problem, result: Result) -> None:
+def _algorithm_1(form: Problem, result: Result) -> None:
     result.trace.append(Step("phase", "phase 1: drive out the artificial variables"))
-    tableau = Tableau(problem, result.trace)
+    tableau = Tableau(form, result.trace)
     if tableau.find_feasible():
-        result.initial_plan, result.initial_objective = _priced(problem, tableau.flow())
+        result.initial_plan, result.initial_objective = _priced(form, tableau.flow())
         result.trace.append(Step("phase", "phase 2"))
         potentials = tableau.optimise()
-        _finish(problem, result, tableau.flow(), potentials)
+        _finish(form, result, tableau.flow(), potentials)
 
 
-def _algorithm_2(problem: Problem, result: Result, method: str, psi: bool) -> None:
+def _algorithm_2(problem: Problem, form: Problem, result: Result, method: str, psi: bool) -> None:
     trace = result.trace
     by_largest = method == "sharma-bansal"
     pricing = _potentials.largest_violation if by_largest else _potentials.first_violation
@@ -101,20 +135,33 @@ def _algorithm_2(problem: Problem, result: Result, method: str, psi: bool) -> No
         flow, basic_cells = _starts.least_cost(problem, trace)
     result.initial_plan, result.initial_objective = _priced(problem, flow)
 
-    if problem.margins[0].sum() - flow.sum() > problem.flow_tolerance:
+    if isinstance(form, StandardForm):
+        trace.append(Step("phase", "phase 1: drive out the artificial variables"))
+        relaxed, flow = form.phase_one(flow)
+        _potentials.improve(
+            relaxed, flow, _potentials.interesting_cells(relaxed, flow), pricing, trace
+        )
+        if relaxed.cost @ flow > form.flow_tolerance:
+            return
+        flow[-form.rank :] = form.zeros(form.rank)
+        basic_cells = _potentials.interesting_cells(form, flow)
+    elif problem.margins[0].sum() - flow.sum() > problem.flow_tolerance:
         trace.append(Step("phase", "phase 1: fictitious points, the last of each index"))
         if not _potentials.place_the_rest(problem, flow, pricing, trace):
             return
         basic_cells = _potentials.interesting_cells(problem, flow)
     trace.append(Step("phase", "phase 2"))
-    _finish(problem, result, flow, _potentials.improve(problem, flow, basic_cells, pricing, trace))
+    _finish(form, result, flow, _potentials.improve(form, flow, basic_cells, pricing, trace))
 
 
-def _priced(problem: Problem, flow: Array) -> tuple[Array, Number]:
-    total = (problem.cost * flow).sum()
-    return flow.reshape(problem.shape).copy(), total if problem.exact else float(total)
+def _priced(form: Problem, flow: Array) -> tuple[Array, Number]:
+    """The plan with its minimums, and its cost with any shortfall."""
+    flow, cells = flow.copy(), slice(len(form.least))
+    flow[cells] += form.least
+    total = (form.cost * flow).sum()
+    return flow[cells].reshape(form.shape), total if form.exact else float(total)
 
 
-def _finish(problem: Problem, result: Result, flow: Array, potentials: Array) -> None:
-    result.status, result.potentials = "optimal", problem.per_index(potentials)
-    result.plan, result.objective = _priced(problem, flow)
+def _finish(form: Problem, result: Result, flow: Array, potentials: Array) -> None:
+    result.status, result.potentials = "optimal", form.per_argument(form.per_index(potentials))
+    result.plan, result.objective = _priced(form, flow)

@@ -1,16 +1,26 @@
 """The greedy starts: least cost (2017, phase 1, step 1) and Vogel4 (2023 and 2026)."""
 
+from math import inf
+
 import numpy as np
 
 from cpu_reference._problem import Array, Number, Problem
 from cpu_reference._trace import Step
 
 
+def _usable_by_cost(problem: Problem) -> Array:
+    """The open cells that lie on some line, and on none that the minimums have overfilled."""
+    on_lines = problem.lines_of >= 0
+    is_overfull = (problem.margin < 0)[problem.lines_of] & on_lines
+    usable = np.flatnonzero((problem.capacity > 0) & on_lines.any(1) & ~is_overfull.any(1))
+    return usable[np.argsort(problem.cost[usable], kind="stable")]
+
+
 def least_cost(problem: Problem, trace: list[Step]) -> tuple[Array, list[int]]:
     """The flows, and the cells that saturated a line."""
-    flow, remaining = problem.zeros(len(problem.cost)), problem.margin.copy()
+    flow, remaining = problem.zeros(len(problem.cost)), np.append(problem.margin, inf)
     saturating = []
-    for cell in np.argsort(problem.cost, kind="stable").tolist():
+    for cell in _usable_by_cost(problem).tolist():
         lines = problem.lines_of[cell]
         if (amount := min(*remaining[lines], problem.capacity[cell])) > 0:
             flow[cell] = amount
@@ -23,10 +33,9 @@ def least_cost(problem: Problem, trace: list[Step]) -> tuple[Array, list[int]]:
 
 def vogel4(problem: Problem, trace: list[Step], psi: bool) -> tuple[Array, list[int]]:
     """As `least_cost`. Without `psi`, all lines that run out are saturated at once, as in 2023."""
-    flow, remaining = problem.zeros(len(problem.cost)), problem.margin.copy()
+    flow, remaining = problem.zeros(len(problem.cost)), np.append(problem.margin, inf)
     saturated, saturating = np.zeros(len(remaining), bool), []
-    by_cost = np.argsort(problem.cost, kind="stable")
-    undetermined = by_cost[problem.capacity[by_cost] > 0]
+    undetermined = _usable_by_cost(problem)
 
     while len(undetermined):
         cell = _choose_cell(problem, undetermined, trace)

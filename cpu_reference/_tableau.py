@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from cpu_reference._linear import eliminate
-from cpu_reference._problem import Array, Problem
+from cpu_reference._problem import Array, Problem, Unbounded
 from cpu_reference._trace import Step
 
 
@@ -61,9 +61,13 @@ class Tableau:
         while (improving := self.table[cost_row, : self.first_artificial] < -noise).any():
             steepest = self.table[cost_row, : self.first_artificial].argmin()
             column = int(improving.argmax() if stalled > 2 * self.problem.rank else steepest)
+            if not (
+                rows := np.flatnonzero(self.table[:-2, column] > self.problem.tolerance).tolist()
+            ):
+                raise Unbounded
             theta, _, row = min(
                 (max(self.table[row, -1], 0) / self.table[row, column], self.basis[row], row)
-                for row in np.flatnonzero(self.table[:-2, column] > self.problem.tolerance).tolist()
+                for row in rows
             )
             stalled = stalled + 1 if theta <= self.problem.flow_tolerance else 0
             self._pivot(row, column)

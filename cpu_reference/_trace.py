@@ -12,7 +12,7 @@ class Step:
         kind: "penalties", "allocation", "phase", "potentials" or "pivot".
         value: a list per index for penalties (None where saturated) and potentials; the flow for
             an allocation; the step length theta for a pivot; a description for a phase.
-        cell: the cell allocated or entering. None for a gap variable of Algorithm 1.
+        cell: the cell allocated or entering. None for a gap variable, such as a line's slack.
         leaving: the cell that leaves in a pivot, likewise.
 
     >>> print(cpu_reference.Step("allocation", 40, (0, 1, 1, 1)))

@@ -1,0 +1,69 @@
+"""Margins and limits as the rows of the table."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where")
+
+
+class Rows(NamedTuple):
+    """The lines of one margin or limit. Each list has an entry per line that exists."""
+
+    exists: Any  # booleans, shaped like the limit's axes
+    of_cells: Any  # each cell's position among these lines, or -1
+    quantity: list[Any]
+    sense: list[str]
+    price: list[Any]
+
+
+def read_limits(
+    shape: tuple[int, ...], margins: Any, limits: Any, senses: Any, shortfall_cost: Any
+) -> list[Rows | None]:
+    """An entry per axis, None where it has no margin, and then one per limit."""
+    nothing = [None] * len(shape)
+    given = [nothing if own is None else own for own in (margins, senses, shortfall_cost)]
+    if any(len(own) != len(shape) for own in given):
+        raise ValueError(
+            f"cost has {len(shape)} axes: give margins, senses and prices one entry for each"
+        )
+    found: list[Rows | None] = []
+    for axis, (margin, sense, price) in enumerate(zip(*given, strict=True)):
+        if margin is not None and np.shape(margin) != shape[axis : axis + 1]:
+            raise ValueError(
+                f"cost has shape {shape}, but margin {axis} has shape {np.shape(margin)}"
+            )
+        found.append(None if margin is None else _rows(shape, [axis], margin, sense, price, None))
+    for limit in limits or ():
+        keys = limit if isinstance(limit, dict) else vars(limit)
+        if unknown := keys.keys() - set(_KEYS):
+            raise ValueError(
+                f"a limit has the unknown key {min(unknown)!r}: use {', '.join(_KEYS)}"
+            )
+        found.append(_rows(shape, *map(keys.get, _KEYS)))
+    if not any(own and own.quantity for own in found):
+        raise ValueError("the problem has no line: give margins or limits")
+    return found
+
+
+def _rows(shape: tuple[int, ...], *limit: Any) -> Rows:
+    axes, quantity, sense, price, where = limit
+    axes = np.ravel(axes).tolist()
+    if any(axis not in range(len(shape)) for axis in axes) or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"a limit has the axes {axes}: use each of 0 to {len(shape) - 1} at most once"
+        )
+    sizes = tuple(shape[axis] for axis in axes)
+    exists = np.broadcast_to(np.array(True if where is None else where, bool), sizes)
+    position = np.where(exists, exists.cumsum().reshape(sizes) - 1, -1)
+    of_cells = np.broadcast_to(position[tuple(np.indices(shape)[axes])], shape).ravel()
+
+    def per_line(values: Any, default: Any) -> list[Any]:
+        entries = np.broadcast_to(np.array(values, object), sizes)[exists].tolist()
+        return [default if entry is None else entry for entry in entries]
+
+    senses = per_line(sense, "==")
+    if unknown := set(senses) - {"==", "<=", ">="}:
+        raise ValueError(f"unknown sense {unknown.pop()!r}: use '==', '<=' or '>='")
+    return Rows(exists, of_cells, per_line(quantity, None), senses, per_line(price, inf))
