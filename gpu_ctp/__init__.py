@@ -7,6 +7,7 @@ import importlib as _importlib
 import typing as _typing
 
 from gpu_ctp._core.errors import BackendError, InputError
+from gpu_ctp._core.limit import Limit
 from gpu_ctp._core.status import Status
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.initial import InitialPlan, initial_plan
@@ -16,22 +17,27 @@ from gpu_ctp._solver.solve import solve
 
 if _typing.TYPE_CHECKING:
     from gpu_ctp._io.example import write_example
-    from gpu_ctp._io.model_tables import model_from_frames
     from gpu_ctp._io.models import read_model, read_models, write_model
     from gpu_ctp._io.solutions import load_solution, save_solution
-    from gpu_ctp._studies.scenarios import Scenarios, run_scenarios
+    from gpu_ctp._io.tables.reader import model_from_frames
+    from gpu_ctp._solver.sensitivity import Sensitivity
+    from gpu_ctp._studies.invest.run import Investment, run_invest
     from gpu_ctp._studies.stress.result import StressResult
     from gpu_ctp._studies.stress.run import load_stress, run_stress
     from gpu_ctp._studies.validation.compare import Validation
     from gpu_ctp._studies.validation.validate import validate
+    from gpu_ctp._studies.whatif.run import Scenarios, run_scenarios
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BackendError",
     "InitialPlan",
     "InputError",
+    "Investment",
+    "Limit",
     "Model",
     "Scenarios",
+    "Sensitivity",
     "Solution",
     "Status",
     "StressResult",
@@ -42,6 +48,7 @@ __all__ = [
     "model_from_frames",
     "read_model",
     "read_models",
+    "run_invest",
     "run_scenarios",
     "run_stress",
     "save_solution",
@@ -55,10 +62,12 @@ __all__ = [
 #: Imported at first use, so that `import gpu_ctp` loads little besides NumPy.
 _LAZY = {
     "_io.example": ["write_example"],
-    "_io.model_tables": ["model_from_frames"],
+    "_io.tables.reader": ["model_from_frames"],
     "_io.models": ["read_model", "read_models", "write_model"],
     "_io.solutions": ["load_solution", "save_solution"],
-    "_studies.scenarios": ["Scenarios", "run_scenarios"],
+    "_solver.sensitivity": ["Sensitivity"],
+    "_studies.invest.run": ["Investment", "run_invest"],
+    "_studies.whatif.run": ["Scenarios", "run_scenarios"],
     "_studies.stress.result": ["StressResult"],
     "_studies.stress.run": ["load_stress", "run_stress"],
     "_studies.validation.compare": ["Validation"],

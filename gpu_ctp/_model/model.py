@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.certificate import reconcile_totals
-from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.inputs import check_values, parse_problem
-from gpu_ctp._core.labels import Labels, parse_labels
-from gpu_ctp._core.lines import format_shape
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.errors import InputError, needs_memory
+from gpu_ctp._core.inputs import check_values, parse_arguments, problem_of
+from gpu_ctp._core.labels import Labels
+from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._solver.many import solve_packed
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._solver.solve import solve_problem, with_integer
+
+#: What a route that a model leaves out has in a full array.
+LEFT_OUT = {"cost": np.inf, "capacity": np.inf, "minimum": 0.0}
 
 
 class Model:
     """The arguments of `solve`, of the same shapes, with names for the axes and their members.
 
-    The names appear in the solution's tables and explanations. `read_model` and
-    `model_from_frames` make a Model from tables.
+    The names appear in the solution's tables and explanations, and a `Limit` may use them for its
+    axes. `read_model` and `model_from_frames` make a Model from tables; it then stores only the
+    routes that they list. A Model keeps its own copy of the data.
 
     Args:
         axes: each axis's name, mapped to the names of its members. By default they are numbered.
@@ -39,18 +44,35 @@ class Model:
     def __init__(
         self,
         cost: Any,
-        margins: Sequence[Any],
+        margins: Sequence[Any] | None = None,
         capacity: Any = None,
         *,
+        limits: Sequence[Any] | None = None,
+        minimum: Any = None,
         senses: Sequence[Any] | None = None,
         shortfall_cost: Sequence[Any] | None = None,
+        integer: bool = False,
         axes: Mapping[str, Sequence[str]] | None = None,
         name: str = "model",
     ):
-        self._problem = parse_problem(cost, margins, capacity, senses, shortfall_cost)
-        check_values(self._problem)
-        self._given_labels = None if axes is None else parse_labels(axes, self.shape)
-        self.name = name
+        cell_data = {"cost": cost, "capacity": capacity, "minimum": minimum}
+        lines = {
+            "margins": margins,
+            "senses": senses,
+            "shortfall_cost": shortfall_cost,
+            "limits": limits,
+        }
+        problem, self._given_labels = parse_arguments(cell_data | lines, axes)
+        check_values(problem := with_integer(problem, integer))
+        self._problem, self.name = problem.copy(), name
+
+    @classmethod
+    def _of(cls, problem: Problem, labels: Labels | None, name: str) -> Model:
+        """Takes over the problem's arrays, which nothing else may change."""
+        check_values(problem)
+        model = cls.__new__(cls)
+        model._problem, model._given_labels, model.name = problem, labels, name
+        return model
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,24 +84,50 @@ class Model:
         """Each axis's name, mapped to the names of its members."""
         return dict(zip(self._labels.axes, map(list, self._labels.members), strict=True))
 
+    @property
+    def integer(self) -> bool:
+        """Whether its flows are whole numbers, unless `solve` is told otherwise."""
+        return self._problem.integer
+
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments of `solve`, with senses and shortfall prices given per line."""
-        problem, lines = self._problem, self._problem.lines
-        cost = self._as_given(problem.cost.values)
-        margins = [self._as_given(margin) for margin in problem.margins]
-        capacity = self._as_given(problem.capacity.values)
-        if problem.is_batch and all(len(rows) != problem.count for rows in _rows_of(problem)):
-            margins[0] = problem.xp.broadcast_to(margins[0], (problem.count, self.shape[0]))
-        return {
-            "cost": cost,
-            "margins": margins,
-            "capacity": capacity,
-            "senses": [own.tolist() for own in lines.split(lines.senses)],
-            "shortfall_cost": lines.split(lines.prices.copy()),
-        }
+        """The keyword arguments of `solve`, as full arrays that are yours to change.
+
+        Senses and shortfall prices are given per line. `limits` (as dicts), `minimum` and `integer`
+        are there only if the model has them.
+        """
+        lines, (cell_arrays, quantities) = self._problem.lines, self._arrays()
+        with needs_memory(f"{self.name} as full arrays", "use solve(), or write_model()"):
+            arguments = {
+                name: array.copy()
+                if lines.routes.keys is None
+                else lines.routes.as_array(array, LEFT_OUT[name])
+                for name, array in cell_arrays.items()
+            }
+        for key in "margins", "senses", "shortfall_cost":
+            arguments[key] = [None] * len(self.shape)
+        rules = lines.split(lines.senses), lines.split(lines.prices.copy())
+        for limit, quantity, senses, prices in zip(lines.limits, quantities, *rules, strict=True):
+            if limit.is_margin:
+                given = {
+                    "margins": quantity.copy(),
+                    "senses": senses.tolist(),
+                    "shortfall_cost": prices,
+                }
+                for key, value in given.items():
+                    arguments[key][limit.axes[0]] = value
+                continue
+            shaped = limit.lines.as_array
+            arguments.setdefault("limits", []).append({
+                "axes": limit.axes,
+                "quantity": shaped(quantity.copy(), 0),
+                "sense": shaped(senses, "==").tolist(),
+                "shortfall_cost": shaped(prices, np.inf),
+                "where": shaped(np.ones(limit.lines.count, bool), False),
+            })  # fmt: skip
+        return arguments | ({"integer": True} if self.integer else {})
 
     def solve(self, **options: Any) -> Solution:
-        """Takes the options of `gpu_ctp.solve`, from `method` on."""
+        """Takes the options of `gpu_ctp.solve`, from `integer` on."""
         return solve_problem(self._problem, self._given_labels, **options)
 
     def __repr__(self) -> str:
@@ -90,50 +138,53 @@ class Model:
     def _labels(self) -> Labels:
         return self._given_labels or Labels.numbered(self.shape)
 
-    def _as_given(self, rows: Array) -> Array:
-        return rows if self._problem.is_batch and len(rows) == self._problem.count else rows[0]
-
-    def _portable_arguments(self) -> dict[str, Any]:
-        """For formats without dtypes: totals apart by a dtype's rounding are made equal."""
-        arguments, problem = self.arguments(), self._problem
-        if any(margin.dtype.kind == "f" and margin.itemsize < 8 for margin in problem.margins):
-            margin = self._reconciled_margins()
-            arguments["margins"] = problem.lines.split(margin if problem.is_batch else margin[0])
-        return arguments
-
-    def _reconciled_margins(self) -> Array:
+    def _arrays(self, portable: bool = False) -> tuple[dict[str, Array], list[Array]]:
+        """The numbers per stored cell, and each limit's quantities, with a batch axis where they
+        differ by problem. `portable` is for formats without dtypes: totals that are apart by a
+        dtype's rounding are made equal."""
         problem = self._problem
-        given = problem.margin_rows()
-        if max(problem.rounding) < PROOF:
+        cell_rows = {name: data.values for name, data in problem.cell_data().items()}
+        quantities = list(problem.quantities)
+        if portable and any(own.dtype.kind == "f" and own.itemsize < 8 for own in quantities):
+            quantities = problem.lines.split(self._reconciled_quantities())
+        if all(len(rows) != problem.count for rows in (*cell_rows.values(), *quantities)):
+            quantities[0] = problem.xp.broadcast_to(
+                quantities[0], (problem.count, quantities[0].shape[1])
+            )
+
+        def as_given(rows: Array) -> Array:
+            return rows if problem.is_batch and len(rows) == problem.count else rows[0]
+
+        return {name: as_given(rows) for name, rows in cell_rows.items()}, list(
+            map(as_given, quantities)
+        )
+
+    def _reconciled_quantities(self) -> Array:
+        problem = self._problem
+        given = problem.quantity_rows()
+        if max(problem.rounding) < PROOF or problem.integer:
             return given
         return reconcile_totals(problem.lines, given, problem.rounding)[0]
 
-    def _changed(self, name: str, **changes: Any) -> Model:
-        axes = self._given_labels and self.axes
-        return Model(**(self.arguments() | changes), axes=axes or None, name=name)
-
-    def _single(self, purpose: str) -> tuple[Array, Array, Array]:
-        """The host cost, capacity (both n1, ..., nk) and margins of a model that is no batch."""
+    def _single(self, purpose: str) -> Dense:
+        """The data of a model that is no batch, on the host, as one row each."""
         if self._problem.count != 1:
             raise InputError(
                 f"{self.name} is a batch of {self._problem.count:,} problems, and {purpose} needs "
                 "one: take one out, or use JSON or NPZ"
             )
-        data = self._problem.dense(np)
-        return (
-            data.cost.reshape(self.shape),
-            data.capacity.reshape(self.shape),
-            self._reconciled_margins()[0],
-        )
+        return replace(self._problem.dense(np), quantity=self._reconciled_quantities())
 
+    def _with_data(self, data: Dense, name: str) -> Model:
+        """One problem with the same names."""
+        return Model._of(problem_of(data, False, self.integer), self._given_labels, name)
 
-def _rows_of(problem: Problem) -> list[Array]:
-    return [problem.cost.values, problem.capacity.values, *problem.margins]
+    def _with_integer(self, integer: bool | None) -> Model:
+        if integer is None:
+            return self
+        return Model._of(with_integer(self._problem, integer), self._given_labels, self.name)
 
 
 def solve_models(models: list[Model], **options: Any) -> list[Solution]:
     """Models of one shape are packed into a batch; each Solution keeps its model's names."""
-    solutions = solve_packed([model._problem for model in models], **options)
-    for model, solution in zip(models, solutions, strict=True):
-        solution._given_labels = model._given_labels
-    return solutions
+    return solve_packed([(model._problem, model._given_labels) for model in models], **options)

@@ -12,19 +12,20 @@ from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 
-#: Cells to solve in all while narrowing a conflict: a few seconds' worth.
+#: Cells, and entries of inverses, to solve in all while narrowing a conflict: a second's worth.
 _NARROWING_BUDGET = 5_000_000
 
 
 def _solve_relaxed(problem: Problem, senses: Array, prices: Array) -> tuple[Results, Lines]:
     """With every open route free of charge."""
-    data, lines = problem.dense(), Lines(problem.lines.shape, senses, prices)
+    data, lines = problem.dense(), Lines(problem.lines.incidence, senses, prices)
     relaxed = replace(
         problem,
         lines=lines,
         cost=CellData(np.where(data.cost < np.inf, 0.0, np.inf)),
         capacity=CellData(data.capacity),
-        margins=[to_host(margin) for margin in problem.margins],
+        minimum=None if data.minimum is None else CellData(data.minimum),
+        quantities=[to_host(quantity) for quantity in problem.quantities],
         device=None,
     )
     return driver.run(relaxed, "auto", Options("auto")).results, lines
@@ -39,16 +40,21 @@ def least_shortfall(problem: Problem) -> Array:
     return results.shortfall(lines)[0] * ~is_priced
 
 
+def count_once(lines: Lines, shortfall: Array) -> float:
+    """A unit that is not shipped is missed by a line of each limit, so limits are not added up."""
+    return float(np.max([own.sum() for own in lines.split(shortfall)]))
+
+
 def narrow_conflict(problem: Problem, ray: Array) -> tuple[Array, Array]:
     """The mask of a small set of lines that cannot all hold, and a Farkas ray for those alone.
 
     Lines are dropped for as long as the rest stay infeasible: first all that the ray leaves out,
-    then whole axes, then one at a time.
+    then whole limits, then one at a time.
     """
     lines = problem.lines
     kept, every = np.ones(lines.count, bool), np.arange(lines.count)
     trials = [np.flatnonzero(ray == 0), *lines.split(every), *every[:, None]]
-    solves_left = _NARROWING_BUDGET // lines.cells
+    solves_left = _NARROWING_BUDGET // (lines.cells + lines.count**2 // 4)
     for dropped in trials:
         if not kept[dropped].any() or (solves_left := solves_left - 1) < 0:
             continue

@@ -1,25 +1,36 @@
 """Why one problem has its status, in a planner's words."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from gpu_ctp._backends import driver
+from gpu_ctp._backends.options import Options
 from gpu_ctp._core import certificate
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.labels import Labels, format_number
-from gpu_ctp._core.problem import Dense, Problem
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
-from gpu_ctp._core.status import Status
-from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PROOF
-from gpu_ctp._solver import conflict, tables
+from gpu_ctp._core.status import Status, has_plan
+from gpu_ctp._core.tolerances import PROOF
+from gpu_ctp._solver import tables, wholeness
+from gpu_ctp._solver.infeasibility import why_infeasible
+from gpu_ctp._solver.names import Names
 
-_LISTED = 6
+#: How many full routes may be given one more unit and solved again, and how many cells in all.
+_MOST_TRIED, _TRIED_CELLS = 256, 2**21
 
 
-def explain(problem: Problem, results: Results, labels: Labels) -> str:
+def explain(problem: Problem, results: Results, labels: Labels, thorough: bool = True) -> str:
+    """Unless `thorough`, an infeasible problem is not solved again to narrow its reason."""
     status, pivots = Status(int(results.status[0])), int(results.iterations[0])
-    if status == Status.OPTIMAL:
-        return "\n".join(_optimal(problem, results, labels))
+    names = Names(labels, problem.lines)
+    if has_plan(status):
+        return "\n".join(_with_plan(problem, results, names))
+    if status == Status.ITERATION_LIMIT and problem.integer:
+        return f"No whole plan was found. {wholeness.search_sentence(results)}"
     if status == Status.ITERATION_LIMIT:
         return f"Stopped after {pivots:,} iterations without a proof. Raise max_iterations."
     if status == Status.NUMERICAL_ERROR:
@@ -31,116 +42,74 @@ def explain(problem: Problem, results: Results, labels: Labels) -> str:
     if np.isnan(data.cost).any() or np.isnan(data.capacity).any():
         return f"{status.name.capitalize()}. A saved batch has no routes: solve it again for why."
     if status == Status.UNBOUNDED:
-        route = labels.route(int(certificate.unbounded_cells(data).argmax()))
+        route = names.route(int(certificate.unbounded_cells(data).argmax()))
         return (
             f"Unbounded: route {route} has a negative cost and no capacity, and all its lines may "
             "exceed their quantities. Give it a capacity, or one of its lines the sense <= or ==."
         )
-    ray = results.duals[0]
-    reasons = (
-        _unequal_totals(problem, data, labels)
-        or _starved_lines(data, labels)
-        or _conflict(problem, data, ray, labels)
-    )
-    return "\n".join([*reasons, *_least_shortfall(problem, labels)])
+    if problem.integer:
+        in_fractions = partial(explain, labels=labels, thorough=thorough)
+        return "\n".join(wholeness.why_no_whole_plan(problem, names, in_fractions))
+    return "\n".join(why_infeasible(problem, data, results.duals[0], names, thorough))
 
 
-def _listed(items: Sequence[str]) -> str:
-    more = f"; and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return "; ".join(items[:_LISTED]) + more
-
-
-def _amounts(labels: Labels, lines: Array, amounts: Array) -> str:
-    names = labels.line_names()
-    return _listed([f"{names[i]} ({format_number(amounts[i])})" for i in np.flatnonzero(lines)])
-
-
-def _optimal(problem: Problem, results: Results, labels: Labels) -> list[str]:
+def _with_plan(problem: Problem, results: Results, names: Names) -> list[str]:
+    status, objective = Status(int(results.status[0])), float(results.objective[0])
     _, _, flows = tables.used_routes(problem, results)
     problems, full, _ = tables.routes_at_capacity(problem, results)
     text = [
-        f"Optimal: the total cost is {format_number(results.objective[0])}. Routes in use: "
+        f"{status.name.capitalize()}: the total cost is {format_number(objective)}. Routes in use: "
         f"{len(flows):,}, of which full: {len(full):,}."
     ]
+    if status == Status.FEASIBLE:
+        text.append(wholeness.search_sentence(results))
+    elif problem.integer and objective - results.search[0, 0] > 2 * PROOF * abs(objective):
+        text.append(
+            "That is within the gap: no whole plan costs less than "
+            f"{format_number(results.search[0, 0])}."
+        )
+    if problem.integer and not np.isnan(problem.cost.values).any():  # a saved batch has no costs
+        extra = wholeness.cost_of_wholeness(problem, objective)
+        text.append(wholeness.wholeness_sentence(extra, objective))
     saving = tables.savings(problem, results.duals, problems, full)
     if saving.max(initial=0) > 0:
-        text.append(
-            f"One more unit of capacity would save most on {labels.route(full[saving.argmax()])}: "
-            f"{format_number(saving.max())}."
-        )
+        text.append(_best_extra_capacity(problem, results, names, full, saving))
     shortfall = results.shortfall(problem.lines)[0]
     if shortfall.any():
-        text.append(f"The cost includes shortfall on {_amounts(labels, shortfall > 0, shortfall)}.")
+        text.append(f"The cost includes shortfall on {names.amounts(shortfall > 0, shortfall)}.")
     if fractional := count_fractional(flows):
         text.append(
             f"The plan has fractional quantities, on {fractional:,} of its routes. Rounding them "
-            "would break the totals."
+            "may break the limits: for whole numbers, use --integer, or integer=True."
         )
     return text
+
+
+def _best_extra_capacity(
+    problem: Problem, results: Results, names: Names, cells: Array, bounds: Array
+) -> str:
+    """The duals only bound what a whole unit saves, so the best candidates are solved again."""
+    order = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds)]
+    tried = order[: min(max(_TRIED_CELLS // problem.lines.cells, 1), _MOST_TRIED)]
+    data = problem.dense()
+    capacity = np.repeat(data.capacity, len(tried), axis=0)
+    capacity[np.arange(len(tried)), cells[tried]] += 1
+    widened = replace(problem_of(replace(data, capacity=capacity)), rounding=problem.rounding)
+    objectives = driver.run(widened, "auto", Options("auto", warm=results)).results.objective
+    saved = np.nan_to_num(results.objective[0] - objectives)
+    noise = PROOF * (abs(data.without_closed_costs().cost) * results.plan(problem.lines)).sum()
+
+    best = int(saved.argmax())
+    untried = bounds[order[len(tried) :]].max(initial=0)
+    if saved[best] <= noise:
+        most = f"more than {format_number(untried)}" if untried else "anything"
+        return f"One more unit of capacity on any single route would not save {most}."
+    # The bound has no cancellation, so it is the better figure wherever the two agree.
+    amount = bounds[tried[best]] if bounds[tried[best]] - saved[best] <= noise else saved[best]
+    verb = "save most on" if amount >= untried else "save on"
+    route = names.route(cells[tried[best]])
+    return f"One more unit of capacity would {verb} {route}: {format_number(amount)}."
 
 
 def count_fractional(flows: Array) -> int:
     return int((abs(flows - flows.round()) > PROOF * flows).sum())
-
-
-def _unequal_totals(problem: Problem, data: Dense, labels: Labels) -> list[str]:
-    lines = data.lines
-    margin = certificate.reconcile_totals(lines, data.margin, problem.rounding)[0][0]
-    needs = [own.sum() for own in lines.split(margin * np.isinf(lines.ceiling))]
-    allows = [own.sum() for own in lines.split(np.where(lines.floor < 0, margin, np.inf))]
-    most, least = int(np.argmax(needs)), int(np.argmin(allows))
-    # Whole numbers are exact; rescaled floats still differ by the rounding of their sums.
-    if needs[most] <= allows[least] * (1 + min(2 * max(problem.rounding), FLOW_NOISE)):
-        return []
-    needed, allowed = format_number(needs[most]), format_number(allows[least])
-    if needed == allowed:
-        needed, allowed = (f"{own:,}".removesuffix(".0") for own in (needs[most], allows[least]))
-    return [
-        f"Infeasible: the totals differ. {labels.axes[most]} must total {needed}, but "
-        f"{labels.axes[least]} allows only {allowed}.",
-        f"Make them agree, or let {labels.axes[most]} carry less: through senses (<=), or at a "
-        "price through shortfall_cost.",
-    ]
-
-
-def _starved_lines(data: Dense, labels: Labels) -> list[str]:
-    room, margin, names = data.lines.totals(data.capacity)[0], data.margin[0], labels.line_names()
-    starved = np.flatnonzero(np.isinf(data.lines.ceiling) & (room < margin * (1 - FLOW_NOISE)))
-    each = [
-        f"{names[i]} needs {format_number(margin[i])}, "
-        f"its open routes carry {format_number(room[i])}"
-        for i in starved
-    ]
-    return [f"Infeasible: {_listed(each)}."] if each else []
-
-
-def _conflict(problem: Problem, data: Dense, ray: Array, labels: Labels) -> list[str]:
-    lines, margin, capacity = data.lines, data.margin[0], data.capacity[0]
-    kept, ray = conflict.narrow_conflict(problem, ray)
-    limiting = kept & (ray <= 0) & (lines.floor < 0)
-    text = ["Infeasible: each line alone has room, but these cannot all hold together."]
-    text.append(f"Needed: {_amounts(labels, kept & ~limiting, margin)}.")
-    if limiting.any():
-        text.append(f"Allowed at most: {_amounts(labels, limiting, margin)}.")
-    helps = (lines.spread(ray[None])[0] > INVERSE_ZERO) & (capacity > 0) & (capacity < np.inf)
-    if len(cells := np.flatnonzero(helps)):
-        cells = cells[np.argsort(-capacity[cells], kind="stable")]
-        routes = [f"{labels.route(i)} ({format_number(capacity[i])})" for i in cells[:_LISTED]]
-        total = format_number(capacity[cells].sum())
-        routes += [""] * (len(cells) - len(routes))
-        text.append(
-            f"The routes that would ease this are full, at {total} in all: {_listed(routes)}."
-        )
-    else:
-        text.append("No open route eases this.")
-    return text
-
-
-def _least_shortfall(problem: Problem, labels: Labels) -> list[str]:
-    shortfall = conflict.least_shortfall(problem)
-    if not shortfall.sum() > 0:
-        return []
-    return [
-        f"The least total shortfall that makes it feasible is {format_number(shortfall.sum())}, "
-        f"summed over the lines of all axes: {_amounts(labels, shortfall > 0, shortfall)}."
-    ]

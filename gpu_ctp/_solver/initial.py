@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
-from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.arrays import Array, move
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import check_choice
-from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._core.lines import format_shape
+from gpu_ctp._core.inputs import parse_arguments
+from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import Device, parse_device
 
@@ -18,7 +21,8 @@ class InitialPlan:
 
     Attributes:
         objective: a float or (B,), the cost of what was placed.
-        unplaced: a float or (B,), the flow that capacities left no room for; 0 if complete.
+        unplaced: a float or (B,), the flow that capacities left no room for; 0 if complete. It is
+            the most by which the lines of one margin or limit miss their quantities together.
         backend, method: what really ran.
 
     >>> gpu_ctp.initial_plan([[4, 6], [5, 3]], [[30, 20], [25, 25]], capacity=10).unplaced
@@ -29,9 +33,12 @@ class InitialPlan:
         self._start = start
         self.objective, self.backend, self.method = start.objective, start.backend, start.method
         lines, results = start._problem.lines, start._results
-        rest = results.values * (results.basis >= lines.cells)
-        totals = start._problem.xp.stack([own.sum(axis=1) for own in lines.split(rest)], axis=1)
-        self.unplaced = start._per_problem(totals.max(axis=1))
+        xp, rest = start._problem.xp, results.values * (results.basis >= lines.cells)
+        # A "<=" line need not be filled, and minimums may exceed a ">=" line.
+        matters = xp.where(rest > 0, move(lines.senses != "<=", xp), move(lines.senses != ">=", xp))
+        totals = xp.stack([own.sum(axis=1) for own in lines.split(abs(rest) * matters)], axis=1)
+        is_plan = results.status == int(Status.OPTIMAL)
+        self.unplaced = start._per_problem(xp.where(is_plan, totals.max(axis=1), np.nan))
 
     def plan(self) -> Array:
         """The flows placed, (n1, ..., nk) or (B, n1, ..., nk)."""
@@ -46,9 +53,11 @@ class InitialPlan:
 
 def initial_plan(
     cost: Any,
-    margins: Sequence[Any],
+    margins: Sequence[Any] | None = None,
     capacity: Any = None,
     *,
+    limits: Sequence[Any] | None = None,
+    minimum: Any = None,
     method: str = "vogel4",
     backend: str = "auto",
     device: Device = None,
@@ -61,6 +70,7 @@ def initial_plan(
     """
     check_choice("method", method, ("vogel4", "least-cost"))
     options = Options(method, start_only=True, devices=parse_device(device, backend))
-    problem = parse_problem(cost, margins, capacity)
+    given = {"cost": cost, "margins": margins, "capacity": capacity}
+    problem, _ = parse_arguments(given | {"limits": limits, "minimum": minimum})
     with problem.own_device():
         return InitialPlan(Solution(problem, *driver.run(problem, backend, options), None))

@@ -8,17 +8,30 @@ from typing import Any
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.errors import InputError, check_choice, located
-from gpu_ctp._core.inputs import check_values, parse_problem
+from gpu_ctp._core.inputs import check_values, parse_arguments
+from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import Device, solve_problem
 
-PROBLEM_KEYS = ("cost", "margins", "capacity", "senses", "shortfall_cost")
+PROBLEM_KEYS = (
+    "cost",
+    "margins",
+    "capacity",
+    "senses",
+    "shortfall_cost",
+    "limits",
+    "minimum",
+    "integer",
+)
 
 
 def solve_many(
     problems: Iterable[Any],
     *,
+    integer: bool | None = None,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
     method: str = "auto",
     backend: str = "auto",
     max_iterations: int | None = None,
@@ -28,9 +41,10 @@ def solve_many(
 ) -> list[Solution]:
     """Solve problems of any shapes, and return a Solution for each, in order.
 
-    A problem is a dict with the keys `cost`, `margins` and optionally `capacity`, `senses` and
-    `shortfall_cost`, or a tuple (cost, margins[, capacity]). Those alike in shape, senses and
-    prices are solved as one batch. The options are as for `solve`.
+    A problem is a dict with the keys `cost` and `margins` or `limits`, and optionally `capacity`,
+    `minimum`, `senses`, `shortfall_cost` and `integer`; or a tuple (cost, margins[, capacity]).
+    Those alike in shape, lines, senses and prices are solved as one batch. The options are as for
+    `solve`.
 
     >>> small = {"cost": [[2]], "margins": [[3], [3]]}
     >>> large = {"cost": [[4, 6], [5, 3]], "margins": [[30, 20], [25, 25]]}
@@ -41,12 +55,14 @@ def solve_many(
         raise InputError("problems must be a list of problems; for one, use solve()")
     parsed = [_parse(index, problem) for index, problem in enumerate(problems)]
     options: dict[str, Any] = {"method": method, "backend": backend, "device": device}
+    options |= {"integer": integer, "gap": gap, "max_nodes": max_nodes}
     return solve_packed(parsed, progress, max_iterations=max_iterations, threads=threads, **options)
 
 
 def solve_packed(
-    problems: list[Problem], progress: Progress | None, **options: Any
+    labelled: list[tuple[Problem, Labels | None]], progress: Progress | None, **options: Any
 ) -> list[Solution]:
+    problems = [problem for problem, _ in labelled]
     solutions: dict[int, Solution] = {}
     done, total = 0, sum(problem.count for problem in problems)
 
@@ -65,6 +81,8 @@ def solve_packed(
             raise
         solutions.update(zip(members, solved if len(members) > 1 else [solved], strict=True))
         done += batch.count
+    for index, (_, labels) in enumerate(labelled):
+        solutions[index]._given_labels = labels
     return [solutions[index] for index in range(len(problems))]
 
 
@@ -74,7 +92,15 @@ def group_alike(problems: list[Problem]) -> list[list[int]]:
     for index, problem in enumerate(problems):
         lines = problem.lines
         rules = lines.senses.tobytes(), lines.prices.tobytes()
-        key = lines.shape, rules, problem.rounding, problem.device
+        key = (
+            lines.routes,
+            lines.limits,
+            rules,
+            problem.minimum is None,
+            problem.rounding,
+            problem.device,
+            problem.integer,
+        )
         groups[index if problem.is_batch else key].append(index)
     return list(groups.values())
 
@@ -87,22 +113,24 @@ def stack(problems: list[Problem]) -> Problem:
     def joined(arrays: Iterable[Array]) -> Array:
         return first.xp.concatenate([move(array, first.xp) for array in arrays])
 
-    return replace(
-        first,
-        count=len(problems),
-        is_batch=True,
-        cost=CellData(joined(problem.cost.values for problem in problems)),
-        capacity=CellData(joined(problem.capacity.values for problem in problems)),
-        margins=[joined(own) for own in zip(*(p.margins for p in problems), strict=True)],
-    )
+    cell_data: dict[str, Any] = {
+        name: CellData(joined(problem.cell_data()[name].values for problem in problems))
+        for name in first.cell_data()
+    }
+    quantities = [joined(own) for own in zip(*(p.quantities for p in problems), strict=True)]
+    return replace(first, count=len(problems), is_batch=True, quantities=quantities, **cell_data)
 
 
-def _parse(index: int, problem: Any) -> Problem:
+def _parse(index: int, problem: Any) -> tuple[Problem, Labels | None]:
     if isinstance(problem, tuple | list) and len(problem) in (2, 3):
         problem = dict(zip(PROBLEM_KEYS, problem, strict=False))
-    if not isinstance(problem, Mapping) or not {"cost", "margins"} <= problem.keys():
-        raise InputError(f"problems[{index}] must be a dict with the keys 'cost' and 'margins'")
+    keys = problem.keys() if isinstance(problem, Mapping) else set()
+    if "cost" not in keys or not keys & {"margins", "limits"}:
+        raise InputError(
+            f"problems[{index}] must be a dict with the keys 'cost' and 'margins' or 'limits'"
+        )
     with located(f"problems[{index}]"):
         for key in problem:
             check_choice("key", key, (*PROBLEM_KEYS, "name"))
-        return parse_problem(*map(problem.get, PROBLEM_KEYS))
+        parsed, labels = parse_arguments({key: problem.get(key) for key in PROBLEM_KEYS})
+    return parsed.copy(), labels  # a generator may change its arrays before the next problem

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, to_host
-from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._core.errors import InputError, needs_memory
 from gpu_ctp._core.labels import Labels, format_number
-from gpu_ctp._core.lines import format_shape
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
-from gpu_ctp._core.status import Status, count_statuses
+from gpu_ctp._core.status import Status, count_statuses, has_plan
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from gpu_ctp._solver.sensitivity import Sensitivity
+
+_SMALLER_PLAN = "use shipments(), which lists only the routes in use, or solution[i].plan()"
 
 
 class Solution:
     """The result of one problem, or of a batch: then each array has a leading axis of length B.
 
-    Plans are stored compactly and survive changes to the inputs. `explain` and the tables read
-    the caller's arrays, so call them before changing those in place.
+    Plans are stored compactly, and nothing here changes with the inputs. The costs and capacities
+    of a large batch are not copied, though: if they are edited in place, `explain`, the tables and
+    `save_solution` raise InputError.
 
     Attributes:
         backend, method: what really ran.
@@ -57,7 +62,7 @@ class Solution:
 
     @property
     def objective(self) -> Any:
-        """A float or (B,): the cost of the plan and its shortfall. NaN unless optimal."""
+        """A float or (B,): the cost of the plan and its shortfall. NaN without a plan."""
         return self._per_problem(self._results.objective)
 
     @property
@@ -65,35 +70,57 @@ class Solution:
         """An int or (B,): the pivots taken after the start."""
         return self._per_problem(self._results.iterations)
 
-    def plan(self) -> Array:
-        """The flows, (n1, ..., nk) or (B, n1, ..., nk), built on each call. NaN unless optimal."""
+    @property
+    def bound(self) -> Any:
+        """A float or (B,): no plan costs less. In fractions it is the objective."""
+        results = self._results
+        return self._per_problem(
+            results.search[:, 0] if self._problem.integer else results.objective
+        )
+
+    @property
+    def nodes(self) -> Any:
+        """An int or (B,): the size of the search for a whole plan. In fractions it is 0."""
         with self._problem.own_device():
-            plan = self._results.plan(self._problem.lines)
-            plan[self._results.status != int(Status.OPTIMAL)] = np.nan
-            return plan.reshape((len(self), *self.shape) if self._problem.is_batch else self.shape)
+            return self._per_problem(self._results.search[:, 1:].sum(axis=1).astype(np.int64))
+
+    def plan(self) -> Array:
+        """The flows, (n1, ..., nk) or (B, n1, ..., nk), built on each call. NaN without a plan."""
+        with self._problem.own_device():
+            lines = self._problem.lines
+            with needs_memory(
+                f"plan() of {len(self):,} x {format_shape(self.shape)}", _SMALLER_PLAN
+            ):
+                plan = lines.routes.as_array(self._results.plan(lines), 0.0)
+            plan[~has_plan(self._results.status)] = np.nan
+            return plan if self._problem.is_batch else plan[0]
 
     @cached_property
     def duals(self) -> list[Array]:
-        """k arrays, (n_a,) or (B, n_a): the change in objective per unit of margin.
+        """The change in objective per unit of each line's quantity. NaN unless optimal, and
+        for whole numbers.
 
-        Where several axes are all "==" without shortfall prices, each but the first has a dual of
-        zero on its largest line. NaN unless optimal.
+        There is an entry per axis, (n_a,) or (B, n_a), or None where the margin is. Then comes one
+        per limit, shaped like its lines, with NaN where there is no line. Where sets of "==" lines
+        without prices hold the same cells, the later set has a dual of zero on its largest line.
         """
-        return self._per_axis(self._results.duals, Status.OPTIMAL)
+        return self._per_argument(self._results.duals, has_plan)
 
     @cached_property
     def shortfall(self) -> list[Array]:
-        """k arrays, (n_a,) or (B, n_a): by how much priced lines fall short. NaN unless optimal."""
+        """Like `duals`: by how much priced lines fall short. NaN without a plan."""
         with self._problem.own_device():
-            return self._per_axis(self._results.shortfall(self._problem.lines), Status.OPTIMAL)
+            return self._per_argument(self._results.shortfall(self._problem.lines), has_plan)
 
     @cached_property
     def farkas(self) -> list[Array]:
-        """k arrays, (n_a,) or (B, n_a): the weights that prove infeasibility, otherwise NaN.
+        """Like `duals`: the weights that prove infeasibility, otherwise NaN.
 
-        The weighted margins add up to more than any plan within the capacities can carry.
+        The weighted quantities add up to more than any plan within the bounds can carry. A minimum
+        above its capacity needs no such proof, and there the weights may all be zero.
+        A search in whole numbers leaves no such weights.
         """
-        return self._per_axis(self._results.duals, Status.INFEASIBLE)
+        return self._per_argument(self._results.duals, lambda own: own == int(Status.INFEASIBLE))
 
     def explain(self) -> str:
         """Why this one problem has its status, in a planner's words."""
@@ -103,13 +130,14 @@ class Solution:
         return explain(*self._on_host())
 
     def least_shortfall(self) -> float:
-        """For one problem: the least shortfall, summed over all lines, that allows a plan."""
-        from gpu_ctp._solver.conflict import least_shortfall
+        """For one problem: the least shortfall that allows a plan, with each unit counted once."""
+        from gpu_ctp._solver.conflict import count_once, least_shortfall
 
         self._check_single("least_shortfall")
-        if int(self._results.status[0]) == Status.OPTIMAL:
+        if has_plan(int(self._results.status[0])):
             return 0.0
-        return float(least_shortfall(self._problem).sum())
+        problem = self._on_host()[0]
+        return count_once(problem.lines, least_shortfall(problem))
 
     def shipments(self) -> pl.DataFrame:
         """A row per route in use: its members, `quantity`, `unit_cost` and `cost`."""
@@ -117,33 +145,81 @@ class Solution:
 
         return tables.shipments(*self._on_host())
 
-    def lines(self) -> pl.DataFrame:
+    def lines(self, *, notes: bool = False) -> pl.DataFrame:
         """A row per line: `axis`, `name`, `sense`, `quantity`, `used`, `slack`, `shortfall` and
-        `shadow_price`."""
+        `shadow_price`. On several axes, the first two read "city / product" and "Oran / steel".
+
+        For one problem, `notes` adds `price_note`: "bound" where degeneracy makes the price only a
+        bound on the true rate, and "tied" where the line cannot move without another.
+        """
         from gpu_ctp._solver import tables
 
-        return tables.line_table(*self._on_host())
+        self._check_single("lines", notes)
+        return tables.line_table(*self._on_host(), notes)
 
-    def full_routes(self) -> pl.DataFrame:
-        """A row per route at capacity: its members, `capacity`, and the `saving` that one more
-        unit of it would bring."""
+    def full_routes(self, *, notes: bool = False) -> pl.DataFrame:
+        """A row per route at capacity: its members, `capacity`, and `saving`: the most that one
+        more unit of it would save. `notes` is as for `lines`."""
         from gpu_ctp._solver import tables
 
-        return tables.full_routes(*self._on_host())
+        self._check_single("full_routes", notes)
+        return tables.full_routes(*self._on_host(), notes)
+
+    def sensitivity(self) -> Sensitivity:
+        """For one optimal problem: each route's reduced cost, and how far each cost and quantity
+        may change before the plan or the shadow price does."""
+        from gpu_ctp._solver.sensitivity import sensitivity
+
+        self._check_single("sensitivity")
+        problem, results, labels = self._on_host()
+        if problem.integer:
+            raise InputError(
+                "whole plans have no prices or ranges: solve with --fractional, or integer=False"
+            )
+        if results.status[0] != Status.OPTIMAL:
+            raise InputError("sensitivity() needs an optimum, and explain() says why there is none")
+        if any(np.isnan(to_host(own.values)).any() for own in problem.cell_data().values()):
+            raise InputError("a saved batch has no costs or capacities: solve this problem again")
+        return sensitivity(problem, results, labels)
 
     def __len__(self) -> int:
         return len(self._results)
 
-    def __getitem__(self, index: int | slice) -> Solution:
+    def __getitem__(self, index: Any) -> Solution:
+        """One problem; or a batch, for a slice, a list of positions or a boolean mask."""
         if isinstance(index, slice):
-            rows, problem = index, self._problem.select(index)
-        else:
+            rows: Any = index
+        elif np.ndim(index := to_host(index)) == 0:
             if not -len(self) <= operator.index(index) < len(self):
                 raise IndexError(f"problem {index} is out of range for a batch of {len(self)}")
             first = operator.index(index) % len(self)
-            rows, problem = slice(first, first + 1), self._problem.one(first)
-        results = self._results.select(rows)
+            results = self._results.select(slice(first, first + 1))
+            return Solution(
+                self._problem.one(first), results, self.backend, self.method, self._given_labels
+            )
+        else:
+            rows = np.arange(len(self))[np.asarray(index) if len(index) else []].ravel()
+        with self._problem.own_device():
+            problem, results = self._problem.select(rows), self._results.select(rows)
         return Solution(problem, results, self.backend, self.method, self._given_labels)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A part of a batch is pickled without the rest."""
+        with self._problem.own_device():
+            return Solution, (
+                self._problem,
+                self._results.compacted(),
+                self.backend,
+                self.method,
+                self._given_labels,
+            )
+
+    def _standing_alone(self) -> Solution:
+        """Without views that keep the rest of its batch in memory."""
+        results = Results(*(own.copy() for own in self._results.compacted().arrays().values()))
+        return Solution(
+            self._problem.copy(), results, self.backend, self.method, self._given_labels
+        )
 
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))
@@ -152,25 +228,31 @@ class Solution:
         summary = count_statuses(to_host(self._results.status).tolist())
         if self._problem.is_batch:
             return f"<Solution of {len(self):,} x {format_shape(self.shape)}: {summary or 'empty'}>"
-        if self.status == Status.OPTIMAL:
+        if has_plan(self.status):
             summary += f", objective {format_number(float(self.objective))}"
         return f"<Solution {format_shape(self.shape)}: {summary.removeprefix('1 ')}>"
 
-    def _check_single(self, method: str) -> None:
-        if len(self) != 1:
+    def _check_single(self, method: str, applies: bool = True) -> None:
+        if applies and len(self) != 1:
             raise InputError(f"{method}() is for one problem: use solution[i].{method}()")
 
     def _on_host(self) -> tuple[Problem, Results, Labels]:
-        labels = self._given_labels or Labels.numbered(self.shape)
-        return self._problem, self._results.moved(np), labels
+        labels, results = self._given_labels or Labels.numbered(self.shape), self._results.moved(np)
+        if any(data.is_borrowed for data in self._problem.cell_data().values()):
+            from gpu_ctp._solver.edits import check_unedited
+
+            check_unedited(self._problem, results)
+        return self._problem, results, labels
 
     def _per_problem(self, array: Array) -> Any:
         if self._problem.is_batch:
             return array
         return array.item() if self._problem.xp is np else array[0]
 
-    def _per_axis(self, per_line: Array, valid_for: Status) -> list[Array]:
+    def _per_argument(self, per_line: Array, is_valid: Callable[[Array], Array]) -> list[Array]:
         with self._problem.own_device():
-            valid = self._results.status == int(valid_for)
+            valid = is_valid(self._results.status)
             per_line = self._problem.xp.where(valid[:, None], per_line + 0.0, np.nan)
-            return self._problem.lines.split(per_line if self._problem.is_batch else per_line[0])
+            return self._problem.lines.per_argument(
+                per_line if self._problem.is_batch else per_line[0]
+            )

@@ -1,16 +1,20 @@
 """`solve`: the entry point for one problem or a batch."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from gpu_ctp._backends import driver
-from gpu_ctp._backends.choice import BACKENDS
-from gpu_ctp._backends.options import METHODS, NO_LIMIT, Options, Progress
+from gpu_ctp._backends.choice import BACKENDS, host_backend
+from gpu_ctp._backends.options import MAX_NODES, METHODS, NO_LIMIT, Options, Progress
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError, check_choice, check_count
-from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._core.inputs import parse_arguments, parse_integer
 from gpu_ctp._core.labels import Labels
-from gpu_ctp._core.lines import format_shape
 from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.results import Results
 from gpu_ctp._solver.solution import Solution
 
 Device = int | Sequence[int] | None
@@ -20,11 +24,16 @@ _METHOD_CHOICES, _BACKEND_CHOICES = ("auto", *METHODS), ("auto", *BACKENDS)
 
 def solve(
     cost: Any,
-    margins: Sequence[Any],
+    margins: Sequence[Any] | None = None,
     capacity: Any = None,
     *,
+    limits: Sequence[Any] | None = None,
+    minimum: Any = None,
     senses: Sequence[Any] | None = None,
     shortfall_cost: Sequence[Any] | None = None,
+    integer: bool = False,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
     method: str = "auto",
     backend: str = "auto",
     warm_start: Solution | None = None,
@@ -33,21 +42,28 @@ def solve(
     progress: Progress | None = None,
     device: Device = None,
 ) -> Solution:
-    """Minimise sum(cost * x) over 0 <= x <= capacity, with each line's flow held to its margin.
+    """Minimise sum(cost * x) over minimum <= x <= capacity, with each line held to its quantity.
 
     An argument without a batch axis is shared by the batch. If none has one, neither has the
     result. Arguments may be lists, or NumPy, CuPy or DLPack arrays, and are left unchanged.
+    pandas and xarray arguments are aligned by their labels, and the result carries those names.
 
     Args:
         cost: (n1, ..., nk) or (B, n1, ..., nk), of any sign; +inf closes a route.
-        margins: k arrays, each (n_a,) or (B, n_a).
+        margins: an entry per axis: (n_a,), (B, n_a), or None for no margin. If `margins` is left
+            out, `cost` has no batch axis.
         capacity: like `cost`, or a scalar. None or +inf is unlimited, and 0 closed.
-        senses: per axis "==" (the default), "<=" or ">=", or one of these per line.
+        limits: a list of `Limit`s, or of dicts with the same keys: quantities on any axes.
+        minimum: like `capacity`: the least that a cell carries.
+        senses: for the margins, per axis "==" (the default), "<=" or ">=", or one per line.
         shortfall_cost: per axis None, or the price (scalar or per line) of each unit by which an
             "==" or ">=" line falls short.
+        integer: whether every flow must be a whole number.
+        gap: with `integer`, a plan counts as optimal if none is cheaper by more than this share.
+        max_nodes: with `integer`, the size at which a problem's search stops; 200,000 by default.
         method: "dual"; "vogel4" or "least-cost" (that start, then the primal simplex); or "auto".
         backend: "cuda", "cpu", "cupy", "numpy", or "auto" for the fastest that works.
-        warm_start: an earlier Solution of this shape, of one problem or of B.
+        warm_start: an earlier Solution with these axes and lines, of one problem or of B.
         max_iterations: pivots per problem, after which its status is ITERATION_LIMIT.
         threads: for the "cpu" backend; by default the cores that this process may use.
         progress: called with (done, total) in the calling thread.
@@ -63,8 +79,20 @@ def solve(
     >>> gpu_ctp.solve(cost, [[30, 20], [[25, 25], [10, 40]]]).objective
     array([190., 220.])
     """
+    cell_data = {"cost": cost, "capacity": capacity, "minimum": minimum}
+    lines = {
+        "margins": margins,
+        "senses": senses,
+        "shortfall_cost": shortfall_cost,
+        "limits": limits,
+    }
+    problem, labels = parse_arguments(cell_data | lines)
     return solve_problem(
-        parse_problem(cost, margins, capacity, senses, shortfall_cost),
+        problem.detached(),
+        labels,
+        integer=integer,
+        gap=gap,
+        max_nodes=max_nodes,
         method=method,
         backend=backend,
         warm_start=warm_start,
@@ -79,6 +107,9 @@ def solve_problem(
     problem: Problem,
     labels: Labels | None = None,
     *,
+    integer: bool | None = None,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
     method: str = "auto",
     backend: str = "auto",
     warm_start: Solution | None = None,
@@ -86,9 +117,13 @@ def solve_problem(
     threads: int | None = None,
     progress: Progress | None = None,
     device: Device = None,
+    _may_anchor: bool = True,
 ) -> Solution:
     check_choice("method", method, _METHOD_CHOICES)
     options = Options(method, threads=threads, devices=parse_device(device, backend))
+    problem, options.may_anchor = with_integer(problem, integer), _may_anchor
+    if gap != 0 or max_nodes is not None:
+        options.gap, options.max_nodes = parse_search(problem.integer, gap, max_nodes)
     if threads is not None:
         check_count("threads", threads, 1)
     if max_iterations is not None:
@@ -99,9 +134,35 @@ def solve_problem(
             raise InputError("progress must be a function of (done, total), or None")
         options.progress = progress
     if warm_start is not None:
-        _check_warm_start(warm_start, problem)
-        options.warm = warm_start._results
+        options.warm = _warm_results(warm_start, problem)
     return Solution(problem, *driver.run(problem, backend, options), labels)
+
+
+def fractional_start(base: Solution) -> Solution:
+    """What to warm-start from. A search begins at a fractional optimum, not at a whole plan."""
+    if not base._problem.integer:
+        return base
+    return solve_problem(base._problem, integer=False, backend=host_backend())
+
+
+def with_integer(problem: Problem, integer: bool | None) -> Problem:
+    """None leaves it as the problem has it."""
+    if integer is None or integer is problem.integer:
+        return problem
+    return replace(problem, integer=parse_integer(integer))
+
+
+def parse_search(integer: bool, gap: Any, max_nodes: Any) -> tuple[float, int]:
+    if not isinstance(gap, Real) or not 0 <= float(gap) < 1:
+        raise InputError(f"gap is {gap!r}: give a share from 0 up to 1, such as 0.01 for 1%")
+    if max_nodes is not None:
+        check_count("max_nodes", max_nodes, 1)
+    if not integer and (gap or max_nodes is not None):
+        warnings.warn(
+            "gap and max_nodes are for whole numbers, and change nothing without integer",
+            stacklevel=2,
+        )
+    return float(gap), MAX_NODES if max_nodes is None else min(int(max_nodes), 2**53)
 
 
 def parse_device(device: Device, backend: str) -> tuple[int, ...] | None:
@@ -116,7 +177,7 @@ def parse_device(device: Device, backend: str) -> tuple[int, ...] | None:
     return tuple(dict.fromkeys(map(int, devices)))
 
 
-def _check_warm_start(warm_start: object, problem: Problem) -> None:
+def _warm_results(warm_start: object, problem: Problem) -> Results:
     if not isinstance(warm_start, Solution):
         raise InputError(f"warm_start is a {type(warm_start).__name__}: pass an earlier Solution")
     if warm_start.shape != problem.lines.shape:
@@ -129,3 +190,11 @@ def _check_warm_start(warm_start: object, problem: Problem) -> None:
             f"warm_start has {len(warm_start)} problems, and this call {problem.count}: pass as "
             "many, or one, such as warm_start[0]"
         )
+    old, new = warm_start._problem.lines, problem.lines
+    if [limit[:2] for limit in old.limits] != [limit[:2] for limit in new.limits]:
+        raise InputError(
+            "warm_start has other margins or limits than this problem: use a solution with the "
+            "same lines in the same order, or none"
+        )
+    results = warm_start._results
+    return results if old.routes == new.routes else results.renumbered(old.routes, new.routes)

@@ -1,4 +1,4 @@
-"""Results as tidy tables. A batch gets a `problem` column; only optimal problems have rows."""
+"""Results as tidy tables. A batch gets a `problem` column; only problems with a plan have rows."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
-from gpu_ctp._core.status import Status
+from gpu_ctp._core.status import has_plan
+from gpu_ctp._solver import degeneracy
 
 if TYPE_CHECKING:
     import polars as pl
@@ -20,18 +23,19 @@ def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array
     """The problem, cell and flow of each route in use, in order."""
     problems, cells, flows = results.flows(problem.lines)
     order = np.lexsort((cells, problems))
-    order = order[((flows > 0) & (results.status[problems] == Status.OPTIMAL))[order]]
+    order = order[((flows > 0) & has_plan(results.status[problems]))[order]]
     return problems[order], cells[order], flows[order]
 
 
 def savings(problem: Problem, duals: Array, problems: Array, cells: Array) -> Array:
     """What one more unit of capacity on each of these full routes would save."""
-    lines, first = problem.lines, problems * problem.lines.count
+    lines, duals = problem.lines, with_spare(duals, 0.0)
     if len(cells) > lines.cells:  # then a table is quicker than the divisions
-        own_lines = [table.take(cells) for table in lines.of_cells(np.arange(lines.cells))]
+        cell_lines = [table.take(cells) for table in lines.incidence.table]
     else:
-        own_lines = lines.of_cells(cells)
-    worth = sum(duals.take(first + line) for line in own_lines)
+        cell_lines = lines.of_cells(cells)
+    first = problems * duals.shape[1]
+    worth = sum(duals.take(first + line) for line in cell_lines)
     return np.maximum(worth - problem.cost.at(problems, cells), 0.0)
 
 
@@ -39,18 +43,18 @@ def routes_at_capacity(problem: Problem, results: Results) -> tuple[Array, Array
     problems, cells, flows = used_routes(problem, results)
     capacity = problem.capacity.at(problems, cells)
     # A saved batch comes without capacities, and then its list of full cells has to do.
-    is_basic = (results.basis[problems] == cells[:, None]).any(axis=1)
-    full = ~is_basic | (flows == capacity)
+    owner, positions = results.full_entries()
+    listed = owner * problem.lines.cells + results.full_cells[positions]
+    full = (flows == capacity) | np.isin(problems * problem.lines.cells + cells, listed)
     return problems[full], cells[full], flows[full]
 
 
-def member_columns(labels: Labels, cells: Array) -> dict[str, pl.Series]:
+def member_columns(labels: Labels, routes: Cells, cells: Array) -> dict[str, pl.Series]:
     import polars as pl
 
-    members: Array = np.unravel_index(cells, [len(names) for names in labels.members])
     return {
         axis: pl.Series(names, dtype=pl.String).gather(own)
-        for axis, names, own in zip(labels.axes, labels.members, members, strict=True)
+        for axis, names, own in zip(labels.axes, labels.members, routes.members(cells), strict=True)
     }
 
 
@@ -58,28 +62,37 @@ def shipments(problem: Problem, results: Results, labels: Labels) -> pl.DataFram
     problems, cells, flows = used_routes(problem, results)
     unit_cost = problem.cost.at(problems, cells)
     numbers = {"quantity": flows, "unit_cost": unit_cost, "cost": flows * unit_cost}
-    return _frame(problem, problems, member_columns(labels, cells) | numbers)
+    return _frame(problem, problems, member_columns(labels, problem.lines.routes, cells) | numbers)
 
 
-def full_routes(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+def full_routes(problem: Problem, results: Results, labels: Labels, notes: bool) -> pl.DataFrame:
     problems, cells, flows = routes_at_capacity(problem, results)
     saving = savings(problem, results.duals, problems, cells)
     order = np.lexsort((-saving, problems))
     numbers = {"capacity": flows[order], "saving": saving[order]}
-    return _frame(problem, problems[order], member_columns(labels, cells[order]) | numbers)
+    if notes:
+        found = [None] * len(cells)
+        if len(cells) and not problem.integer:
+            found = degeneracy.route_notes(problem, results, cells, saving)[order]
+        numbers["price_note"] = _texts(found)
+    return _frame(
+        problem,
+        problems[order],
+        member_columns(labels, problem.lines.routes, cells[order]) | numbers,
+    )
 
 
-def line_table(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) -> pl.DataFrame:
     import polars as pl
 
-    lines, optimal = problem.lines, np.flatnonzero(results.status == Status.OPTIMAL)
-    margin, shortfall = problem.margin_rows(), results.shortfall(lines)
+    lines, optimal = problem.lines, np.flatnonzero(has_plan(results.status))
+    quantity, shortfall = problem.quantity_rows(), results.shortfall(lines)
     under, over = results.slack(lines), results.surplus(lines)
-    axes, names = labels.line_columns()
+    axes, names = labels.line_columns(lines.limits)
     texts = {"axis": axes, "name": names, "sense": lines.senses.tolist()}
     numbers = {
-        "quantity": margin,
-        "used": margin - under + over,
+        "quantity": quantity,
+        "used": quantity - under + over,
         "slack": under - shortfall + over,
         "shortfall": shortfall,
         "shadow_price": results.duals + 0.0,
@@ -87,7 +100,17 @@ def line_table(problem: Problem, results: Results, labels: Labels) -> pl.DataFra
     line = np.tile(np.arange(lines.count), len(optimal))
     columns = {name: pl.Series(text).gather(line) for name, text in texts.items()}
     columns |= {name: values[optimal].ravel() for name, values in numbers.items()}
+    if notes:
+        has_prices = len(optimal) and not problem.integer
+        found = degeneracy.line_notes(problem, results) if has_prices else [None] * len(line)
+        columns["price_note"] = _texts(found)
     return _frame(problem, np.repeat(optimal, lines.count), columns)
+
+
+def _texts(notes: Array) -> pl.Series:
+    import polars as pl
+
+    return pl.Series(list(notes), dtype=pl.String)
 
 
 def _frame(problem: Problem, problems: Array, columns: dict[str, Array]) -> pl.DataFrame:

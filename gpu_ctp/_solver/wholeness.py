@@ -1,0 +1,67 @@
+"""What `explain` says of a whole-number problem, by comparing it with its fractional twin."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_ctp._backends import driver
+from gpu_ctp._backends.options import Options
+from gpu_ctp._core import whole
+from gpu_ctp._core.inputs import problem_of
+from gpu_ctp._core.labels import format_number
+from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.results import Results
+from gpu_ctp._core.status import Status
+from gpu_ctp._core.tolerances import PROOF
+from gpu_ctp._solver.names import Names
+
+
+def solve_in_fractions(problem: Problem) -> tuple[Problem, Results]:
+    twin = replace(problem, integer=False)
+    return twin, driver.run(twin, "auto", Options("auto")).results.moved(np)
+
+
+def cost_of_wholeness(problem: Problem, objective: float) -> float:
+    """Over the best fractional plan; NaN if either has none."""
+    fractional = float(solve_in_fractions(problem)[1].objective[0])
+    return 0.0 if objective - fractional <= PROOF * abs(objective) else objective - fractional
+
+
+def wholeness_sentence(extra: float, objective: float, subject: str = "This plan") -> str:
+    if extra == 0:
+        return "Whole numbers cost nothing extra: no fractional plan is cheaper."
+    share = f" ({extra / abs(objective - extra):.3%})" if objective != extra else ""
+    amount = format_number(extra) + share
+    return f"{subject} costs {amount} more in whole numbers than the best fractional plan."
+
+
+def search_sentence(results: Results) -> str:
+    """For a search that stopped."""
+    bound, nodes = results.search[0]
+    proved = f" No whole plan costs less than {format_number(bound)}." * bool(np.isfinite(bound))
+    remedy = "To go further, raise max_nodes or max_iterations, or allow a gap."
+    return f"The search stopped after {nodes:,.0f} nodes.{proved} {remedy}"
+
+
+def why_no_whole_plan(
+    problem: Problem, names: Names, explain: Callable[[Problem, Results], str]
+) -> list[str]:
+    twin, results = solve_in_fractions(problem)
+    if results.status[0] == Status.INFEASIBLE:
+        return [explain(twin, results), "No fractional plan exists either."]
+    text = ["Infeasible: no plan in whole numbers exists."]
+    if results.status[0] in (Status.OPTIMAL, Status.UNBOUNDED):
+        text = ["Infeasible: no plan in whole numbers exists, although a fractional one does."]
+    data = problem.dense()
+    if (is_fractional := whole.fractional_equalities(data)[0]).any():
+        lines = names.amounts(is_fractional, data.quantity[0])
+        return [
+            *text,
+            f"Whole numbers cannot add up to exactly {lines}. Round it, or use <= or >=.",
+        ]
+    twin, results = solve_in_fractions(problem_of(whole.rounded_inward(data), is_batch=False))
+    if results.status[0] == Status.INFEASIBLE:
+        lead = "With capacities and upper limits rounded down, and minimums and lower limits up:"
+        return [*text, lead, explain(twin, results).removeprefix("Infeasible: ")]
+    return [*text, "No single limit is at fault. Loosen some, or give demand a shortfall price."]
