@@ -1,25 +1,31 @@
-"""The starter model that ships with the package."""
+"""The starter models that ship with the package."""
 
 from importlib.resources import files
 from pathlib import Path
 
-from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.errors import InputError, check_choice
 from gpu_ctp._io.files import StrPath, write_bytes
 
+KINDS = ("freight", "network")
 
-def write_example(folder: StrPath, *, overwrite: bool = False) -> Path:
-    """Write a synthetic 6x12x3x4 freight model, with what-if cases and a stress test, to a folder.
 
-    Returns the folder. Files that were edited there are replaced only with `overwrite`.
+def write_example(folder: StrPath, *, kind: str = "freight", overwrite: bool = False) -> Path:
+    """Write a synthetic model, with what-if cases and a stress test, to a folder.
+
+    The kind "freight" has a margin on each of its four axes. "network" has supply per plant and
+    product, demand per city and product, fleets, a lane limit and a contract minimum, and options
+    to buy. Returns the folder. Files that were edited there are replaced only with `overwrite`.
 
     >>> sorted(path.name for path in gpu_ctp.write_example("freight").iterdir())
     ['changes.csv', 'limits.csv', 'routes.csv', 'stress.toml']
     """
+    check_choice("kind", kind, KINDS)
     folder = Path(folder)
     if folder.is_file():
         raise InputError(f"{folder}: is a file; give a folder")
     contents = {
-        folder / own.name: own.read_bytes() for own in (files("gpu_ctp") / "_example").iterdir()
+        folder / own.name: own.read_bytes()
+        for own in (files("gpu_ctp") / "_example" / kind).iterdir()
     }
     for path, content in contents.items():
         if not overwrite and path.exists() and path.read_bytes() != content:

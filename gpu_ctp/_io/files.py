@@ -2,8 +2,7 @@
 
 import os
 import uuid
-import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ StrPath = str | os.PathLike[str]
 
 #: Text and workbooks are parsed in memory, at several times their size.
 MAX_TEXT_BYTES = 2**30
+#: What `replacing` leaves behind if the process is killed.
+TEMPORARY_NAME = r"\.[0-9a-f]{32}\.tmp"
 
 
 def check_exists(path: Path) -> None:
@@ -55,13 +56,6 @@ def check_version(path: Path, found: Any, known: int) -> None:
             f"{path}: its format version is {found!r}, and this gpu-ctp reads up to {known}: "
             "upgrade gpu-ctp, or correct the number"
         )
-
-
-def warn_of_typos(path: Path, keys: Collection[str], known: Collection[str]) -> None:
-    """Unknown keys are ignored, which must not hide a misspelt one."""
-    for key in sorted(set(keys) - set(known)):
-        if meant := nearest_name(key, (own for own in known if own not in keys), 0.75):
-            warnings.warn(f"{path}: ignored the key {key!r}; did you mean {meant!r}?", stacklevel=2)
 
 
 def check_suffix(path: Path, suffixes: tuple[str, ...]) -> str:

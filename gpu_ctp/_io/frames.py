@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import io
 import re
+import shutil
+import tempfile
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_ctp._io.files import check_suffix, replacing, write_bytes
+from gpu_ctp._io.files import check_suffix, replacing
+from gpu_ctp._io.pieces import Pieces, as_pieces
 from gpu_ctp._io.table import FORMULA_START
-from gpu_ctp._io.workbook import workbook_bytes
+from gpu_ctp._io.workbook_writer import write_workbook
 
 if TYPE_CHECKING:
     import polars as pl
 
 FRAME_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+#: A spreadsheet would take "==" for a formula.
+SENSE_WORDS = {"==": "exactly", "<=": "at most", ">=": "at least"}
 
 
 def frame_paths(path: Path, names: list[str]) -> list[Path]:
@@ -31,35 +36,69 @@ def result_paths(path: Path, names: list[str], whole_suffixes: tuple[str, ...]) 
     return frame_paths(path, names) if is_tables else [path]
 
 
-def write_frames(path: Path, frames: dict[str, pl.DataFrame]) -> list[Path]:
-    paths = frame_paths(path, list(frames))
-    if path.suffix.lower() == ".xlsx":
-        write_bytes(path, workbook_bytes(frames))
-    else:
-        write_together(dict(zip(paths, frames.values(), strict=True)))
+def write_frames(
+    path: Path, tables: Mapping[str, pl.DataFrame | Pieces], are_results: bool = True
+) -> list[Path]:
+    paths = frame_paths(path, list(tables))
+    if path.suffix.lower() != ".xlsx":
+        write_together(dict(zip(paths, tables.values(), strict=True)))
+        return paths
+    titles = sorted(tables, key=lambda title: title != "summary")
+    with replacing(path) as temporary:
+        write_workbook(
+            temporary, {title: as_pieces(tables[title]) for title in titles}, are_results
+        )
     return paths
 
 
-def write_together(frames: dict[Path, pl.DataFrame]) -> None:
+def write_together(tables: Mapping[Path, pl.DataFrame | Pieces]) -> None:
     """No file is replaced until all are written."""
     with ExitStack() as stack:
-        for path, frame in frames.items():
-            stack.enter_context(replacing(path)).write_bytes(
-                frame_bytes(frame, path.suffix.lower())
-            )
+        for path, table in tables.items():
+            temporary, suffix = stack.enter_context(replacing(path)), path.suffix.lower()
+            if suffix == ".parquet":
+                _write_parquet(temporary, as_pieces(table))
+            else:
+                _write_text(temporary, as_pieces(table), "\t" if suffix == ".tsv" else ",")
 
 
-def frame_bytes(frame: pl.DataFrame, suffix: str) -> bytes:
+def _write_parquet(path: Path, pieces: Pieces) -> None:
     import polars as pl
 
-    content = io.BytesIO()
-    if suffix == ".parquet":
-        frame.write_parquet(content)
-        return content.getvalue()
-    texts = [series for series in frame if series.dtype == pl.String and series.name != "sense"]
+    with tempfile.TemporaryDirectory() as folder:
+        parts = []
+        for number, frame in enumerate(pieces.frames()):
+            parts.append(Path(folder, f"{number}.parquet"))
+            frame.write_parquet(parts[-1])
+        if len(parts) == 1:
+            shutil.copyfile(parts[0], path)
+        else:
+            pl.scan_parquet(parts, glob=False).sink_parquet(path)
+
+
+def _write_text(path: Path, pieces: Pieces, separator: str) -> None:
+    with tempfile.TemporaryFile() as body:
+        is_ascii = True
+        for number, frame in enumerate(pieces.frames()):
+            text = _as_plain_text(frame).write_csv(separator=separator, include_header=not number)
+            is_ascii &= text.isascii()
+            body.write(text.encode())
+        body.seek(0)
+        with path.open("wb") as file:
+            # Excel reads accents rightly only after a byte-order mark; plain ASCII needs none.
+            file.write(b"" if is_ascii else b"\xef\xbb\xbf")
+            shutil.copyfileobj(body, file)
+
+
+def _as_plain_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """With nothing that a spreadsheet would run."""
+    import polars as pl
+
+    texts = [
+        own.replace(SENSE_WORDS) if own.name == "sense" else own
+        for own in frame
+        if own.dtype == pl.String
+    ]
     guarded = frame.with_columns(own.str.replace(f"^({FORMULA_START})", "'${1}") for own in texts)
     guarded.columns = [re.sub(f"^({FORMULA_START})", r"'\1", name) for name in frame.columns]
-    guarded.write_csv(content, separator="\t" if suffix == ".tsv" else ",")
-    # Excel reads accents rightly only after a byte-order mark; plain ASCII needs none.
-    text = content.getvalue()
-    return text if text.isascii() else b"\xef\xbb\xbf" + text
+    return guarded

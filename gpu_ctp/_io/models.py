@@ -3,16 +3,20 @@
 from pathlib import Path
 
 from gpu_ctp._core.errors import InputError, check_choice
-from gpu_ctp._io import json_format, model_tables, mps_format, npz_format
+from gpu_ctp._core.labels import name_key
+from gpu_ctp._io import json_format, mps_format, npz_format, workbook
 from gpu_ctp._io.files import StrPath, check_exists, check_suffix
 from gpu_ctp._io.frames import write_frames, write_together
 from gpu_ctp._io.sources import TEXT_SUFFIXES
+from gpu_ctp._io.tables import matrix, reader, writer
 from gpu_ctp._model.model import Model
+
+_TABLES = {"routes", "limits"}
 
 
 def read_model(path: StrPath, *, encoding: str | None = None, decimal: str | None = None) -> Model:
     """Read one model or batch: a folder with `routes` and `limits` tables, a workbook with sheets
-    of those names, a JSON file or an NPZ file.
+    of those names, a matrix in one sheet or text table, a JSON file or an NPZ file.
 
     Args:
         encoding: of text files without a byte-order mark. By default UTF-8, or a stated guess.
@@ -37,11 +41,27 @@ def read_models(
     """
     path = Path(path)
     check_exists(path)
-    if path.is_file() and path.suffix.lower() in (*TEXT_SUFFIXES, ".parquet"):
+    if path.is_dir():
+        return [reader.read(path, encoding, decimal)]
+    if path.suffix.lower() == ".parquet" or (
+        name_key(path.stem) in _TABLES and path.suffix.lower() in TEXT_SUFFIXES
+    ):
         raise InputError(f"{path}: is one table; give the folder that holds routes and limits")
-    if path.is_dir() or (suffix := check_suffix(path, (".json", ".npz", ".xlsx"))) == ".xlsx":
-        return [model_tables.read(path, encoding, decimal)]
-    return json_format.read(path, encoding) if suffix == ".json" else [npz_format.read(path)]
+    suffix = check_suffix(path, (".json", ".npz", *workbook.SUFFIXES, *TEXT_SUFFIXES))
+    if suffix == ".json":
+        return json_format.read(path, encoding)
+    if suffix == ".npz":
+        return [npz_format.read(path)]
+    has_tables = suffix in workbook.SUFFIXES and _has_tables(path)
+    return [(reader if has_tables else matrix).read(path, encoding, decimal)]
+
+
+def _has_tables(path: Path) -> bool:
+    """Or is meant to: a workbook with several sheets holds a matrix only in one called so."""
+    titles = {name_key(title) for title in workbook.sheet_titles(path)}
+    if titles & _TABLES:
+        return True
+    return "matrix" not in titles and len(workbook.sheet_titles(path, with_cells=True)) > 1
 
 
 def as_model(model: Model | StrPath) -> Model:
@@ -60,13 +80,13 @@ def write_model(model: Model, path: StrPath, *, tables: str = "csv") -> None:
     path = Path(path)
     check_choice("tables", tables, ("csv", "tsv", "parquet"))
     if path.is_dir() or not path.suffix:
-        frames = model_tables.to_frames(model)
+        frames = writer.to_frames(model)
         for name in frames:
-            for other in set(model_tables.table_files(path, name)) - {path / f"{name}.{tables}"}:
+            for other in set(reader.table_files(path, name)) - {path / f"{name}.{tables}"}:
                 raise InputError(f"{other}: would clash with {name}.{tables}; use another folder")
         write_together({path / f"{name}.{tables}": frame for name, frame in frames.items()})
     elif (suffix := check_suffix(path, (".json", ".npz", ".xlsx", ".mps"))) == ".xlsx":
-        write_frames(path, model_tables.to_frames(model))
+        write_frames(path, writer.to_frames(model), are_results=False)
     elif suffix == ".json":
         json_format.write([model], path)
     else:

@@ -1,14 +1,23 @@
-"""Free-form MPS, for other solvers. Names are numbers, which every reader accepts: column X_0_2 is
-cell (0, 2), row R1_2 is member 2 of axis 1, and column SHORT_R1_2 is that line's shortfall."""
+"""Free-form MPS, for other solvers. Names are numbers, which every reader accepts.
+
+Column X_0_2 is cell (0, 2). Row R1_2 is member 2 of the margin on axis 1, and row L0_1_3 is line
+(1, 3) of limit 0. Column SHORT_R1_2 is that line's shortfall.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.whole import rounded_inward
 from gpu_ctp._io.files import replacing
 from gpu_ctp._model.model import Model
 
+#: FREE tells CLP and CBC not to look for fixed columns.
+FIRST_RECORD = "NAME GPU_CTP FREE"
 _ROW_TYPES = {"==": "E", "<=": "L", ">=": "G"}
 
 
@@ -17,28 +26,68 @@ def write(model: Model, path: Path) -> None:
         file.writelines(f"{record}\n" for record in _records(model))
 
 
-def _records(model: Model) -> Iterator[str]:
-    cost, capacity, margin = model._single("MPS")
-    lines = model._problem.lines
-    rows = [f"R{axis}_{member}" for axis, size in enumerate(model.shape) for member in range(size)]
-    cells = [tuple(cell) for cell in np.argwhere(cost < np.inf).tolist()]
-    columns = ["X_" + "_".join(map(str, cell)) for cell in cells]
+def _names(prefix: str, cells: Cells, numbers: Array | None = None) -> list[str]:
+    if not cells.shape:
+        return [prefix] * cells.count
+    members = np.transpose(cells.members(numbers)).tolist()
+    return ["_".join([prefix, *map(str, own)]) for own in members]
 
-    yield from ("NAME GPU_CTP", "ROWS", " N COST")
-    yield from (
-        f" {_ROW_TYPES[sense]} {row}" for sense, row in zip(lines.senses, rows, strict=True)
-    )
+
+def _row_names(lines: Lines) -> list[str]:
+    margins, names = sum(limit.is_margin for limit in lines.limits), []
+    for index, limit in enumerate(lines.limits):
+        names += _names(
+            f"R{limit.axes[0]}" if limit.is_margin else f"L{index - margins}", limit.lines
+        )
+    return names
+
+
+def _records(model: Model) -> Iterator[str]:
+    given = model._single("MPS")
+    if model.integer:  # GLPK refuses fractional bounds on such columns
+        given = rounded_inward(given)
+    data, lines = given.without_closed_costs(), given.lines
+    least = np.broadcast_to(data.least, data.cost.shape)[0]
+    cells = np.flatnonzero((given.cost[0] < np.inf) | (least > 0))
+    rows, columns = _row_names(lines), _names("X", lines.routes, cells)
+    # Readers refuse a lower bound above the upper one, so such a minimum gets a row of its own.
+    misplaced = {
+        column: f"MIN_{column}"
+        for column, i in zip(columns, cells, strict=True)
+        if least[i] > data.capacity[0, i]
+    }
+
+    yield from (FIRST_RECORD, "ROWS", " N COST")
+    yield from (f" {_ROW_TYPES[own]} {row}" for own, row in zip(lines.senses, rows, strict=True))
+    yield from (f" G {row}" for row in misplaced.values())
     yield "COLUMNS"
-    for column, cell in zip(columns, cells, strict=True):
-        yield f" {column} COST {cost.item(cell)!r}"
-        yield from (f" {column} R{axis}_{member} 1" for axis, member in enumerate(cell))
+    if model.integer:
+        yield " MARKER 'MARKER' 'INTORG'"
+    cell_lines = np.transpose(lines.of_cells(cells)).tolist()
+    for column, cost, own in zip(columns, data.cost[0, cells].tolist(), cell_lines, strict=True):
+        yield f" {column} COST {cost!r}"
+        yield from (f" {column} {rows[line]} 1" for line in own if line < lines.count)
+        if column in misplaced:
+            yield f" {column} {misplaced[column]} 1"
+    if model.integer:
+        yield " MARKER 'MARKER' 'INTEND'"
     for row, price in zip(rows, lines.prices.tolist(), strict=True):
         if price < np.inf:
             yield f" SHORT_{row} COST {price!r} {row} 1"
     yield "RHS"
-    yield from (f" RHS {row} {value!r}" for row, value in zip(rows, margin.tolist(), strict=True))
+    yield from (
+        f" RHS {row} {own!r}" for row, own in zip(rows, data.quantity[0].tolist(), strict=True)
+    )
+    bounds = list(
+        zip(columns, least[cells].tolist(), data.capacity[0, cells].tolist(), strict=True)
+    )
+    yield from (f" RHS {misplaced[column]} {low!r}" for column, low, high in bounds if low > high)
     yield "BOUNDS"
-    for column, cell in zip(columns, cells, strict=True):
-        if capacity[cell] < np.inf:
-            yield f" UP BOUND {column} {capacity.item(cell)!r}"
+    for column, low, high in bounds:
+        if 0 < low <= high:
+            yield f" LO BOUND {column} {low!r}"
+        if high < np.inf:
+            yield f" UP BOUND {column} {high!r}"
+        elif model.integer:  # some readers take a whole column without bounds for 0 or 1
+            yield f" PL BOUND {column}"
     yield "ENDATA"

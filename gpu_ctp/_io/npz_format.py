@@ -1,5 +1,6 @@
 """Models as NPZ."""
 
+import re
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -7,72 +8,114 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import MAX_AXES, check_shape
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._io.files import check_version, warn_of_typos
+from gpu_ctp._io import model_document
+from gpu_ctp._io.files import check_version
+from gpu_ctp._io.ignored import ignored_keys, warn_of_ignored
 from gpu_ctp._io.npz_archive import Arrays, read_arrays, write_arrays
 from gpu_ctp._model.model import Model
 
-VERSION = 1
-_OPTIONAL = ("capacity", "senses", "shortfall_cost")
+_AS_THEY_ARE = ("cost", "capacity", "minimum", "integer")
+_KEYS = (*_AS_THEY_ARE, "senses", "shortfall_cost", "name", "axis_names", "gpu_ctp_model")
+_KEYS_OF_VERSION_2 = ("shape", "routes")
+_LIMIT_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "lines")
 
 
-def _numbered(arrays: Arrays, prefix: str) -> list[Array]:
-    names = takewhile(arrays.__contains__, (f"{prefix}_{axis}" for axis in count()))
-    return [arrays[name] for name in names]
+def _numbered(arrays: Arrays, pattern: str) -> list[str]:
+    return list(takewhile(arrays.__contains__, map(pattern.format, count())))
+
+
+def _has_only_margins(arrays: Arrays) -> bool:
+    return "limit_0_axes" not in arrays and not set(_KEYS_OF_VERSION_2) <= arrays.keys()
 
 
 def _check_model_shapes(arrays: Arrays) -> None:
-    margins = _numbered(arrays, "margin")
+    margins = [arrays[name] for name in _numbered(arrays, "margin_{}")]
     stray = sum(name.startswith("margin_") for name in arrays) > len(margins)
-    if "cost" not in arrays or len(margins) < 2 or stray:
+    if "cost" not in arrays or (_has_only_margins(arrays) and (len(margins) < 2 or stray)):
         raise InputError(
             f"needs the arrays cost, margin_0, margin_1 and so on, and has {', '.join(arrays)}"
         )
-    parse_problem(arrays["cost"], margins, arrays.get("capacity"))
+    if _has_only_margins(arrays):
+        parse_problem(arrays["cost"], margins, arrays.get("capacity"))
 
 
 def read(path: Path) -> Model:
     arrays = read_arrays(path, _check_model_shapes)
-    check_version(path, arrays.get("gpu_ctp_model", np.array(VERSION)).tolist(), VERSION)
-    warn_of_typos(path, arrays, _OPTIONAL)
-    margins = _numbered(arrays, "margin")
-    ends = np.cumsum([margin.shape[-1] for margin in margins])
-
-    def per_axis(name: str) -> list[Any] | None:
-        """The array has an entry per axis or per line."""
-        if name not in arrays:
-            return None
-        values = arrays[name].astype(str) if arrays[name].dtype.kind == "S" else arrays[name]
-        if values.shape == (ends[-1],):
-            return [own.tolist() for own in np.split(values, ends[:-1])]
-        return values.tolist()
-
-    axes = None
-    if "axis_names" in arrays:
-        members = [own.tolist() for own in _numbered(arrays, "members")]
-        axes = dict(zip(arrays["axis_names"].ravel().tolist(), members, strict=False))
+    check_version(path, arrays.get("gpu_ctp_model", np.array(1)).tolist(), model_document.VERSION)
+    arrays = {k: own.astype(str) if own.dtype.kind == "S" else own for k, own in arrays.items()}
     with located(path):
-        return Model(
-            arrays["cost"],
-            margins,
-            arrays.get("capacity"),
-            senses=per_axis("senses"),
-            shortfall_cost=per_axis("shortfall_cost"),
-            axes=axes,
-            name=str(arrays.get("name", path.stem)),
+        document, used = _document(arrays)
+        axes = None
+        if "axis_names" in arrays:
+            used += (members := _numbered(arrays, "members_{}"))
+            names = arrays["axis_names"].ravel().tolist()
+            axes = dict(zip(names, (arrays[own].tolist() for own in members), strict=False))
+        model = model_document.from_document(document, axes, str(arrays.get("name", path.stem)))
+    warn_of_ignored(path, "key", ignored_keys(arrays, [*_KEYS, *used]))
+    return model
+
+
+def _document(arrays: Arrays) -> tuple[dict[str, Any], list[str]]:
+    """And the names of the arrays that went into it, besides the usual ones."""
+    document: dict[str, Any] = {key: arrays[key] for key in _AS_THEY_ARE if key in arrays}
+    if _has_only_margins(arrays):
+        used = _numbered(arrays, "margin_{}")
+        axes = len(used)
+        used += ["shape"] * ("gpu_ctp_model" in arrays)  # ours, where it only repeats the margins'
+    else:
+        document |= {key: arrays[key] for key in _KEYS_OF_VERSION_2 if key in arrays}
+        axes = arrays["shape"].size if "shape" in arrays else arrays["cost"].ndim
+        check_shape([1] * min(axes, MAX_AXES + 1), "shape")
+        used = [*_KEYS_OF_VERSION_2, *(f"margin_{axis}" for axis in range(axes))]
+    margins = document["margins"] = [arrays.get(f"margin_{axis}") for axis in range(axes)]
+    for key in {"senses", "shortfall_cost"} & arrays.keys():
+        document[key] = _per_axis(arrays[key], margins)
+    for index in range(len(_numbered(arrays, "limit_{}_axes"))):
+        names = {key: f"limit_{index}_{key}" for key in _LIMIT_KEYS}
+        limit = {key: arrays[name] for key, name in names.items() if name in arrays}
+        limit |= {key: limit[key].tolist() for key in limit.keys() & {"axes", "sense"}}
+        document.setdefault("limits", []).append(limit)
+        used += names.values()
+    if stray := [
+        name for name in arrays if re.match(r"(limit|margin)_\d", name) and name not in used
+    ]:
+        raise InputError(
+            f"{stray[0]} belongs to no axis or limit; number them from 0, without gaps"
         )
+    return document, used
+
+
+def _per_axis(values: Array, margins: list[Array | None]) -> Any:
+    """The array has an entry per axis, or per line of the margins."""
+    ends = np.cumsum([0 if own is None or not own.ndim else own.shape[-1] for own in margins])
+    if values.shape != (ends[-1],):
+        return values.tolist()
+    return [own.tolist() or None for own in np.split(values, ends[:-1])]
 
 
 def write(model: Model, path: Path) -> None:
-    arguments, lines = model.arguments(), model._problem.lines
-    arrays = {"gpu_ctp_model": VERSION, "name": model.name, "cost": arguments["cost"]}
-    arrays |= {f"margin_{axis}": margin for axis, margin in enumerate(arguments["margins"])}
-    arrays["capacity"] = arguments["capacity"]
-    is_per_axis = all(len(set(own)) == 1 for own in arguments["senses"])
-    arrays["senses"] = [own[0] for own in arguments["senses"]] if is_per_axis else lines.senses
-    if np.isfinite(lines.prices).any():
-        arrays["shortfall_cost"] = lines.prices
+    document = model_document.to_document(model, False, lambda limit: False)
+    version = model_document.version_for(model._problem)
+    arrays: dict[str, Any] = {"gpu_ctp_model": version, "name": model.name}
+    arrays |= {key: document[key] for key in (*_AS_THEY_ARE, "routes") if key in document}
+    if version > 1:
+        arrays["shape"] = model.shape
+    with_margin = [axis for axis, own in enumerate(document["margins"]) if own is not None]
+    arrays |= {f"margin_{axis}": document["margins"][axis] for axis in with_margin}
+    if with_margin:
+        senses, prices = (
+            [document[key][a] for a in with_margin] for key in ("senses", "shortfall_cost")
+        )
+        is_per_axis = version == 1 and all(len(set(own)) == 1 for own in senses)
+        arrays["senses"] = [own[0] for own in senses] if is_per_axis else np.concatenate(senses)
+        if np.isfinite(np.concatenate(prices)).any():
+            arrays["shortfall_cost"] = np.concatenate(prices)
+    for index, limit in enumerate(document.get("limits", ())):
+        limit["axes"] = np.array(limit["axes"], int)
+        arrays |= {f"limit_{index}_{key}": value for key, value in limit.items()}
     if model._given_labels:
         arrays["axis_names"] = list(model.axes)
         arrays |= {f"members_{axis}": own for axis, own in enumerate(model.axes.values())}

@@ -1,32 +1,58 @@
 """Writes the ranking of what-if cases, and the flows that moved."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import polars as pl
 
-from gpu_ctp._io.files import write_bytes
+from gpu_ctp._io.files import replacing
 from gpu_ctp._io.frames import result_paths, write_frames
 from gpu_ctp._io.json_document import to_json
+from gpu_ctp._io.pieces import Pieces
 
 VERSION = 1
-_TABLES = ["scenarios", "moved"]
+_TABLES, _PLAN_TABLES = ["scenarios", "moved"], ["plans", "lines"]
+
+Risk = dict[str, Any] | None
+Plans = dict[str, Pieces] | None
 
 
-def paths(path: Path) -> list[Path]:
-    return result_paths(path, _TABLES, (".json",))
+class MovedFlows(Protocol):
+    def of_case(self, name: str) -> pl.DataFrame: ...
+
+    def pieces(self) -> Pieces: ...
 
 
-def write(table: pl.DataFrame, moved: pl.DataFrame, path: Path) -> list[Path]:
+def paths(path: Path, with_plans: bool = False) -> list[Path]:
+    return result_paths(path, _TABLES + _PLAN_TABLES * with_plans, (".json",))
+
+
+def write(
+    table: pl.DataFrame, moved: MovedFlows, path: Path, risk: Risk = None, plans: Plans = None
+) -> list[Path]:
     if path.suffix.lower() == ".json":
-        write_bytes(path, to_json(as_document(table, moved)).encode())
+        with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
+            file.writelines(as_json(table, moved, risk, plans))
         return [path]
-    frames = table.with_columns(format_version=VERSION), moved
-    return write_frames(path, dict(zip(_TABLES, frames, strict=True)))
+    ranking = table.with_columns(format_version=VERSION)
+    return write_frames(path, {"scenarios": ranking, "moved": moved.pieces(), **(plans or {})})
 
 
-def as_document(table: pl.DataFrame, moved: pl.DataFrame) -> dict[str, Any]:
-    rows = {row["name"]: row | {"moved": []} for row in table.to_dicts()}
-    for move in moved.to_dicts():
-        rows[move.pop("scenario")]["moved"].append(move)
-    return {"gpu_ctp_scenarios": VERSION, "results": list(rows.values())}
+def as_json(
+    table: pl.DataFrame, moved: MovedFlows, risk: Risk = None, plans: Plans = None
+) -> Iterator[str]:
+    """One document, a case at a time."""
+    yield f'{{"gpu_ctp_scenarios": {VERSION}, "results": ['
+    for position, case in enumerate(table.iter_rows(named=True)):
+        moves = (
+            moved.of_case(case["name"]).drop("scenario").to_dicts() if case["routes_moved"] else []
+        )
+        yield ", " * bool(position) + to_json(case | {"moved": moves})
+    yield "]" + (f', "risk": {to_json(risk)}' if risk else "")
+    for name, pieces in (plans or {}).items():
+        yield f', "{name}": ['
+        for position, frame in enumerate(own for own in pieces.frames() if len(own)):
+            yield ", " * bool(position) + to_json(frame.to_dicts())[1:-1]
+        yield "]"
+    yield "}"

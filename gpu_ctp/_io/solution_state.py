@@ -5,17 +5,23 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import missing_as_infinite
+from gpu_ctp._core.cells import Cells, check_shape
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.incidence import Incidence, LineSet, incidence_of, margins_of
 from gpu_ctp._core.labels import parse_labels
-from gpu_ctp._core.lines import check_shape, parse_lines
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.limit import parse_axes, parse_prices, parse_senses
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import CLOSED, CellData, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
+from gpu_ctp._io.model_document import parse_positions
 from gpu_ctp._solver.solution import Solution
 
+State = dict[str, Any]
 
-def to_state(solution: Solution) -> dict[str, Any]:
-    """Costs and capacities are kept where the batch shares them, and so for any single problem."""
+
+def to_state(solution: Solution) -> State:
+    """The numbers per cell are kept where the batch shares them, and so for any single problem."""
     problem, results, labels = solution._on_host()
     lines = problem.lines
     state = {
@@ -25,47 +31,101 @@ def to_state(solution: Solution) -> dict[str, Any]:
         "method": solution.method,
         "senses": lines.senses,
         "shortfall_cost": lines.prices,
-        "margins": problem.margin_rows(),
+        "margins": problem.quantity_rows(),
         "rounding": problem.rounding,
         **results.compacted().arrays(),
     }
-    for name, data in ("cost", problem.cost), ("capacity", problem.capacity):
+    for name, data in problem.cell_data().items():
         if data.is_shared:
-            state[name] = data.dense(np, np.inf)[0]
+            state[name] = data.dense(np, CLOSED[name])[0]
+    if not problem.integer:
+        del state["search"]
     if solution._given_labels:
-        state |= {"axis_names": labels.axes, "members": labels.line_columns()[1]}
-    return state
+        state |= {
+            "axis_names": labels.axes,
+            "members": [name for own in labels.members for name in own],
+        }
+    if problem.has_only_margins:
+        del state["held_count"]
+        return state
+    return state | _structure(lines) | {"has_minimum": problem.minimum is not None}
 
 
-def from_state(state: dict[str, Any]) -> Solution:
-    """JSON has null for both NaN and infinity; the field says which is meant."""
+def _structure(lines: Lines) -> State:
+    """What version 2 adds. Each limit's axes are padded with -1."""
+    limits, axes = lines.limits, len(lines.shape)
+    state = {
+        "limit_axes": [[*own.axes, *[-1] * (axes - len(own.axes))] for own in limits],
+        "limit_is_margin": [own.is_margin for own in limits],
+        "limit_lengths": [own.lines.count for own in limits],
+        "limit_lines": np.concatenate([own.lines.key() for own in limits]),
+    }
+    return state if lines.routes.keys is None else state | {"routes": lines.routes.keys}
+
+
+def _incidence(state: State) -> Incidence:
     shape = tuple(map(int, state["shape"]))
-    check_shape(shape, "shape")
-    split = parse_lines(shape, None, None).split
-    senses, prices = np.array(state["senses"]), missing_as_infinite(state["shortfall_cost"])
-    lines = parse_lines(shape, [own.tolist() for own in split(senses)], split(prices))
-    count = len(state["status"])
+    check_shape(shape, "shape", len(state["routes"]) if "routes" in state else None)
+    if "limit_axes" not in state:
+        return margins_of(shape)
+    limits, keys = [], np.split(state["limit_lines"], np.cumsum(state["limit_lengths"])[:-1])
+    for padded, is_margin, own in zip(
+        state["limit_axes"], state["limit_is_margin"], keys, strict=True
+    ):
+        axes = parse_axes([int(axis) for axis in padded if axis >= 0], len(shape), None)
+        whole = Cells(tuple(shape[axis] for axis in axes))
+        lines = parse_positions(own, "limit_lines", whole.shape)
+        limits.append(LineSet(axes, whole if lines == whole else lines, bool(is_margin)))
+    routes = (
+        parse_positions(state["routes"], "routes", shape) if "routes" in state else Cells(shape)
+    )
+    return incidence_of(routes, tuple(limits))
+
+
+def from_state(state: State) -> Solution:
+    """JSON has null for both NaN and infinity; the field says which is meant."""
+    incidence, count = _incidence(state), len(state["status"])
+    flat, stored = Cells((incidence.count,)), (1, *incidence.cells.stored_shape)
+    senses = parse_senses(np.array(state["senses"]).tolist(), "senses", flat)
+    prices = parse_prices(missing_as_infinite(state["shortfall_cost"]), "shortfall_cost", flat)
+    lines = Lines(incidence, senses, prices)
 
     def cell_data(name: str) -> CellData:
         if name not in state:
-            return CellData(np.broadcast_to(np.nan, (1, *shape)))
-        return CellData(missing_as_infinite(state[name]).reshape(1, *shape))
+            return CellData(np.broadcast_to(np.nan, stored))
+        return CellData(missing_as_infinite(state[name]).reshape(stored))
 
-    margins = split(np.array(state["margins"], float).reshape(count, lines.count))
-    rounding, is_batch = tuple(map(float, state["rounding"])), bool(state["is_batch"])
     problem = Problem(
-        lines, count, is_batch, cell_data("cost"), cell_data("capacity"), margins, rounding
+        lines,
+        count,
+        bool(state["is_batch"]),
+        cell_data("cost"),
+        cell_data("capacity"),
+        cell_data("minimum") if state.get("has_minimum") else None,
+        lines.split(np.array(state["margins"], float).reshape(count, lines.count)),
+        tuple(map(float, state["rounding"])),
+        integer="search" in state,
     )
 
-    template = Results.empty(count, lines.count, len(state["full_cells"])).arrays()
+    state = {"held_count": np.zeros(count), "search": np.zeros((count, 0)), **state}
+    template = Results.empty(
+        count, lines.count, len(state["full_cells"]), np, problem.integer
+    ).arrays()
     results = Results(
         *(np.array(state[name], like.dtype).reshape(like.shape) for name, like in template.items())
     )
     _check_indices(results, problem)
+    bound = results.search[:, :1]
+    np.copyto(
+        bound,
+        np.where(results.status == Status.INFEASIBLE, np.inf, -np.inf)[:, None],
+        where=np.isnan(bound),
+    )
     labels = None
     if "axis_names" in state:
-        members = [own.tolist() for own in split(np.array(state["members"]))]
-        labels = parse_labels(dict(zip(state["axis_names"], members, strict=True)), shape)
+        members = np.split(np.array(state["members"]), np.cumsum(lines.shape)[:-1])
+        axes = dict(zip(state["axis_names"], (own.tolist() for own in members), strict=True))
+        labels = parse_labels(axes, lines.shape)
     return Solution(problem, results, str(state["backend"]), str(state["method"]), labels)
 
 
@@ -77,11 +137,12 @@ def _check_indices(results: Results, problem: Problem) -> None:
         (results.basis, lines.cells + 3 * lines.count),
         (results.full_cells, lines.cells),
         (results.full_count, lines.cells + 1),
+        (results.held_count, lines.cells + 1),
         (results.full_start, pool + 1),
-        (results.full_start + results.full_count, pool + 1),
+        (results.full_start + results.full_count + results.held_count, pool + 1),
     ]
     if all(((array >= 0) & (array < end)).all() for array, end in ranges):
-        owner, positions = results.full_entries()
+        owner, positions = results.pool_entries()
         if len(np.unique(owner * lines.cells + results.full_cells[positions])) == len(owner):
             return
     raise InputError("its stored plan is damaged; solve the model again")

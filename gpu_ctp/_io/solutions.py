@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.status import STATUS_NAMES
-from gpu_ctp._io import json_document, npz_archive
+from gpu_ctp._io import json_document, model_document, npz_archive
 from gpu_ctp._io.files import StrPath, check_suffix, check_version, parsing, write_bytes
 from gpu_ctp._io.frames import FRAME_SUFFIXES, result_paths, write_frames
 from gpu_ctp._io.solution_state import from_state, to_state
@@ -19,16 +19,19 @@ from gpu_ctp._solver.solution import Solution
 if TYPE_CHECKING:
     import polars as pl
 
-VERSION = 1
+    from gpu_ctp._solver.sensitivity import Sensitivity
+
+_TABLES_VERSION = 1
 _LOADABLE = (".json", ".npz")
 _TABLES = ["shipments", "lines", "full_routes", "summary"]
+_RANGE_TABLES = ["cost_ranges", "quantity_ranges"]
 
 
 def save_solution(solution: Solution, path: StrPath) -> list[Path]:
     """Write a solution in the format of the path's extension, and return the files written.
 
-    .json and .npz can be loaded again. .xlsx gets the sheets shipments, lines, full_routes and
-    summary; .csv, .tsv and .parquet get the shipments, and the other tables beside them.
+    .json and .npz can be loaded again. .xlsx gets the sheets summary, shipments, lines and
+    full_routes; .csv, .tsv and .parquet get the shipments, and the other tables beside them.
 
     >>> solution = gpu_ctp.solve([[4, 6]], [[3], [1, 2]])
     >>> [path.name for path in gpu_ctp.save_solution(solution, "plan.csv")]
@@ -53,7 +56,7 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
     document = json_document.read_document(path) if is_json else npz_archive.read_arrays(path)
     if not isinstance(document, dict) or "gpu_ctp_solution" not in document:
         raise InputError(f"{path}: is not a saved solution; write one with solve --out")
-    check_version(path, json_document.plain(document["gpu_ctp_solution"]), VERSION)
+    check_version(path, json_document.plain(document["gpu_ctp_solution"]), model_document.VERSION)
     with parsing(path, "solution"), located(path):
         states = document["solutions"] if is_json else _unflatten(document)
         if position not in (range(len(states)) if len(states) != 1 else (None, 0)):
@@ -61,20 +64,43 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
         return from_state(states[position or 0])
 
 
-def solution_paths(path: Path) -> list[Path]:
-    return result_paths(path, _TABLES, _LOADABLE)
+def solution_paths(path: Path, with_ranges: bool = False) -> list[Path]:
+    if with_ranges and path.suffix.lower() == ".npz":
+        raise InputError(
+            f"{path}: NPZ does not hold the tables of --sensitivity; use .xlsx or .json"
+        )
+    return result_paths(path, _TABLES + _RANGE_TABLES * with_ranges, _LOADABLE)
 
 
-def save_solutions(solutions: list[Solution], names: list[str], path: Path) -> list[Path]:
+def ranges_document(ranges: Sensitivity) -> dict[str, Any]:
+    """JSON has null for a range without an end."""
+    tables = {"routes": ranges.routes.to_dicts(), "lines": ranges.lines.to_dicts()}
+    return {
+        "sensitivity": {
+            "has_equal_plan": ranges.has_equal_plan,
+            "is_exact": ranges.is_exact,
+            **tables,
+        }
+    }
+
+
+def save_solutions(
+    solutions: list[Solution], names: list[str], path: Path, ranges: Sensitivity | None = None
+) -> list[Path]:
     suffix = check_suffix(path, (*FRAME_SUFFIXES, *_LOADABLE))
     if suffix in FRAME_SUFFIXES:
-        return write_frames(path, _frames(solutions, names))
+        more = (
+            dict(zip(_RANGE_TABLES, (ranges.routes, ranges.lines), strict=True)) if ranges else {}
+        )
+        return write_frames(path, _frames(solutions, names) | more)
     states, results = [to_state(solution) for solution in solutions], summary(solutions, names)
+    version = max((model_document.version_for(own._problem) for own in solutions), default=1)
     if suffix == ".json":
-        document = {"gpu_ctp_solution": VERSION, "results": results, "solutions": states}
+        document = {"gpu_ctp_solution": version, "results": results, "solutions": states}
+        document |= ranges_document(ranges) if ranges else {}
         write_bytes(path, json_document.to_json(document).encode())
     else:
-        npz_archive.write_arrays(path, {"gpu_ctp_solution": VERSION, **_flatten(states, results)})
+        npz_archive.write_arrays(path, {"gpu_ctp_solution": version, **_flatten(states, results)})
     return [path]
 
 
@@ -114,6 +140,11 @@ def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]
                 "objective": objective,
                 "iterations": iterations,
             })  # fmt: skip
+            if solution._problem.integer:
+                rows[-1] |= {
+                    "bound": float(results.search[index, 0]),
+                    "nodes": int(results.search[index, 1]),
+                }
     return rows
 
 
@@ -121,13 +152,16 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
     import polars as pl
 
     schema = {"name": str, "status": str, "objective": float, "iterations": int}
+    if any(own._problem.integer for own in solutions):
+        schema |= {"bound": float, "nodes": int}
     overview = pl.DataFrame(summary(solutions, names), schema).fill_nan(None)
-    overview = overview.with_row_index("problem").with_columns(format_version=VERSION)
+    overview = overview.with_row_index("problem").with_columns(format_version=_TABLES_VERSION)
     firsts = np.cumsum([0, *map(len, solutions)]).tolist()
 
     def joined(table: str) -> pl.DataFrame:
         if len(solutions) == 1:
-            return getattr(solutions[0], table)()
+            notes = {"notes": True} if table != "shipments" and len(solutions[0]) == 1 else {}
+            return getattr(solutions[0], table)(**notes)
         parts = [
             getattr(solution[:], table)().with_columns(pl.col("problem") + first)
             for solution, first in zip(solutions, firsts, strict=False)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,34 +11,42 @@ from typing import Any
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._io import workbook
 from gpu_ctp._io.files import check_exists, check_suffix, parsing, read_bytes
-from gpu_ctp._io.table import FORMULA_START, HEADER_SEARCH_ROWS, Columns, Table, from_rows
+from gpu_ctp._io.table import FORMULA_START, HEADER_SEARCH_ROWS, Rows, Table, as_table, best_header
 from gpu_ctp._io.text import read_text
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".parquet", ".xlsx")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".parquet", *workbook.SUFFIXES)
 _GUARDED = re.compile("'" + FORMULA_START)
 
 
 def read_table(
-    path: Path, name: str, wanted: Columns, encoding: str | None, siblings: tuple[Path, ...] = ()
+    path: Path,
+    name: str,
+    columns: Sequence[str],
+    encoding: str | None,
+    siblings: tuple[Path, ...] = (),
+    percentages: bool = False,
 ) -> Table:
-    """From a workbook, the sheet called `name`, or its only sheet."""
+    """`columns` are those by which to find the header. A workbook gives the sheet called `name`,
+    or its only one; with `percentages`, a number shown as one comes as that text."""
     check_exists(path)
     suffix = check_suffix(path, TABLE_SUFFIXES)
-    if suffix == ".xlsx":
-        sheet, rows = workbook.read_sheet(path, name)
-        return from_rows(f"{path}, sheet {sheet}", rows, wanted)
+    if suffix in workbook.SUFFIXES:
+        return as_table(workbook.read_sheet(path, name, percentages), columns)
     if suffix == ".parquet":
         import polars as pl
 
         with parsing(path, "Parquet"):
             frame = pl.read_parquet(io.BytesIO(read_bytes(path)))
-        return from_frame(frame, str(path), wanted)
+        return from_frame(frame, str(path), columns)
     texts = tuple(other for other in siblings if other.suffix.lower() in TEXT_SUFFIXES)
-    return _from_text(str(path), read_text(path, encoding, texts), wanted)
+    text = read_text(path, encoding, texts)
+    return as_table(
+        split_text(str(path), text, lambda rows: best_header(rows, columns)[0]), columns
+    )
 
 
-def from_frame(frame: Any, source: str, wanted: Columns) -> Table:
+def from_frame(frame: Any, source: str, columns: Sequence[str]) -> Table:
     """From pandas or Polars. Rows count from 0, as they do there."""
     if hasattr(frame, "collect"):
         frame = frame.collect()
@@ -49,24 +58,29 @@ def from_frame(frame: Any, source: str, wanted: Columns) -> Table:
         rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     else:
         raise InputError(f"{source} is a {type(frame).__name__}: pass a pandas or Polars frame")
-    table = from_rows(source, [header, *rows], wanted, range(-1, len(rows)))
-    for name, cells in table.columns.items():
-        if not {list, dict}.isdisjoint(map(type, cells)):
-            raise InputError(f"{source}, column {name}: holds nested values; use text or numbers")
+    table = as_table(Rows(source, [header, *rows], is_frame=True), columns)
+    for column in table.unused:
+        if any(kind.__hash__ is None for kind in set(map(type, column.cells))):
+            column.cells[:] = [None if cell is None else str(cell) for cell in column.cells]
+            if best_header([[column.title]], columns)[0]:
+                raise InputError(
+                    f"{source}, column {column.title}: holds nested values; use text or numbers"
+                )
     return table
 
 
-def _from_text(source: str, text: str, wanted: Columns) -> Table:
+def split_text(source: str, text: str, score: Callable[[list[list[str]]], Any]) -> Rows:
+    """By the delimiter that gives its first rows the highest score."""
+
     def reader(delimiter: str, strict: bool) -> Any:
         lines = io.StringIO(text, newline="")
         return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
-    def header_score(delimiter: str) -> int:
-        return wanted.best_header(list(islice(reader(delimiter, False), HEADER_SEARCH_ROWS)))[0]
-
     rows: list[list[str]] = []
     try:
-        delimiter = max(",;\t|", key=header_score)
+        delimiter = max(
+            ",;\t|", key=lambda own: score(list(islice(reader(own, False), HEADER_SEARCH_ROWS)))
+        )
         # Strict reading catches an open quote, which would swallow rows; it also rejects spaces
         # after a closing quote, which are harmless.
         text = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text)
@@ -77,4 +91,4 @@ def _from_text(source: str, text: str, wanted: Columns) -> Table:
         ) from None
     if _GUARDED.search(text):
         rows = [[cell[1:] if _GUARDED.match(cell) else cell for cell in row] for row in rows]
-    return from_rows(source, rows, wanted, delimiter=delimiter)
+    return Rows(source, rows, delimiter)

@@ -4,55 +4,126 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, nearest_name
 from gpu_ctp._core.labels import column_key
+from gpu_ctp._io.ignored import is_number_or_flag, warn_of_ignored
 
 #: A spreadsheet would run text that starts with one of these, so CSV output puts ' before it.
 FORMULA_START = r"'*[=+\-@\t\r]"
 HEADER_SEARCH_ROWS = 50
+_REMARKS = re.compile("(note|comment|remark|description|label|reason)s?")
+_LIKE_MINIMUM = re.compile("(min|minimum|minimal|lower)(_.*)?|.*_(min|minimum)")
 
 
-class MissingColumn(InputError):
-    def __init__(self, message: str, column: str = ""):
-        super().__init__(message)
-        self.column = column
+class Rows(NamedTuple):
+    """Cells as they stand in a file, a sheet or a data frame."""
+
+    source: str
+    cells: Sequence[Sequence[Any]]
+    delimiter: str | None = None
+    is_frame: bool = False  # then the first row is the header, and the next is row 0
 
 
-class Columns(NamedTuple):
-    required: Sequence[str]
-    optional: Sequence[str] = ()
+class Column(NamedTuple):
+    title: str
+    position: int
+    cells: list[Any]
 
-    def positions(self, header: Sequence[Any]) -> dict[str, list[int]]:
-        """Where each wanted column stands. A unit in brackets, as in "Cost (EUR)", is allowed."""
-        titles = [cell_text(cell) for cell in header]
-        exact = [column_key(title) for title in titles]
-        bare = [column_key(re.sub(r"[(\[].*[)\]]$", "", title)) for title in titles]
-        found = {}
-        for name in (*self.required, *self.optional):
-            keys = exact if column_key(name) in exact else bare
-            if at := [i for i, key in enumerate(keys) if key == column_key(name)]:
-                found[name] = at
-        return found
-
-    def best_header(self, rows: Sequence[Sequence[Any]]) -> tuple[int, int]:
-        """How many wanted columns the likeliest header has, and its position among `rows`."""
-        counts = [len(self.positions(row)) for row in rows[:HEADER_SEARCH_ROWS]] or [0]
-        return max(counts), counts.index(max(counts))
+    @property
+    def is_remark(self) -> bool:
+        return bool(_REMARKS.fullmatch(column_key(self.title)))
 
 
 @dataclass
 class Table:
+    """A reader takes the columns that it knows, and then calls `finish` for the rest."""
+
     source: str
+    header_place: str
     row_numbers: list[int]
-    columns: dict[str, list[Any]] = field(default_factory=dict)
+    unused: list[Column]
     delimiter: str | None = None
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+
+    def find(self, name: str) -> Column | None:
+        """Among the columns not yet taken."""
+        found = title_positions([column.title for column in self.unused], name)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.header_place}: two columns are called {name!r}; remove or rename one"
+            )
+        return self.unused[found[0]] if found else None
+
+    def take(self, *names: str) -> None:
+        """Those that are there."""
+        for name in names:
+            if name not in self.columns and (column := self.find(name)):
+                self.columns[name] = column.cells
+                self.unused = [other for other in self.unused if other is not column]
+
+    def require(self, *names: str) -> None:
+        self.take(*names)
+        for name in (name for name in names if name not in self.columns):
+            self._refuse_lookalike(name)
+            raise InputError(
+                f"{self.header_place}: no column {name!r}; it needs {', '.join(names)}"
+            )
+
+    def finish(self, optional: Iterable[str], text_matters: bool = False) -> None:
+        """Names what is left, if it holds numbers or flags; with `text_matters`, any text too."""
+        absent = [name for name in optional if name not in self.columns]
+        for name in absent:
+            self._refuse_lookalike(name, absent)
+        names = []
+        for column in self.unused:
+            cells, key = (
+                {cell for cell in column.cells if has_content(cell)},
+                column_key(column.title),
+            )
+            is_text = text_matters and cells and not column.is_remark
+            if not _is_row_count(column) and (is_text or any(map(is_number_or_flag, cells))):
+                meant = " (did you mean 'minimum'?)" * (
+                    "minimum" in absent and _is_like_minimum(column.title)
+                )
+                names.append(
+                    (
+                        repr(column.title)
+                        if key
+                        else f"{_letters(column.position)}, which has no title"
+                    )
+                    + meant
+                )
+        remedy = f". The optional columns are {', '.join(absent)}" if absent else ""
+        warn_of_ignored(self.header_place, "column", names, remedy)
+
+    def _refuse_lookalike(self, name: str, absent: Sequence[str] = ()) -> None:
+        if title := nearest_name(name, [column.title for column in self.unused], 0.75):
+            name = "minimum" if "minimum" in absent and _is_like_minimum(title) else name
+            raise InputError(
+                f"{self.header_place}: no column {name!r}; if {title!r} is meant, rename it"
+            )
+
+    def check_has_rows(self) -> None:
+        if not self.row_numbers:
+            raise InputError(f"{self.source}: has a header and no rows; add them below it")
+
+    def check(self, column: str, valid: Array, remedy: str) -> None:
+        """Raises for the first row that is not `valid`."""
+        if not valid.all():
+            index = int(valid.argmin())
+            text = cell_text(self.cells(column)[index])
+            raise self.error(index, column, f"{f'has {text!r}' if text else 'is empty'}; {remedy}")
+
+    def row_place(self, index: int) -> str:
+        return f"{self.source}, row {self.row_numbers[index]}"
 
     def place(self, index: int, column: str) -> str:
-        return f"{self.source}, row {self.row_numbers[index]}, column {column}"
+        return f"{self.row_place(index)}, column {column}"
 
     def error(self, index: int, column: str, message: object) -> InputError:
         return InputError(f"{self.place(index, column)}: {message}")
@@ -61,9 +132,7 @@ class Table:
         return self.columns.get(column) or [None] * len(self.row_numbers)
 
     def texts(self, column: str) -> list[str]:
-        cells = self.cells(column)
-        cleaned = {cell: cell_text(cell) for cell in set(cells)}
-        return [cleaned[cell] for cell in cells]
+        return cell_texts(self.cells(column))
 
 
 def cell_text(cell: Any) -> str:
@@ -74,58 +143,76 @@ def cell_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def from_rows(
-    source: str,
-    rows: Sequence[Sequence[Any]],
-    wanted: Columns,
-    numbers: Sequence[int] | None = None,
-    delimiter: str | None = None,
-) -> Table:
-    """Finds the header below any titles, and skips blank rows. Rows count from 1 by default."""
-    numbers = numbers or range(1, len(rows) + 1)
-    if not rows:
-        raise InputError(f"{source}: is empty; it needs the columns {', '.join(wanted.required)}")
-    _, at = wanted.best_header(rows)
-    header = [cell_text(cell) for cell in rows[at]]
-    positions = _match_header(f"{source}, row {numbers[at]}", header, wanted)
-    kept = [i for i in range(at + 1, len(rows)) if any(map(_has_content, rows[i]))]
-    table = Table(source, [numbers[i] for i in kept], delimiter=delimiter)
-
-    width = max(i for i, title in enumerate(header) if title) + 1
-    for i in kept if delimiter else ():
-        if len(rows[i]) > width and any(map(_has_content, rows[i][width:])):
-            raise InputError(
-                f"{source}, row {numbers[i]}: has more cells than the header. Put quotes around "
-                f"values that contain {delimiter!r}, or give the extra column a name"
-            )
-    last = max(positions.values())
-    if short := [numbers[i] for i in kept if len(rows[i]) <= last]:
-        message = f"{source}, row {short[0]}: has fewer cells than the header; they count as empty"
-        warnings.warn(message, stacklevel=2)
-    for name, column in positions.items():
-        table.columns[name] = [rows[i][column] if column < len(rows[i]) else None for i in kept]
-    return table
+def cell_texts(cells: list[Any]) -> list[str]:
+    cleaned = {cell: cell_text(cell) for cell in set(cells)}
+    return [cleaned[cell] for cell in cells]
 
 
-def _has_content(cell: Any) -> bool:
+def has_content(cell: Any) -> bool:
     return bool(cell.strip()) if isinstance(cell, str) else cell is not None and cell == cell
 
 
-def _match_header(place: str, header: list[str], wanted: Columns) -> dict[str, int]:
-    positions = wanted.positions(header)
-    used = {i for at in positions.values() for i in at}
-    others = [title for i, title in enumerate(header) if title and i not in used]
-    for name in (*wanted.required, *wanted.optional):
-        if len(positions.get(name, ())) > 1:
-            raise InputError(f"{place}: two columns are called {name!r}; remove or rename one")
-        if name in positions:
-            continue
-        if lookalike := nearest_name(name, others, 0.75):
-            raise InputError(f"{place}: no column {name!r}; if {lookalike!r} is meant, rename it")
-        if name in wanted.required:
-            needed = ", ".join(wanted.required)
-            raise MissingColumn(f"{place}: no column {name!r}; it needs {needed}", name)
-    if others and (absent := [name for name in wanted.optional if name not in positions]):
-        message = f"{place}: ignored the column {others[0]!r}, and found no {' or '.join(absent)}"
+def title_positions(header: Sequence[Any], name: str) -> list[int]:
+    """Where a column has this name. A unit in brackets, as in "Cost (EUR)", is allowed."""
+    titles, key = [cell_text(cell) for cell in header], column_key(name)
+    exact = [i for i, title in enumerate(titles) if column_key(title) == key]
+    return exact or [i for i, title in enumerate(titles) if column_key(without_unit(title)) == key]
+
+
+def without_unit(title: str) -> str:
+    return re.sub(r"[(\[].*[)\]]$", "", title).strip()
+
+
+def best_header(rows: Sequence[Sequence[Any]], names: Sequence[str]) -> tuple[int, int]:
+    """How many of these columns the likeliest header has, and its position among `rows`."""
+    counts = [
+        sum(bool(title_positions(row, name)) for name in names) for row in rows[:HEADER_SEARCH_ROWS]
+    ] or [0]
+    return max(counts), counts.index(max(counts))
+
+
+def as_table(rows: Rows, names: Sequence[str]) -> Table:
+    """Finds the header, by these columns, below any titles, and skips blank rows."""
+    source, cells, first_number = rows.source, rows.cells, -1 if rows.is_frame else 1
+    if not any(any(map(has_content, row)) for row in cells):
+        raise InputError(f"{source}: is empty; it needs a header with columns such as {names[0]}")
+    at = best_header(cells, names)[1]
+    header = [cell_text(cell) for cell in cells[at]]
+    kept = [i for i in range(at + 1, len(cells)) if any(map(has_content, cells[i]))]
+    width = max((i for i, title in enumerate(header) if title), default=-1) + 1
+
+    # In delimited text, a cell past the header usually means an unquoted delimiter.
+    for i in kept if rows.delimiter and width else ():
+        if (
+            len(cells[i]) > width
+            and any(map(has_content, cells[i][width:]))
+            and (len(cells[i]) != len(header))
+        ):
+            raise InputError(
+                f"{source}, row {i + first_number}: has more cells than the header. Put quotes "
+                f"around values that contain {rows.delimiter!r}, or give the extra column a name"
+            )
+    if short := [i + first_number for i in kept if len(cells[i]) < width]:
+        message = f"{source}, row {short[0]}: has fewer cells than the header; they count as empty"
         warnings.warn(message, stacklevel=2)
-    return {name: at[0] for name, at in positions.items()}
+    columns = [
+        Column(title, j, [cells[i][j] if j < len(cells[i]) else None for i in kept])
+        for j, title in enumerate(header)
+    ]
+    header_place = source if at + first_number < 0 else f"{source}, row {at + first_number}"
+    return Table(source, header_place, [i + first_number for i in kept], columns, rows.delimiter)
+
+
+def _is_row_count(column: Column) -> bool:
+    """The index that pandas writes in front."""
+    numbers = map(str, range(len(column.cells)))
+    return not column.position and not column.title and cell_texts(column.cells) == list(numbers)
+
+
+def _is_like_minimum(title: str) -> bool:
+    return bool(_LIKE_MINIMUM.fullmatch(column_key(without_unit(title))))
+
+
+def _letters(position: int) -> str:
+    """As a spreadsheet names its columns."""
+    return (_letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)

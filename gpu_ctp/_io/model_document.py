@@ -1,0 +1,129 @@
+"""A model as named arrays, and back: what JSON and NPZ files hold.
+
+Version 1 has a margin on every axis of a full array. Version 2 adds `limits`, `minimum`,
+`integer`, margins of None, and two lists of positions in row-major order: `routes`, of the cells
+that the flat `cost` is for, and a limit's `lines`, of those that its flat `quantity` is for.
+"""
+
+from collections.abc import Callable
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, real_array, to_host
+from gpu_ctp._core.cells import Cells, check_shape
+from gpu_ctp._core.errors import InputError, located
+from gpu_ctp._core.incidence import LineSet
+from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._core.labels import parse_labels
+from gpu_ctp._core.limit import Limit, ParsedLimit, parse_axes, parse_prices, parse_senses
+from gpu_ctp._core.problem import Problem
+from gpu_ctp._model.model import Model
+
+VERSION = 2
+Document = dict[str, Any]
+
+
+def version_for(problem: Problem) -> int:
+    """The oldest that can hold it, so that earlier releases open what they can solve."""
+    return 1 if problem.has_only_margins else VERSION
+
+
+def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet], bool]) -> Document:
+    """A limit that is written as a full array has NaN for the quantity of a missing line."""
+    lines, (cell_arrays, quantities) = model._problem.lines, model._arrays(portable)
+    document: Document = {
+        key: [None] * len(lines.shape) for key in ("margins", "senses", "shortfall_cost")
+    }
+    rules = lines.split(lines.senses), lines.split(lines.prices)
+    for limit, quantity, senses, prices in zip(lines.limits, quantities, *rules, strict=True):
+        if limit.is_margin:
+            for key, value in ("margins", quantity), ("senses", senses), ("shortfall_cost", prices):
+                document[key][limit.axes[0]] = value
+            continue
+        entry: Document = {"axes": list(limit.axes)}
+        if limit.lines.keys is None or as_full_array(limit):
+            shaped = limit.lines.as_array
+            quantity = shaped(
+                quantity if limit.lines.keys is None else quantity.astype(float), np.nan
+            )
+        else:
+            entry["lines"], shaped = limit.lines.keys, Cells((limit.lines.count,)).as_array
+        entry["quantity"] = quantity
+        entry["sense"] = str(senses[0]) if len(set(senses)) == 1 else shaped(senses, "==")
+        if np.isfinite(prices).any():
+            entry["shortfall_cost"] = shaped(prices, np.inf)
+        document.setdefault("limits", []).append(entry)
+    if lines.routes.keys is not None:
+        document |= {"shape": list(lines.shape), "routes": lines.routes.keys}
+    return cell_arrays | document | ({"integer": True} if model.integer else {})
+
+
+def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
+    routes = None
+    if document.get("routes") is not None:
+        shape = tuple(np.ravel(_whole_numbers(document.get("shape"), "shape")).tolist())
+        check_shape(shape, "shape", 0)
+        routes = parse_positions(document["routes"], "routes", shape)
+    limits = document.get("limits")
+    if isinstance(limits, list):
+        margins, cost = document.get("margins"), real_array(document["cost"], "cost")
+        axes = len(margins) if isinstance(margins, list) else cost.ndim
+        shape = routes.shape if routes else cost.shape[-axes:]
+        limits = [_limit(own, f"limits[{i}]", shape, axis_names) for i, own in enumerate(limits)]
+    keys = "cost", "margins", "capacity", "senses", "shortfall_cost", "minimum", "integer"
+    given = {key: document.get(key) for key in keys}
+    return parse_problem(**given, limits=limits, axis_names=axis_names, routes=routes)
+
+
+def from_document(document: Document, axes: Any, name: str) -> Model:
+    problem = parse_document(document, list(map(str, axes)) if isinstance(axes, dict) else None)
+    return Model._of(
+        problem, None if axes is None else parse_labels(axes, problem.lines.shape), name
+    )
+
+
+def _whole_numbers(given: Any, key: str) -> Array:
+    numbers = to_host(real_array(given, key))
+    if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
+        raise InputError(f"{key} must be a list of whole numbers")
+    return numbers.astype(np.int64)
+
+
+def parse_positions(given: Any, key: str, shape: tuple[int, ...]) -> Cells:
+    keys = _whole_numbers(given, key)
+    if not (np.diff(keys, prepend=-1, append=prod(shape)) > 0).all():
+        raise InputError(f"{key} must rise, from 0 to at most {prod(shape) - 1:,}")
+    return Cells(shape, keys)
+
+
+def _limit(entry: Any, place: str, shape: tuple[int, ...], names: list[str] | None) -> Any:
+    if not isinstance(entry, dict) or not {"axes", "quantity"} <= entry.keys():
+        raise InputError(f"{place} must be an object with the keys 'axes' and 'quantity'")
+    with located(f"{place}.axes"):
+        axes = parse_axes(entry["axes"], len(shape), names)
+    sizes, quantity = (
+        tuple(shape[axis] for axis in axes),
+        real_array(entry["quantity"], f"{place}.quantity"),
+    )
+    sense, price, where = entry.get("sense"), entry.get("shortfall_cost"), entry.get("where")
+    if entry.get("lines") is None:
+        missing = np.isnan(quantity) if quantity.dtype.kind == "f" else np.zeros((), bool)
+        if (
+            where is None
+            and missing.any()
+            and quantity.shape[quantity.ndim - len(sizes) :] == sizes
+        ):
+            where = ~missing.reshape(-1, *sizes).all(axis=0)
+        return Limit(axes, quantity, sense, price, where)
+
+    lines = parse_positions(entry["lines"], f"{place}.lines", sizes)
+    if quantity.ndim not in (1, 2) or quantity.shape[-1] != lines.count:
+        raise InputError(f"{place}.quantity needs {lines.count} entries, one for each of its lines")
+    flat = Cells((lines.count,))
+    rules = (
+        parse_senses(sense, f"{place}.sense", flat),
+        parse_prices(price, f"{place}.shortfall_cost", flat),
+    )
+    return ParsedLimit(LineSet(axes, lines), quantity, *rules)

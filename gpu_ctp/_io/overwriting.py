@@ -1,0 +1,131 @@
+"""What a command may write over: its own earlier output, and anything else only when told to."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from gpu_ctp._core.errors import InputError
+from gpu_ctp._io import mps_format, workbook
+from gpu_ctp._io.models import read_models
+from gpu_ctp._io.tables.reader import table_files
+from gpu_ctp._model.families import ALL_FAMILIES
+from gpu_ctp._model.model import Model
+
+#: How the header of each table of results ends.
+_RESULT_HEADER = re.compile(
+    r"(.*,)?(quantity,unit_cost,cost|shortfall,shadow_price(,price_note)?|capacity,saving(,price_note)?"
+    r"|format_version|base_quantity,quantity,change|problem|cost_low,cost_high|quantity_low,quantity_high)"
+)
+_OF_SOLVE, _OF_CASES = {"summary", "shipments", "lines", "full_routes"}, {"scenarios", "moved"}
+_RESULT_SHEETS = [
+    _OF_SOLVE,
+    _OF_SOLVE | {"cost_ranges", "quantity_ranges"},
+    _OF_CASES,
+    _OF_CASES | {"plans", "lines"},
+]
+_RESULT_DOCUMENT = re.compile(
+    rb'\{\s*"gpu_ctp_(solution|scenarios|investment)"'
+    rb'|<!doctype html>.*"generator" content="gpu-ctp"',
+    re.S,
+)
+
+
+def protect_results(outputs: list[Path], inputs: Sequence[Path | None], overwrite: bool) -> None:
+    _protect(outputs, inputs, overwrite, _holds_results, "is not an earlier result")
+
+
+def protect_export(target: Path, models: list[Model], source: Path, overwrite: bool) -> None:
+    """A model may be one that the user has edited, so only an equal one is replaced."""
+
+    def loses_nothing(path: Path) -> bool:
+        if path.suffix.lower() == ".mps":
+            return _start(path).split()[:2] == mps_format.FIRST_RECORD.split()[:2]
+        old = read_models(target)
+        return len(old) == len(models) and all(map(_is_same_model, old, models))
+
+    outputs = _tables(target) if target.is_dir() else [target]
+    _protect(outputs, [source], overwrite, loses_nothing, "exists, and is not this model")
+
+
+def protect_generated(target: Path, overwrite: bool) -> None:
+    def is_generated(path: Path) -> bool:
+        (model,) = read_models(path)
+        return model.name in ALL_FAMILIES and model._problem.is_batch and not model._given_labels
+
+    _protect([target], [], overwrite, is_generated, "exists, and is not a generated batch")
+
+
+def _protect(
+    outputs: list[Path],
+    inputs: Sequence[Path | None],
+    overwrite: bool,
+    may_replace: Callable[[Path], bool],
+    otherwise: str,
+) -> None:
+    given = [own for path in inputs if path and path.exists() for own in (path, *_tables(path))]
+    for output in (path for path in outputs if path.is_file()):
+        if any(map(output.samefile, given)):
+            raise InputError(f"{output}: is an input of this command; write to another name")
+        if overwrite or not output.stat().st_size:
+            continue
+        with (
+            suppress(Exception),
+            warnings.catch_warnings(action="ignore"),
+        ):  # unreadable is not ours
+            if may_replace(output):
+                continue
+        raise InputError(f"{output}: {otherwise}; write to another name, or add --overwrite")
+
+
+def _tables(folder: Path) -> list[Path]:
+    return [*table_files(folder, "routes"), *table_files(folder, "limits")]
+
+
+def _start(path: Path) -> str:
+    with path.open("rb") as file:
+        return file.readline(2**16).decode("utf-8-sig", "replace").strip()
+
+
+def _holds_results(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in (".json", ".html"):
+        with path.open("rb") as file:
+            return bool(_RESULT_DOCUMENT.match(file.read(256)))
+    if suffix == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            return "gpu_ctp_solution.npy" in archive.namelist()
+    if suffix == ".xlsx":
+        return set(workbook.sheet_titles(path)) in _RESULT_SHEETS
+    if suffix == ".parquet":
+        import polars as pl
+
+        return bool(_RESULT_HEADER.fullmatch(",".join(pl.read_parquet_schema(path))))
+    return bool(_RESULT_HEADER.fullmatch(_start(path).replace("\t", ",")))
+
+
+def _is_same_model(one: Model, other: Model) -> bool:
+    first, second = (model._problem.dense().without_closed_costs() for model in (one, other))
+    if (one.integer, one._labels, first.lines.routes, first.lines.limits) != (
+        other.integer,
+        other._labels,
+        second.lines.routes,
+        second.lines.limits,
+    ):
+        return False
+    arrays = [
+        (
+            own.cost,
+            own.capacity,
+            own.least + 0 * own.cost,
+            own.quantity,
+            own.lines.senses,
+            own.lines.prices,
+        )
+        for own in (first, second)
+    ]
+    return all(map(np.array_equal, *arrays))

@@ -1,0 +1,231 @@
+"""Finds a model's axes and their members in its two tables."""
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.errors import InputError, located, nearest_name, suggest
+from gpu_ctp._core.labels import check_axis_name, column_key, name_key
+from gpu_ctp._io.table import Column, Table, cell_texts, without_unit
+
+ROUTE_NUMBERS = ("cost", "capacity", "minimum")
+LIMIT_VALUES = ("quantity", "sense", "shortfall_cost")
+
+
+class Axis(NamedTuple):
+    name: str
+    members: tuple[str, ...]
+    of_routes: Array  # per row, its member
+    of_limits: Array  # per row, its member or -1
+    limited: int  # how many members the limits name; they come first
+    is_listed: bool  # whether the `name` column should list them all
+
+
+class LimitRows(NamedTuple):
+    """What the rows of `limits` name, in either layout."""
+
+    texts: dict[str, list[str]]  # per axis and row: a member, or "" for any
+    listed: set[str]  # the axes whose members the `name` column lists in full
+    column_of: dict[str, list[str]]  # per axis and row: where that text stands
+
+
+def is_listing(limits: Table) -> bool:
+    """Whether the table has the layout with the columns `axis` and `name`."""
+    return bool(limits.find("axis") and limits.find("name"))
+
+
+def listed_axes(limits: Table) -> list[str]:
+    limits.require("axis", "name")
+    for column in "axis", "name":
+        limits.check(column, np.array(limits.texts(column), str) != "", "every row needs one")
+    axes: dict[str, str] = {}
+    for index, axis in enumerate(limits.texts("axis")):
+        with located(limits.place(index, "axis")):
+            check_axis_name(axis)
+        axes.setdefault(column_key(axis), axis)
+    return list(axes.values())
+
+
+def find_axes(routes: Table, limits: Table, listed: list[str]) -> list[Axis]:
+    """Takes their columns from both tables. `listed` is empty for the layout with a column per
+    axis."""
+    for axis in listed:
+        if not routes.find(axis) and (nearest := nearest_name(axis, set(listed) - {axis}, 0.75)):
+            message = f"the routes have no axis {axis!r}; did you mean {nearest!r}?"
+            if routes.find(nearest):
+                raise limits.error(limits.texts("axis").index(axis), "axis", message)
+    routes.require(*listed, "cost")
+    routes.take(*ROUTE_NUMBERS, "integer")
+    routes.check_has_rows()
+
+    shared = [
+        without_unit(own.title)
+        for own in limits.unused
+        if own.title and routes.find(without_unit(own.title))
+    ]
+    if listed:
+        shared = [name for name in shared if _narrows(routes, limits, name, listed)]
+    else:
+        _check_axis_columns(routes, limits, shared)
+    for name in shared:
+        with located(limits.header_place):
+            check_axis_name(name)
+    routes.take(*shared)
+    names = [*listed, *shared]
+    names += _axes_without_limits(routes, names)
+
+    rows = _limit_rows(limits, names, listed)
+    return [_axis(name, routes, limits, rows) for name in names]
+
+
+def _codes(texts: list[str]) -> Array:
+    """A number for each name, however it is spelt."""
+    numbers: dict[str, int] = {}
+    of_text = {
+        text: numbers.setdefault(name_key(text), len(numbers)) for text in dict.fromkeys(texts)
+    }
+    return np.array([of_text[text] for text in texts], np.int64)
+
+
+def _combinations(columns: list[Array]) -> int:
+    combined = np.zeros(len(columns[0]) if columns else 1, np.int64)
+    for codes in columns:
+        combined = np.unique(combined * (codes.max() + 1) + codes, return_inverse=True)[1]
+    return int(combined.max()) + 1
+
+
+def _narrows(routes: Table, limits: Table, name: str, listed: list[str]) -> bool:
+    """Whether a column that both tables have is an axis, and not a remark or a unit."""
+    of_routes, of_limits = (
+        cell_texts(own.cells) for own in (routes.find(name), limits.find(name)) if own
+    )
+    if not all(of_routes):
+        return False
+    known, named = set(map(name_key, of_routes)), {name_key(text) for text in of_limits if text}
+    others = [_codes(routes.texts(axis)) for axis in listed]
+    tells_apart = _combinations([*others, _codes(of_routes)]) > _combinations(others)
+    return tells_apart or (len(known) > 1 and bool(named) and named <= known)
+
+
+def _check_axis_columns(routes: Table, limits: Table, shared: list[str]) -> None:
+    """A column of `limits` that `routes` lacks would widen its rows in silence."""
+    titles = [own.title for own in routes.unused if without_unit(own.title) not in shared]
+    others = [own for own in limits.unused if own.title and without_unit(own.title) not in shared]
+    for column in others:
+        if column_key(column.title) in ("axis", "name"):
+            limits.require("axis", "name")
+        if meant := nearest_name(column.title, titles, 0.75):
+            raise InputError(
+                f"{limits.header_place}: the routes have no column {column.title!r}; did you mean "
+                f"{meant!r}?"
+            )
+    named = np.zeros(len(limits.row_numbers), bool)
+    for own in filter(None, map(limits.find, shared)):
+        named |= np.array(cell_texts(own.cells), str) != ""
+    for column in others:
+        texts = np.array(cell_texts(column.cells), str)
+        if (alone := (texts != "") & ~named).any() and not column.is_remark:
+            raise limits.error(
+                int(alone.argmax()),
+                column.title,
+                f"the routes have no such column, so this row would limit the grand total. "
+                f"{suggest(column.title, titles) if titles else 'Add it to them'}",
+            )
+
+
+def _axes_without_limits(routes: Table, axes: list[str]) -> list[str]:
+    """The text columns that tell otherwise equal routes apart, those with fewest members first."""
+    taken, found = [_codes(routes.texts(axis)) for axis in axes], []
+    if len(axes) > 1 and _combinations(taken) == len(routes.row_numbers):
+        return []
+    candidates = {
+        own.title: _codes(cell_texts(own.cells)) for own in routes.unused if _could_be_axis(own)
+    }
+    for title in sorted(candidates, key=lambda title: candidates[title].max()):
+        if _combinations([*taken, candidates[title]]) > _combinations(taken):
+            taken.append(candidates[title])
+            found.append(title)
+    if _combinations(taken) < len(routes.row_numbers):
+        return []  # some rows are the same route whichever columns count
+    for title in found.copy():
+        others = [*taken[: len(axes)], *(candidates[own] for own in found if own != title)]
+        if _combinations(others) == len(routes.row_numbers):
+            found.remove(title)
+    for title in found:
+        with located(routes.header_place):
+            check_axis_name(title)
+        warnings.warn(
+            f"{routes.header_place}: the column {title!r} tells routes apart, and is read as an "
+            "axis without limits",
+            stacklevel=2,
+        )
+    routes.take(*found)
+    return found
+
+
+def _could_be_axis(column: Column) -> bool:
+    texts = set(cell_texts(column.cells))
+    is_text = any(re.search(r"[^\W\deE]", text) for text in texts)
+    return bool(column.title) and "" not in texts and is_text and not column.is_remark
+
+
+def _limit_rows(limits: Table, axes: list[str], listed: list[str]) -> LimitRows:
+    count = len(limits.row_numbers)
+    taken = [axis for axis in axes if limits.find(axis)]
+    further = {axis: cell_texts(column.cells) for axis in taken if (column := limits.find(axis))}
+    limits.unused = [
+        own for own in limits.unused if all(own is not limits.find(axis) for axis in taken)
+    ]
+    rows = LimitRows(
+        {axis: further.get(axis, [""] * count) for axis in axes},
+        set(),
+        {axis: [axis] * count for axis in axes},
+    )
+    by_key = {column_key(axis): axis for axis in listed}
+    for index, (text, name) in enumerate(
+        zip(limits.texts("axis"), limits.texts("name"), strict=True)
+    ):
+        if not listed:
+            break
+        axis = by_key[column_key(text)]
+        if rows.texts[axis][index] and name_key(rows.texts[axis][index]) != name_key(name):
+            raise limits.error(
+                index, axis, f"names another {axis} than the column 'name'; leave it empty"
+            )
+        rows.texts[axis][index], rows.column_of[axis][index] = name, "name"
+        if sum(bool(own[index]) for own in rows.texts.values()) == 1:
+            rows.listed.add(axis)
+    return rows
+
+
+def _axis(name: str, routes: Table, limits: Table, rows: LimitRows) -> Axis:
+    of_routes, of_limits = routes.texts(name), rows.texts[name]
+    routes.check(name, np.array(of_routes, object) != "", "name a member in every row")
+    in_name_column = [
+        own for own, column in zip(of_limits, rows.column_of[name], strict=True) if column == "name"
+    ]
+    members: dict[str, str] = {}
+    for text in filter(None, dict.fromkeys([*in_name_column, *of_limits])):
+        members.setdefault(name_key(text), text)
+    limited, routed = dict(members), {name_key(text): text for text in dict.fromkeys(of_routes)}
+
+    for key, text in limited.items():
+        index = of_limits.index(text)
+        if key not in routed and not (
+            name in rows.listed and rows.column_of[name][index] == "name"
+        ):
+            message = f"no route has the {name} {text!r}: {suggest(text, routed.values())}"
+            raise limits.error(index, rows.column_of[name][index], message)
+    members |= {key: text for key, text in routed.items() if key not in limited}
+
+    numbers = {key: number for number, key in enumerate(members)} | {"": -1}
+
+    def numbered(texts: list[str]) -> Array:
+        of_text = {text: numbers[name_key(text)] for text in set(texts)}
+        return np.array([of_text[text] for text in texts], np.int64)
+
+    per_row = numbered(of_routes), numbered(of_limits)
+    return Axis(name, tuple(members.values()), *per_row, len(limited), name in rows.listed)
