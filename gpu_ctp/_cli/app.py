@@ -7,11 +7,21 @@ from typing import Annotated, Any
 
 import typer
 
-from gpu_ctp._cli import doctor, example, export, generate, scenarios, solve, stress, validate
+from gpu_ctp._cli import (
+    doctor,
+    example,
+    export,
+    generate,
+    invest,
+    scenarios,
+    solve,
+    stress,
+    validate,
+)
 from gpu_ctp._core.errors import BackendError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in example, solve, scenarios, stress, validate, generate, export, doctor:
+for module in example, solve, scenarios, stress, invest, validate, generate, export, doctor:
     app.command(module.__name__.rpartition(".")[2])(module.command)
 
 
@@ -31,7 +41,7 @@ def _program(
 ) -> None:
     """Solve capacitated multi-index transportation problems, one or a million.
 
-    Start with: gpu-ctp example freight && gpu-ctp solve freight
+    Start with: gpu-ctp example network --kind network && gpu-ctp solve network
     """
 
 
@@ -59,5 +69,10 @@ def main() -> None:
                 "error", f"{error.filename}: {error.strerror}" if error.filename else error, "red"
             )
         except MemoryError:
-            _tell("error", "out of memory: use a smaller batch or --chunk-size", "red")
+            _tell(
+                "error",
+                "out of memory: split the batch or the model, or for stress use a smaller "
+                "--chunk-size",
+                "red",
+            )
     sys.exit(2)

@@ -7,12 +7,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from gpu_ctp._core.errors import InputError
-
-_SOLVER, _READING = "Solver", "Reading tables"
+_SOLVER, _WHOLE, _READING = "Solver", "Whole numbers", "Reading tables"
 
 ModelPath = Annotated[
-    Path, typer.Argument(help="A folder of tables, or an xlsx, JSON or NPZ file.")
+    Path, typer.Argument(help="A folder of tables, a workbook, a matrix, or a JSON or NPZ file.")
 ]
 Backend = Annotated[str, Option(help="auto, cuda, cpu, cupy or numpy.", rich_help_panel=_SOLVER)]
 Method = Annotated[str, Option(help="auto, dual, vogel4 or least-cost.", rich_help_panel=_SOLVER)]
@@ -22,12 +20,39 @@ Threads = Annotated[
 Devices = Annotated[
     list[int] | None, Option(help="A GPU's number; repeat for several.", rich_help_panel=_SOLVER)
 ]
+Integer = Annotated[
+    bool | None,
+    Option(
+        "--integer/--fractional",
+        help="Whole-number flows; by default, as the model says.",
+        show_default=False,
+        rich_help_panel=_WHOLE,
+    ),
+]
+Gap = Annotated[
+    float,
+    Option(
+        help="Accept a plan within this share of the best, such as 0.01.", rich_help_panel=_WHOLE
+    ),
+]
+MaxNodes = Annotated[
+    int | None,
+    Option(help="Stop each search at this size; 200,000 by default.", rich_help_panel=_WHOLE),
+]
 Encoding = Annotated[
     str | None, Option(help="Of text files, such as cp1250.", rich_help_panel=_READING)
 ]
 Decimal = Annotated[
     str | None, Option(help="The decimal mark, '.' or ','.", rich_help_panel=_READING)
 ]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace a model, or a file that gpu-ctp did not write.")
+]
+Balance = Annotated[
+    str | None,
+    Option(metavar="AXIS", help="In each case, rescale the other equalities to this axis's total."),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or 'local'.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
@@ -42,19 +67,3 @@ def note_slow_backend(backend: str) -> None:
 
     if backend == "auto" and (reason := why_unavailable("cpu")):
         print(f"note: using the slower numpy backend: {reason}", file=sys.stderr)
-
-
-def protect_inputs(outputs: list[Path], *inputs: Path | None) -> None:
-    """Refuses to write over an input, or over a model folder's tables."""
-    from gpu_ctp._io.model_tables import table_files
-
-    given = [path for path in inputs if path]
-    given += [
-        table
-        for path in given
-        for name in ("routes", "limits")
-        for table in table_files(path, name)
-    ]
-    for output in outputs:
-        if output.exists() and any(path.exists() and output.samefile(path) for path in given):
-            raise InputError(f"{output}: is an input of this command; write to another name")

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpu_ctp._cli import common
-from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.errors import InputError, suggest
+from gpu_ctp._core.labels import name_key
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.many import group_alike, stack
 
@@ -19,20 +20,44 @@ def command(
     tables: Annotated[str, Option(help="A folder's format: csv, tsv or parquet.")] = "csv",
     sample: Annotated[int | None, Option(help="Export this sample of a stress test.")] = None,
     seed: Annotated[int | None, Option(help="With a spec: in place of its seed.")] = None,
+    scenario: Annotated[
+        str | None, Option(metavar="NAME", help="Export this what-if case.")
+    ] = None,
+    changes: Annotated[
+        Path | None,
+        Option(help="With --scenario: its table; by default changes.csv in the folder."),
+    ] = None,
+    each_outage: Annotated[
+        str | None, Option(metavar="AXIS", help="With --scenario: for a case 'without NAME'.")
+    ] = None,
+    balance: common.Balance = None,
     out: Annotated[Path | None, Option(help="Another way to give the target.")] = None,
+    overwrite: common.Overwrite = False,
     encoding: common.Encoding = None,
     decimal: common.Decimal = None,
 ) -> None:
-    """Convert a model to another format, or take one sample out of a stress test."""
+    """Convert a model to another format, or take out one what-if case or stress sample."""
     from gpu_ctp._io import json_format
     from gpu_ctp._io.models import read_models, write_model
+    from gpu_ctp._io.overwriting import protect_export
     from gpu_ctp._report.terminal import say
 
     path = target or out
     if path is None or (target and out):
         raise InputError("name one target, as in: gpu-ctp export freight freight.mps")
-    common.protect_inputs([path], source)
-    if sample is None:
+    if seed is not None and (sample is None or source.is_dir()):
+        raise InputError(
+            "--seed is for a sample of a spec: give the spec and --sample, or leave it out"
+        )
+    if (scenario is None and (changes or each_outage or balance)) or None not in (scenario, sample):
+        raise InputError(
+            "--changes, --each-outage and --balance go with --scenario, and --sample does not"
+        )
+    if scenario is not None:
+        if changes is None and each_outage is None and (source / "changes.csv").is_file():
+            changes = source / "changes.csv"
+        models = [_case(source, scenario, changes, each_outage, balance, encoding, decimal)]
+    elif sample is None:
         models = read_models(source, encoding=encoding, decimal=decimal)
     else:
         from gpu_ctp._studies.stress.run import make_sampler
@@ -46,23 +71,44 @@ def command(
             )
         models = [sampler.sample(sample)]
 
-    if len(models) == 1:
-        write_model(models[0], path, tables=tables)
-    elif path.suffix.lower() == ".json":
+    is_list = len(models) != 1 and path.suffix.lower() == ".json"
+    models = models if is_list or len(models) == 1 else [_as_batch(models, source)]
+    protect_export(path, models, source, overwrite)
+    if is_list:
         json_format.write(models, path)
     else:
-        write_model(_as_batch(models, source), path)
+        write_model(models[0], path, tables=tables)
     say(f"Wrote {path}")
+
+
+def _case(
+    source: Path,
+    name: str,
+    changes: Path | None,
+    axis: str | None,
+    balance: str | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> Model:
+    from gpu_ctp._io.models import read_model
+    from gpu_ctp._studies.whatif.run import open_cases
+
+    if changes is None and axis is None:
+        raise InputError("--scenario needs its table: add --changes FILE")
+    model = read_model(source, encoding=encoding, decimal=decimal)
+    cases, _ = open_cases(model, changes, axis, balance, encoding, decimal, {})
+    keys = [name_key(own) for own in cases.names]
+    if name_key(name) not in keys:
+        raise InputError(f"there is no case {name!r}: {suggest(name, cases.names)}")
+    position = keys.index(name_key(name))
+    data = cases.problems(slice(position, position + 1)).dense()
+    return model._with_data(data, f"{model.name}, {cases.names[position]}")
 
 
 def _as_batch(models: list[Model], source: Path) -> Model:
     problems = [model._problem for model in models]
-    if len(group_alike(problems)) != 1:
-        raise InputError(f"{source}: its problems differ in shape or senses, which only JSON holds")
-    batch = stack(problems)
-    arrays = {
-        "cost": batch.cost.values,
-        "capacity": batch.capacity.values,
-        "margins": batch.margins,
-    }
-    return models[0]._changed(source.stem, **arrays)
+    if len(group_alike(problems)) != 1 or len({model._labels for model in models}) != 1:
+        raise InputError(
+            f"{source}: its problems differ in shape, names or senses, which only JSON holds"
+        )
+    return Model._of(stack(problems), models[0]._given_labels, source.stem)

@@ -1,11 +1,13 @@
 """`gpu-ctp scenarios`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from gpu_ctp._cli import common
+from gpu_ctp._core.errors import InputError
 
 
 def command(
@@ -14,10 +16,18 @@ def command(
     each_outage: Annotated[
         str | None, Option(metavar="AXIS", help="Add the cases that lose one member at a time.")
     ] = None,
+    balance: common.Balance = None,
+    plans: Annotated[
+        bool, Option("--plans", help="Also write each case's whole plan, shortfall and prices.")
+    ] = False,
     out: Annotated[
         Path | None, Option(help="Write the results: .csv, .tsv, .xlsx, .parquet or .json.")
     ] = None,
+    overwrite: common.Overwrite = False,
     as_json: common.AsJson = False,
+    integer: common.Integer = None,
+    gap: common.Gap = 0.0,
+    max_nodes: common.MaxNodes = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -28,19 +38,26 @@ def command(
     """Solve what-if cases, and rank them by their change against the base."""
     from gpu_ctp._io import scenario_results
     from gpu_ctp._io.models import read_model
+    from gpu_ctp._io.overwriting import protect_results
     from gpu_ctp._report.ranked import show_cases
     from gpu_ctp._report.terminal import progress_bar, say
-    from gpu_ctp._studies.scenarios import run_scenarios
+    from gpu_ctp._studies.whatif.run import plans_of, risk_of, study
 
+    if plans and not (out or as_json):
+        raise InputError("--plans is too much to print: add --out cases.xlsx, or --json")
     if out:
-        common.protect_inputs(scenario_results.paths(out), model, changes)
+        protect_results(scenario_results.paths(out, plans), [model, changes], overwrite)
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     common.note_slow_backend(backend)
     with progress_bar("Solving") as progress:
-        result = run_scenarios(
+        table, moved, cases = study(
             read_model(model, **reading),
             changes,
-            each_outage=each_outage,
+            each_outage,
+            balance,
+            integer=integer,
+            gap=gap,
+            max_nodes=max_nodes,
             backend=backend,
             method=method,
             threads=threads,
@@ -48,9 +65,11 @@ def command(
             progress=progress,
             **reading,
         )
-    written = scenario_results.write(result.table, result.moved, out) if out else []
+    risk, tables = risk_of(table), plans_of(cases) if plans else None
+    written = scenario_results.write(table, moved, out, risk, tables) if out else []
     if as_json:
-        return common.print_json(scenario_results.as_document(result.table, result.moved))
-    show_cases(result.table, result.moved)
+        sys.stdout.writelines(scenario_results.as_json(table, moved, risk, tables))
+        return print()
+    show_cases(table, moved, cases.base, risk)
     if written:
         say(f"\nWrote {', '.join(map(str, written))}")

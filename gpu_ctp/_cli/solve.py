@@ -8,6 +8,7 @@ from typer import Option
 
 from gpu_ctp._cli import common
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.status import Status
 
 
 def command(
@@ -19,8 +20,15 @@ def command(
     trace: Annotated[
         bool, Option("--trace", help="Also print the published algorithm's steps (small problems).")
     ] = False,
+    sensitivity: Annotated[
+        bool, Option("--sensitivity", help="Also give reduced costs, and how far the plan holds.")
+    ] = False,
     max_iterations: Annotated[int | None, Option(help="The most pivots per problem.")] = None,
+    overwrite: common.Overwrite = False,
     as_json: common.AsJson = False,
+    integer: common.Integer = None,
+    gap: common.Gap = 0.0,
+    max_nodes: common.MaxNodes = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -31,16 +39,21 @@ def command(
     """Solve a model or a batch. Exits with 1 if a problem has no optimum."""
     from gpu_ctp._io import solutions as files
     from gpu_ctp._io.models import read_models
+    from gpu_ctp._io.overwriting import protect_results
     from gpu_ctp._model.model import solve_models
     from gpu_ctp._report import solved
     from gpu_ctp._report.terminal import progress_bar, say
     from gpu_ctp._studies.trace import trace_steps
 
     if out:
-        common.protect_inputs(files.solution_paths(out), path)
-    models = read_models(path, encoding=encoding, decimal=decimal)
+        protect_results(files.solution_paths(out, sensitivity), [path], overwrite)
+    models = [
+        own._with_integer(integer) for own in read_models(path, encoding=encoding, decimal=decimal)
+    ]
     if (trace or warm_start) and len(models) != 1:
         raise InputError(f"{path}: is a list; --trace and --warm-start need one model or batch")
+    if sensitivity and sum(model._problem.count for model in models) != 1:
+        raise InputError(f"{path}: has several problems, and --sensitivity is for one")
     steps = trace_steps(models[0], method) if trace else []
     common.note_slow_backend(backend)
     with progress_bar("Solving") as progress:
@@ -48,6 +61,8 @@ def command(
             models,
             warm_start=files.load_solution(warm_start) if warm_start else None,
             max_iterations=max_iterations,
+            gap=gap,
+            max_nodes=max_nodes,
             backend=backend,
             method=method,
             threads=threads,
@@ -55,17 +70,21 @@ def command(
             progress=progress,
         )
     names = [model.name for model in models]
-    written = files.save_solutions(solutions, names, out) if out else []
+    ranges = None
+    if sensitivity and (models[0].integer or solutions[0][0].status == Status.OPTIMAL):
+        ranges = solutions[0][0].sensitivity()
+    written = files.save_solutions(solutions, names, out, ranges) if out else []
 
     results = files.summary(solutions, names)
     if as_json:
-        common.print_json(
-            solved.as_document(solutions, results) | ({"trace": steps} if trace else {})
-        )
+        document = solved.as_document(solutions, results) | ({"trace": steps} if trace else {})
+        common.print_json(document | (files.ranges_document(ranges) if ranges else {}))
     else:
         if trace:
             say("\n".join(steps) + "\n")
         solved.show(solutions, results)
+        if ranges:
+            solved.show_ranges(ranges)
         if written:
             say(f"\nWrote {', '.join(map(str, written))}")
         else:

@@ -13,14 +13,17 @@ def command(
     samples: Annotated[int | None, Option(help="In place of the spec's.")] = None,
     seed: Annotated[int | None, Option(help="In place of the spec's.")] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep the run and its report; resume it if there.")
+        Path | None,
+        Option(metavar="DIR", help="Keep the run and its report; resume or extend it if there."),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
     chunk_size: Annotated[int | None, Option(help="Samples at a time, in steps of 256.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or 'local'.")
-    ] = None,
+    budget: Annotated[float | None, Option(help="Also give the chance of costing more.")] = None,
+    scheduler: common.Scheduler = None,
     as_json: common.AsJson = False,
+    integer: common.Integer = None,
+    gap: common.Gap = 0.0,
+    max_nodes: common.MaxNodes = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -31,26 +34,22 @@ def command(
     """Run a Monte Carlo stress test: how bad is the tail, and what drives it?"""
     from gpu_ctp._report.stressed import show_findings
     from gpu_ctp._report.terminal import progress_bar, say
-    from gpu_ctp._studies.stress.run import make_sampler, run_stress
+    from gpu_ctp._studies.stress.run import make_sampler, run_sampler
 
-    model = make_sampler(spec, None, samples, seed, encoding=encoding, decimal=decimal).model
+    sampler = make_sampler(
+        spec, None, samples, seed, integer, gap, max_nodes, encoding=encoding, decimal=decimal
+    )
     common.note_slow_backend(backend)
     try:
         with progress_bar("Sampling") as progress:
-            result = run_stress(
-                spec,
-                model,
-                samples=samples,
-                seed=seed,
-                out=out,
-                overwrite=overwrite,
-                chunk_size=chunk_size,
-                scheduler=scheduler,
-                progress=progress,
-                backend=backend,
-                method=method,
-                threads=threads,
-                device=device or None,
+            options = {
+                "backend": backend,
+                "method": method,
+                "threads": threads,
+                "device": device or None,
+            }
+            result = run_sampler(
+                sampler, out, overwrite, chunk_size, scheduler, progress, budget, **options
             )
     except (KeyboardInterrupt, OSError):
         if out and out.is_dir():

@@ -1,7 +1,6 @@
-"""The report's charts, as inline SVG."""
+"""The reports' charts, as inline SVG."""
 
 import io
-import textwrap
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -15,6 +14,7 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._report.wording import figure
 
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
+_CURVE_POINTS = 600
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "gpu-ctp",
@@ -39,8 +39,8 @@ def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
 
 
 @_as_svg
-def histogram(costs: Array, marks: dict[str, float]) -> Figure:
-    chart = Figure((8.5, 3.2), layout="constrained")
+def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
+    chart = Figure((width, 3.0), layout="constrained")
     axes = chart.subplots()
     padding = max(1e-6 * abs(costs).max(), 1e-300) if costs.any() else 1.0
     counts, edges = np.histogram(costs, 60, (costs.min() - padding, costs.max() + padding))
@@ -53,24 +53,49 @@ def histogram(costs: Array, marks: dict[str, float]) -> Figure:
             axes.axvline(
                 value, color=INK, linestyle=style, linewidth=1, label=f"{label} {figure(value)}"
             )
-    axes.set(xlabel="Total cost", ylabel="Samples")
-    axes.xaxis.set_major_formatter(lambda value, _: figure(value))
-    axes.legend(frameon=False)
+    axes.set_ylabel("Samples")
+    _label_costs(axes, width)
+    chart.legend(frameon=False, loc="outside upper center", ncols=3 if width > 6 else 2)
     return chart
 
 
 @_as_svg
-def bars(names: list[str], series: dict[str, list[float | None]]) -> Figure:
-    """A panel for each series, side by side."""
-    chart = Figure((8.5, 0.8 + 0.27 * len(names)), layout="constrained")
-    panels = chart.subplots(1, len(series), sharey=True, squeeze=False)[0]
-    for axes, (label, values), colour in zip(panels, series.items(), (BLUE, ORANGE), strict=False):
-        axes.barh(range(len(names)), [value or 0 for value in values], color=colour)
-        axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_xlabel(label)
-    panels[0].set_yticks(
-        range(len(names)),
-        [textwrap.wrap(name, 48, max_lines=1, placeholder="...")[0] for name in names],
-    )
-    panels[0].invert_yaxis()
+def cumulative(
+    width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float]
+) -> Figure:
+    """Each curve has costs and their probabilities. A cost of NaN is never within reach."""
+    chart = Figure((width, 3.0), layout="constrained")
+    axes = chart.subplots()
+    steps = {}
+    for name, (costs, probability) in curves.items():
+        order = np.argsort(costs)[: np.count_nonzero(~np.isnan(costs))]
+        kept = np.unique(np.linspace(0, len(order) - 1, min(len(order), _CURVE_POINTS)).astype(int))
+        if len(order):
+            steps[name] = costs[order][kept], 100 * probability[order].cumsum()[kept]
+    end = max((costs[-1] for costs, _ in steps.values()), default=0)
+    for (name, (costs, chance)), colour in zip(
+        steps.items(), (ORANGE, BLUE)[-len(steps) :], strict=False
+    ):
+        axes.step(
+            [costs[0], *costs, end],
+            [0, *chance, chance[-1]],
+            where="post",
+            color=colour,
+            label=name,
+        )
+    for label, value in marks.items():
+        axes.axvline(
+            value, color=INK, linestyle="--", linewidth=1, label=f"{label} {figure(value)}"
+        )
+    axes.set(ylabel="Chance of staying within, %", ylim=(0, 102))
+    axes.grid(alpha=0.3)
+    _label_costs(axes, width)
+    if marks or any(steps):
+        axes.legend(loc="lower right")
     return chart
+
+
+def _label_costs(axes: Any, width: float) -> None:
+    axes.set_xlabel("Total cost")
+    axes.locator_params(axis="x", nbins=int(width))
+    axes.xaxis.set_major_formatter(lambda value, _: figure(value))

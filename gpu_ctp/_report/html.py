@@ -1,53 +1,56 @@
-"""The stress report: one HTML file with no script, and nothing to fetch."""
+"""The reports: each is one HTML file with no script, and nothing to fetch."""
 
-from importlib.resources import files
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
+import numpy as np
 from markupsafe import Markup
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._report import charts, wording
 
 _CHARTED = 12
+#: In inches. A chart is drawn at both widths, as a wide one's text would be tiny on a phone.
+_WIDTHS = {"wide": 8.5, "narrow": 3.9}
+
+
+def render(template: str, **values: Any) -> str:
+    loader = jinja2.PackageLoader(__package__, "templates")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template(template).render(words=wording, **values)
+
+
+def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
+    """Matplotlib escapes the text in its SVG."""
+    return Markup("").join(
+        Markup(f'<div class="{name}">{chart(width, *arguments)}</div>')
+        for name, width in _WIDTHS.items()
+    )
 
 
 def render_report(summary: dict[str, Any], costs: Array) -> str:
     """`costs` are those of the optimal samples."""
-    drawn, cost = {}, summary["cost"]
+    pictures, cost = {}, summary["cost"]
     if len(costs):
         marks = {
             "Base": summary["base_objective"],
             "VaR 95%": cost["var_95"],
             "CVaR 95%": cost["cvar_95"],
         }
-        drawn["costs"] = charts.histogram(costs, marks)
-    drivers = summary["drivers"][:_CHARTED]
-    drawn["drivers"] = charts.bars(
-        [wording.driver_name(driver) for driver in drivers],
-        {
-            "Correlation with cost": [own["cost_correlation"] for own in drivers],
-            "Correlation with infeasibility": [own["infeasibility_correlation"] for own in drivers],
-        },
-    )
+        pictures["costs"] = drawn(charts.histogram, costs, marks)
+        curve = {"": (costs, np.full(len(costs), 1 / summary["samples"]))}
+        budget = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
+        pictures["cumulative"] = drawn(charts.cumulative, curve, budget)
     bottlenecks = [
-        (f"{line['axis']} {line['name']}", abs(line["mean_shadow_price"]), line["binding_share"])
+        (wording.line_name(line), abs(line["mean_shadow_price"] or 0), line["binding_share"])
         for line in wording.tight_limits(summary)
     ]
     bottlenecks += [
-        (wording.route_name(route), route["mean_saving"], route["binding_share"])
+        (wording.route_name(route), route["mean_saving"] or 0, route["binding_share"])
         for route in summary["routes"]
     ]
-    if bottlenecks := sorted(bottlenecks, key=lambda own: -own[1])[:_CHARTED]:
-        names, savings, shares = map(list, zip(*bottlenecks, strict=True))
-        series = {
-            "Mean saving per extra unit": savings,
-            "Binding, % of samples": [100 * s for s in shares],
-        }
-        drawn["bottlenecks"] = charts.bars(names, series)
-
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string((files(__package__) / "report.html.j2").read_text("utf-8"))
-    # Matplotlib escapes the text in its SVG.
-    svg = {name: Markup(chart) for name, chart in drawn.items()}
-    return template.render(summary=summary, charts=svg, words=wording)
+    bottlenecks = sorted(bottlenecks, key=lambda own: (-own[1], -own[2]))[:_CHARTED]
+    return render("stress.html.j2", summary=summary, charts=pictures, bottlenecks=bottlenecks)

@@ -2,12 +2,16 @@
 
 import polars as pl
 
+from gpu_ctp._core.status import has_plan
+from gpu_ctp._io.scenario_results import MovedFlows, Risk
 from gpu_ctp._report.terminal import amount, say, show_frame, show_table
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.wholeness import cost_of_wholeness, wholeness_sentence
 
 _CASES, _DETAILED, _MOVES = 40, 5, 4
 
 
-def show_cases(table: pl.DataFrame, moved: pl.DataFrame) -> None:
+def show_cases(table: pl.DataFrame, moved: MovedFlows, base: Solution, risk: Risk) -> None:
     cases = table.to_dicts()
     rows = [
         (
@@ -22,9 +26,20 @@ def show_cases(table: pl.DataFrame, moved: pl.DataFrame) -> None:
     ]
     columns = "scenario", "status", "cost", "change", "share", "routes moved"
     show_table("Cases, worst first", columns, rows, len(cases))
+    if risk:
+        mean, var, cvar = (amount(risk[key]) for key in ("mean", "var_95", "cvar_95"))
+        say(
+            f"\nBy their probabilities, the expected cost is {mean}. With a chance of 95% it stays "
+            f"within {var}, and the dearest 5% average {cvar}."
+        )
+        if share := risk["no_optimum_share"]:
+            say(f"That leaves out the cases without an optimum, whose chance is {share:.2%}.")
+    if base._problem.integer and has_plan(base.status):
+        extra = cost_of_wholeness(base._problem, float(base.objective))
+        say("\n" + wholeness_sentence(extra, float(base.objective), "The base"))
     for case in (own for own in cases[:_CASES] if own["reason"]):
         say(f"\n{case['name']}", "bold")
         say(case["reason"])
     for case in [own for own in cases if own["routes_moved"]][:_DETAILED]:
-        moves = moved.filter(scenario=case["name"]).drop("scenario", "base_quantity")
+        moves = moved.of_case(case["name"]).drop("scenario", "base_quantity")
         show_frame(f"{case['name']}: largest moves", moves, _MOVES)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.lines import format_shape
-from gpu_ctp._core.status import STATUS_NAMES, Status, count_statuses
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._core.status import STATUS_NAMES, Status, count_statuses, has_plan
 from gpu_ctp._report.terminal import amount, say, show_frame, show_table
+from gpu_ctp._solver.degeneracy import BOUND, MEANINGS, TIED
 from gpu_ctp._solver.explain import count_fractional
+from gpu_ctp._solver.sensitivity import Sensitivity
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.tables import used_routes
 
@@ -16,6 +18,7 @@ Row = dict[str, Any]
 _ROWS, _LINES = 10, 40
 #: Each explanation takes further solves, so a large batch gets only its first ones.
 _EXPLAINED = 100
+_MARKS = {BOUND: "*", TIED: "~"}
 
 
 def _without_optimum(solutions: list[Solution], most: int) -> dict[int, Solution]:
@@ -35,14 +38,14 @@ def as_document(solutions: list[Solution], results: list[Row]) -> Row:
         results[position]["explanation"] = solution.explain()
         if solution.status == Status.INFEASIBLE:
             results[position]["least_shortfall"] = solution.least_shortfall()
-    if len(results) == 1 and results[0]["status"] == "optimal":
+    if len(results) == 1 and results[0]["status"] in ("optimal", "feasible"):
         solution = solutions[0][0]
         results[0] |= {
             "explanation": solution.explain(),
             "fractional": count_fractional(used_routes(*solution._on_host()[:2])[2]) > 0,
             "shipments": solution.shipments().to_dicts(),
-            "lines": solution.lines().to_dicts(),
-            "full_routes": solution.full_routes().to_dicts(),
+            "lines": solution.lines(notes=True).to_dicts(),
+            "full_routes": solution.full_routes(notes=True).to_dicts(),
         }
     engine = {name: getattr(own, name) for own in solutions[:1] for name in ("backend", "method")}
     return {**engine, "results": results}
@@ -63,16 +66,56 @@ def show(solutions: list[Solution], results: list[Row]) -> None:
 
 def _show_one(solution: Solution) -> None:
     say(solution.explain())
-    if solution.status != Status.OPTIMAL:
+    if not has_plan(solution.status):
         return
     show_frame(
         "Largest shipments",
         solution.shipments().sort("quantity", descending=True, maintain_order=True),
         _ROWS,
     )
-    lines = solution.lines()
-    show_frame("Lines", lines if lines["shortfall"].sum() else lines.drop("shortfall"), _LINES)
-    show_frame("Full routes, and what one more unit would save", solution.full_routes(), _ROWS // 2)
+    lines, routes = solution.lines(notes=True), solution.full_routes(notes=True)
+    lines = lines if lines["shortfall"].sum() else lines.drop("shortfall")
+    title = "Full routes, and the most that one more unit would save"
+    if solution._problem.integer:  # whole plans have no prices
+        lines, routes, title = lines.drop("shadow_price"), routes.drop("saving"), "Full routes"
+    if all(len(limit.axes) == 1 for limit in solution._problem.lines.limits):
+        _show_with_notes("Lines", lines, _LINES)
+    else:  # the longer names need the room of the first column
+        for (axes,), part in lines.group_by("axis", maintain_order=True):
+            _show_with_notes(f"Lines: {axes}", part.drop("axis"), _LINES // 2)
+    _show_with_notes(title, routes, _ROWS // 2)
+
+
+def show_ranges(ranges: Sensitivity) -> None:
+    routes, used = ranges.routes, ranges.routes["quantity"] > 0
+    in_use = routes.filter(used).sort("quantity", descending=True, maintain_order=True)
+    show_frame(
+        "Routes in use: the costs between which this plan stays the best",
+        in_use.drop("reduced_cost", "quantity"),
+        _ROWS,
+    )
+    unused = routes.filter(~used).sort("reduced_cost", maintain_order=True)
+    show_frame(
+        "Unused routes, nearest to paying first", unused.drop("quantity", "cost_high"), _ROWS
+    )
+    lines = ranges.lines.select("name", "quantity", "shadow_price", "quantity_low", "quantity_high")
+    show_frame("Lines: the quantities between which the shadow price holds", lines, _LINES)
+    say(
+        "\nAnother plan is just as cheap."
+        if ranges.has_equal_plan
+        else "\nNo other plan is as cheap."
+    )
+    if not ranges.is_exact:
+        say("This large plan is degenerate, so it may hold beyond these ranges too.")
+
+
+def _show_with_notes(title: str, table: Any, rows: int) -> None:
+    """A mark beside the last number takes less room than a column."""
+    notes, table = table["price_note"][:rows].to_list(), table.drop("price_note")
+    show_frame(title, table, rows, [_MARKS.get(note, "") for note in notes])
+    for note, mark in _MARKS.items():
+        if note in notes:
+            say(f"{mark} {note.capitalize()}: {MEANINGS[note]}.", "dim")
 
 
 def _show_batch(solutions: list[Solution], results: list[Row]) -> None:
@@ -80,8 +123,9 @@ def _show_batch(solutions: list[Solution], results: list[Row]) -> None:
     if costs := [result["objective"] for result in results if result["status"] == "optimal"]:
         least, mean, most = map(amount, (min(costs), sum(costs) / len(costs), max(costs)))
         say(f"Objective: least {least}, mean {mean}, most {most}")
-    rows = (list(map(amount, result.values())) for result in results[:_ROWS])
-    show_table("Problems", list(results[0]), rows, len(results))
+    columns = list(dict.fromkeys(name for result in results[:_ROWS] for name in result))
+    rows = ([amount(result.get(name)) for name in columns] for result in results[:_ROWS])
+    show_table("Problems", columns, rows, len(results))
     for position, solution in _without_optimum(solutions, 3).items():
         say(f"\nProblem {results[position]['name']}", "bold")
         say(solution.explain())

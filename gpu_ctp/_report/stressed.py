@@ -14,6 +14,10 @@ def show_findings(summary: dict[str, Any]) -> None:
         "bold",
     )
     say(words.outcome(summary))
+    if "budget" in summary:
+        say(words.budget_sentence(summary))
+    if words.is_whole(summary):
+        say(words.wholeness(summary))
     if summary["optimal"]:
         title = f"Cost of the {summary['optimal']:,} optimal samples"
         show_table(title, ("figure", "estimate", "95% interval"), words.cost_rows(summary))
@@ -28,9 +32,23 @@ def show_findings(summary: dict[str, Any]) -> None:
     show_table(
         "Drivers: correlation of each factor", ("shock", "with cost", "with infeasibility"), drivers
     )
+    swings = [
+        (own["shock"], words.signed(own["low"]), words.signed(own["high"]))
+        for own in summary["tornado"]
+    ]
+    show_table(
+        "Mean cost where a shock is extreme, against that of all",
+        ("shock", "lowest tenth", "highest tenth"),
+        swings,
+    )
+    reasons = [(own["reason"], f"{own['share']:.0%}") for own in summary["infeasibility_reasons"]]
+    show_table("Commonest reasons for infeasibility", ("reason", "share"), reasons)
+    show_table(
+        "What goes with infeasibility", ("draw", "correlation"), words.infeasibility_rows(summary)
+    )
     limits = [
         (
-            f"{own['axis']} {own['name']}",
+            words.line_name(own),
             words.percent(own["binding_share"]),
             words.figure(own["mean_shadow_price"]),
         )
@@ -45,9 +63,9 @@ def show_findings(summary: dict[str, Any]) -> None:
         )
         for own in summary["routes"][:_ROWS]
     ]
-    show_table("Tightest routes", ("route", "full", "mean saving per unit"), routes)
+    show_table("Tightest routes", ("route", "full", "mean saving, at most"), routes)
     short = [
-        (f"{own['axis']} {own['name']}", words.figure(own["expected_shortfall"]))
+        (words.line_name(own), words.figure(own["expected_shortfall"]))
         for own in words.shortfalls(summary)[:_ROWS]
     ]
     show_table("Expected shortfall", ("line", "quantity"), short)
@@ -59,4 +77,6 @@ def show_findings(summary: dict[str, Any]) -> None:
     ):
         if numbers:
             say(f"{label} samples: {', '.join(map(str, numbers[:_ROWS]))}")
+    for sample, story in zip(summary["worst_samples"][:3], summary["worst_stories"], strict=False):
+        say(f"In sample {sample['sample']}: {story}.")
     say("To look into one: gpu-ctp export DIR sample.xlsx --sample N", "dim")

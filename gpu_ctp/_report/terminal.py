@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-import time
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*( to .*)?|n/a.*|inf|-?")
+_NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*[*~ ]?( to .*)?|n/a.*|inf|-?")
 #: Work that ends sooner gets no progress bar.
 _QUIET_SECONDS = 0.5
 
@@ -65,11 +65,12 @@ def amount(value: object) -> str:
     )
 
 
-def show_frame(title: str, frame: pl.DataFrame, rows: int) -> None:
-    columns = [name.replace("_", " ") for name in frame.columns]
-    show_table(
-        title, columns, (list(map(amount, row)) for row in frame.head(rows).rows()), len(frame)
-    )
+def show_frame(title: str, frame: pl.DataFrame, rows: int, marks: Sequence[str] = ()) -> None:
+    """`marks` go behind each row's last cell."""
+    cells = [list(map(amount, row)) for row in frame.head(rows).rows()]
+    for row, mark in zip(cells, marks if any(marks) else (), strict=False):
+        row[-1] += mark or " "
+    show_table(title, [name.replace("_", " ") for name in frame.columns], cells, len(frame))
 
 
 class _Rate(bars.ProgressColumn):
@@ -80,19 +81,28 @@ class _Rate(bars.ProgressColumn):
 @contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
     """On standard error, if that is a terminal."""
-    console, began = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
     columns = bars.BarColumn(25), bars.MofNCompleteColumn(), _Rate(), bars.TimeRemainingColumn()
     bar = bars.Progress(description, *columns, "left", console=console, transient=True)
 
-    def update(done: int, total: int) -> None:
-        if not bar.task_ids:  # a resumed run's earlier work must not count towards the rate
-            bar.add_task(description, total=total, completed=done)
-        bar.update(bar.task_ids[0], completed=done)
-        if console.is_terminal and time.monotonic() - began > _QUIET_SECONDS:
-            bar.start()
+    task = bar.add_task(description, total=None)
 
+    def update(done: int, total: int) -> None:
+        if (
+            bar.tasks[0].total is None
+        ):  # a resumed run's earlier work must not count towards the rate
+            bar.reset(task, total=total, completed=done)
+        bar.update(task, completed=done)
+
+    # A timer, because one problem may take long and report nothing meanwhile.
+    timer = threading.Timer(_QUIET_SECONDS, bar.start)
+    if console.is_terminal:
+        timer.start()
     try:
         yield update
     finally:
+        timer.cancel()
+        if timer.is_alive():
+            timer.join()
         if bar.live.is_started:
             bar.stop()

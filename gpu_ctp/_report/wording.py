@@ -3,7 +3,12 @@
 from math import isfinite
 from typing import Any
 
+from gpu_ctp._core import labels
+from gpu_ctp._solver.wholeness import wholeness_sentence
+
 Row = dict[str, Any]
+#: In standard errors: an unrelated draw reaches this correlation about once in 16,000 runs.
+_CHANCE = 4
 
 
 def figure(value: float | None) -> str:
@@ -48,8 +53,89 @@ def outcome(summary: Row) -> str:
     )
 
 
+def headline(summary: Row) -> list[str]:
+    """What a manager needs first."""
+    cost, text = summary["cost"], []
+    if summary["optimal"]:
+        where = (
+            "Where there is a plan, expect" if summary["optimal"] < summary["samples"] else "Expect"
+        )
+        text.append(
+            f"{where} a cost of {figure(cost['mean'])}. One time in twenty it is above "
+            f"{figure(cost['var_95'])}, and then averages {figure(cost['cvar_95'])}."
+        )
+    if summary["infeasible"]:
+        text.append(f"In {percent(summary['infeasible_share'])} of samples there is no plan.")
+    if "budget" in summary:
+        text.append(budget_sentence(summary))
+    if (tornado := summary["tornado"]) and tornado[0]["low"] != tornado[0]["high"]:
+        text.append(f"The shock that moves the cost most is {tornado[0]['shock']}.")
+    return text
+
+
+def budget_sentence(summary: Row) -> str:
+    budget, low, high = summary["budget"], *map(percent, summary["budget"]["interval"])
+    either = ", or of having no optimum," * (summary["optimal"] < summary["samples"])
+    return (
+        f"The chance of exceeding the budget of {figure(budget['amount'])}{either} is "
+        f"{percent(budget['share'])} (95% interval {low} to {high})."
+    )
+
+
+def signed(value: float) -> str:
+    return "+" * (value > 0) + (f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}")
+
+
+def tornado_bars(summary: Row) -> list[tuple[str, float, float, float, str]]:
+    """The name; the left end, the axis and the right end, from 0 to 1; and the figures."""
+    ends = [sorted((own["low"], own["high"])) for own in summary["tornado"]]
+    least, most = min(0, *(own[0] for own in ends)), max(0, *(own[1] for own in ends))
+
+    def share(value: float) -> float:
+        return (value - least) / (most - least or 1)
+
+    return [
+        (
+            own["shock"],
+            share(min(low, 0)),
+            share(0),
+            share(max(high, 0)),
+            f"{signed(low)} to {signed(high)}",
+        )
+        for own, (low, high) in zip(summary["tornado"], ends, strict=True)
+    ]
+
+
+def is_whole(summary: Row) -> bool:
+    return "base_wholeness_cost" in summary
+
+
+def wholeness(summary: Row) -> str:
+    text = "Plans are in whole numbers, which have no shadow prices."
+    if isfinite(extra := summary["base_wholeness_cost"]):
+        text += " " + wholeness_sentence(extra, summary["base_objective"], "The base")
+    return text
+
+
 def driver_name(driver: Row) -> str:
     return driver["shock"] + (f": {driver['draw']}" if driver["draw"] else "")
+
+
+def infeasibility_rows(summary: Row, most: int = 5) -> list[tuple[str, str]]:
+    """The draws whose correlation is too strong to be chance."""
+    noise = _CHANCE / summary["samples"] ** 0.5
+    strong = [
+        own
+        for own in summary["infeasibility_drivers"]
+        if abs(own["infeasibility_correlation"]) > noise
+    ]
+    return [
+        (driver_name(own), correlation(own["infeasibility_correlation"])) for own in strong[:most]
+    ]
+
+
+def line_name(line: Row) -> str:
+    return labels.line_name(line["axis"], line["name"])
 
 
 def route_name(route: Row) -> str:
@@ -57,8 +143,10 @@ def route_name(route: Row) -> str:
 
 
 def tight_limits(summary: Row) -> list[Row]:
-    """The inequality lines that ever bind, dearest first. An equality always binds."""
+    """The inequality lines that ever bind, dearest or commonest first. An equality always binds."""
     lines = [line for line in summary["lines"] if line["sense"] != "==" and line["binding_share"]]
+    if is_whole(summary):
+        return sorted(lines, key=lambda line: -line["binding_share"])
     return sorted(lines, key=lambda line: -abs(line["mean_shadow_price"]))
 
 

@@ -1,7 +1,9 @@
 """The distributions of a shock's factor. Each maps uniform numbers to factors of 0 or more.
 
 The quantiles are written out: `scipy.stats` is slow to import, and its bits may change between
-releases, which would change the samples of a stored run.
+releases, which would change the samples of a stored run. `kernel_parameters` gives a distribution's
+number in `_kernel/stress/draws.h`, and then what that needs; without it, a GPU leaves the draws to
+the host.
 """
 
 from typing import Annotated, Literal, Self
@@ -11,6 +13,7 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from scipy import special
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.errors import InputError
 
 NonNegative = Annotated[float, Field(ge=0)]
 
@@ -27,6 +30,12 @@ class Lognormal(Strict):
 
     def quantile(self, uniform: Array) -> Array:
         return np.exp(self.sigma * special.ndtri(uniform) - self.sigma**2 / 2)
+
+    def kernel_parameters(self) -> tuple[float, ...]:
+        return 0, self.sigma
+
+    def in_words(self) -> str:
+        return f"a lognormal factor with mean 1 and sigma {self.sigma:g}"
 
 
 class TruncatedNormal(Strict):
@@ -57,6 +66,17 @@ class TruncatedNormal(Strict):
         factor = self.mean + sign * self.sigma * special.ndtri(start + uniform * (end - start))
         return np.clip(factor, self.low, self.high)
 
+    def kernel_parameters(self) -> tuple[float, ...]:
+        sign, start, end = self._ends()
+        high = np.inf if self.high is None else self.high
+        return 1, self.mean, sign * self.sigma, start, end, self.low, high
+
+    def in_words(self) -> str:
+        ends = (
+            f"at least {self.low:g}" if self.high is None else f"from {self.low:g} to {self.high:g}"
+        )
+        return f"a normal factor with mean {self.mean:g} and sigma {self.sigma:g}, kept {ends}"
+
 
 class Uniform(Strict):
     distribution: Literal["uniform"]
@@ -72,9 +92,15 @@ class Uniform(Strict):
     def quantile(self, uniform: Array) -> Array:
         return self.low + uniform * (self.high - self.low)
 
+    def kernel_parameters(self) -> tuple[float, ...]:
+        return 2, self.low, self.high
 
-class Triangular(Strict):
-    distribution: Literal["triangular"]
+    def in_words(self) -> str:
+        return f"any factor from {self.low:g} to {self.high:g}, all as likely"
+
+
+class ThreePoints(Strict):
+    distribution: str
     low: NonNegative
     mode: NonNegative
     high: NonNegative
@@ -85,11 +111,33 @@ class Triangular(Strict):
             raise ValueError("mode must lie between low and high")
         return self
 
+    def in_words(self) -> str:
+        ends = f"from {self.low:g} to {self.high:g}"
+        return f"a {self.distribution} factor {ends}, most likely {self.mode:g}"
+
+
+class Pert(ThreePoints):
+    """A beta distribution whose mean is (low + 4 mode + high) / 6."""
+
+    distribution: Literal["pert"]
+
+    def quantile(self, uniform: Array) -> Array:
+        width = self.high - self.low
+        lean = 4 * (self.mode - self.low) / width if width else 2
+        return self.low + width * special.betaincinv(1 + lean, 5 - lean, uniform)
+
+
+class Triangular(ThreePoints):
+    distribution: Literal["triangular"]
+
     def quantile(self, uniform: Array) -> Array:
         width = self.high - self.low
         rising = self.low + np.sqrt(uniform * width * (self.mode - self.low))
         falling = self.high - np.sqrt((1 - uniform) * width * (self.high - self.mode))
         return np.where(uniform * width < self.mode - self.low, rising, falling)
+
+    def kernel_parameters(self) -> tuple[float, ...]:
+        return 3, self.low, self.mode, self.high
 
 
 class Event(Strict):
@@ -102,7 +150,78 @@ class Event(Strict):
     def quantile(self, uniform: Array) -> Array:
         return np.where(uniform < self.probability, self.value, 1.0)
 
+    def kernel_parameters(self) -> tuple[float, ...]:
+        return 4, self.probability, self.value
 
+    def in_words(self) -> str:
+        return f"{self.value:g} with a chance of {100 * self.probability:g}%"
+
+
+class Discrete(Strict):
+    """Without `probabilities`, all values are as likely."""
+
+    distribution: Literal["discrete"]
+    values: Annotated[list[NonNegative], Field(min_length=1)]
+    probabilities: list[NonNegative] | None = None
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        if len(self._shares()) != len(self.values) or abs(self._shares().sum() - 1) > 1e-9:
+            raise ValueError("give a probability for each value, and let them add up to 1")
+        return self
+
+    def _shares(self) -> Array:
+        equal = [1 / len(self.values)] * len(self.values)
+        return np.array(equal if self.probabilities is None else self.probabilities)
+
+    def quantile(self, uniform: Array) -> Array:
+        order = np.argsort(self.values, kind="stable")  # so that a correlation has its sign
+        order = order[self._shares()[order] > 0]
+        ends = self._shares()[order].cumsum()[:-1]
+        return np.array(self.values)[order][np.searchsorted(ends, uniform, side="right")]
+
+    def in_words(self) -> str:
+        pairs = zip(self.values, self._shares(), strict=True)
+        return " or ".join(f"{value:g} ({100 * share:.3g}%)" for value, share in pairs)
+
+
+class History(Strict):
+    """A row of a table of past factors. `rows` has a number for each draw, once the file is
+    read."""
+
+    distribution: Literal["history"]
+    file: str
+    column: str | None = None
+    relative: bool = False  # whether each column is divided by its mean
+    rows: Annotated[list[list[NonNegative]], Field(min_length=1)] | None = None
+
+    def with_rows(self, rows: list[list[float]]) -> Self:
+        if self.relative and not np.mean(rows, axis=0).all():
+            raise InputError("a column is all zeros, so it has no mean to be relative to")
+        return self.model_copy(update={"rows": rows})
+
+    def quantile(self, uniform: Array) -> Array:
+        """The first column of `uniform` picks the row."""
+        rows = np.array(self.rows)
+        rows = rows / rows.mean(axis=0) if self.relative else rows
+        return rows[(uniform[:, 0] * len(rows)).astype(int)]
+
+    def in_words(self) -> str:
+        relative = ", relative to their mean" * self.relative
+        return f"the factors of one of the {len(self.rows or ()):,} rows of {self.file}{relative}"
+
+
+KINDS: dict[str, type[Strict]] = {
+    "lognormal": Lognormal,
+    "normal": TruncatedNormal,
+    "uniform": Uniform,
+    "triangular": Triangular,
+    "pert": Pert,
+    "event": Event,
+    "discrete": Discrete,
+    "history": History,
+}
 Factor = Annotated[
-    Lognormal | TruncatedNormal | Uniform | Triangular | Event, Field(discriminator="distribution")
+    Lognormal | TruncatedNormal | Uniform | Triangular | Pert | Event | Discrete | History,
+    Field(discriminator="distribution"),
 ]

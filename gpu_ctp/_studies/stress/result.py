@@ -13,7 +13,8 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import STATUS_NAMES, Status
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.tables import member_columns
-from gpu_ctp._studies.stress import risk
+from gpu_ctp._solver.wholeness import cost_of_wholeness
+from gpu_ctp._studies.stress import findings, risk
 from gpu_ctp._studies.stress.chunk import Chunk, sum_sizes
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.uniforms import REPLICATES
@@ -28,13 +29,15 @@ class StressResult:
     Attributes:
         summary: a dict with `samples`, the counts `optimal`, `infeasible` and `unsolved`,
             `infeasible_share`, `cost` (`mean`, `std`, `quantiles`, `var_95`, `cvar_95`, `intervals`
-            and more), the worst samples, and the heads of the tables below.
+            and more), the worst samples and their stories, the `tornado`, the
+            `infeasibility_reasons`, the `assumptions`, and the heads of the tables below.
         samples: a row per sample: `sample`, `status`, `objective`, `iterations`, and each shock's
             mean factor.
         lines: a row per line: `binding_share`, `mean_shadow_price` and `expected_shortfall`.
         routes: a row per route that was ever full: `binding_share` and `mean_saving`.
         drivers: a row per shock, and per draw of it: the `cost_correlation` and the
-            `infeasibility_correlation` of its factor.
+            `infeasibility_correlation` of its factor. The shocks come first, and then the draws,
+            each by the stronger of the two.
         report: the path of the HTML report, if the run has a folder.
 
     >>> result = gpu_ctp.run_stress(gpu_ctp.write_example("freight") / "stress.toml", samples=500)
@@ -43,7 +46,13 @@ class StressResult:
     True
     """
 
-    def __init__(self, sampler: Sampler, base_objective: float, chunks: Iterable[Chunk]):
+    def __init__(
+        self,
+        sampler: Sampler,
+        base_objective: float,
+        chunks: Iterable[Chunk],
+        budget: float | None = None,
+    ):
         self._sampler = sampler
         self.report: Path | None = None
         sizes, frames = sum_sizes(sampler), []
@@ -62,6 +71,7 @@ class StressResult:
         self.routes = self._routes(sums, per_optimal)
         self.drivers = self._drivers(sums, cost, infeasible)
         self.summary = self._summary(base_objective, cost, optimal, infeasible)
+        self.summary |= self._findings(cost, optimal, infeasible, budget)
 
     def sample(self, index: int) -> Model:
         """Sample `index` as a model of its own, to solve, explain or write."""
@@ -74,7 +84,7 @@ class StressResult:
         )
 
     def _lines(self, sums: dict[str, Array], per_optimal: float) -> pl.DataFrame:
-        axes, names = self._sampler.model._labels.line_columns()
+        axes, names = self._sampler.model._labels.line_columns(self._sampler.lines.limits)
         columns = {
             "axis": axes,
             "name": names,
@@ -87,12 +97,17 @@ class StressResult:
 
     def _routes(self, sums: dict[str, Array], per_optimal: float) -> pl.DataFrame:
         cells = np.flatnonzero(sums["route_binds"])
-        cells = cells[np.argsort(-sums["route_saving"][cells], kind="stable")]
+        order = sums["route_binds" if self._sampler.model.integer else "route_saving"]
+        cells = cells[np.argsort(-order[cells], kind="stable")]
         numbers = {
             "binding_share": sums["route_binds"][cells] * per_optimal,
             "mean_saving": sums["route_saving"][cells] * per_optimal,
         }
-        return pl.DataFrame(member_columns(self._sampler.model._labels, cells) | numbers)
+        return pl.DataFrame(
+            member_columns(self._sampler.model._labels, self._sampler.lines.routes, cells)
+            | numbers,
+            nan_to_null=True,
+        )
 
     def _drivers(self, sums: dict[str, Array], cost: Array, infeasible: Array) -> pl.DataFrame:
         shocks = self._sampler.shocks
@@ -108,16 +123,61 @@ class StressResult:
             ),
         }
         table = pl.DataFrame(columns, nan_to_null=True).filter(pl.col("draw").ne_missing(""))
-        order = pl.col("draw").is_null(), pl.col("cost_correlation").abs()
+        strength = pl.max_horizontal(pl.col("cost_correlation", "infeasibility_correlation").abs())
+        order = pl.col("draw").is_null(), strength
         return table.sort(order, descending=True, nulls_last=True, maintain_order=True)
+
+    def _infeasibility_drivers(self) -> list[dict[str, Any]]:
+        """Single draws, and the shocks that have only one."""
+        has_draws = self.drivers.filter(pl.col("draw").is_not_null())["shock"].unique().to_list()
+        single = self.drivers.filter(
+            pl.col("draw").is_not_null() | ~pl.col("shock").is_in(has_draws)
+        )
+        strength = pl.col("infeasibility_correlation").abs()
+        return (
+            single.filter(strength > 0)
+            .sort(strength, descending=True, maintain_order=True)
+            .head(_LISTED)
+            .to_dicts()
+        )
+
+    def _findings(
+        self, cost: Array, optimal: Array, infeasible: Array, budget: float | None
+    ) -> dict[str, Any]:
+        sampler, head = self._sampler, slice(findings.TORNADO_SAMPLES)
+        means = self.samples[head, 4:].to_numpy()
+        tornado = findings.tornado(sampler, means[optimal[head]], cost[: optimal[head].sum()])
+        worst = [own["sample"] for own in self.summary["worst_samples"]]
+        found = {
+            "assumptions": findings.assumptions(sampler),
+            "tornado": tornado,
+            "worst_stories": findings.stories(
+                sampler, worst, means, [own["shock"] for own in tornado]
+            ),
+            "infeasibility_reasons": findings.infeasibility_reasons(
+                sampler, np.flatnonzero(infeasible)
+            ),
+        }
+        if budget is None:
+            return found
+        misses = ~optimal
+        misses[optimal] = cost > budget
+        replicate = (
+            np.arange(len(misses)) % REPLICATES if sampler.spec.sampling == "sobol" else None
+        )
+        chance = {"share": float(misses.mean()), "interval": risk.share_interval(misses, replicate)}
+        return found | {"budget": {"amount": float(budget), **chance}}
 
     def _summary(
         self, base_objective: float, cost: Array, optimal: Array, infeasible: Array
     ) -> dict[str, Any]:
         spec, count = self._sampler.spec, len(optimal)
         replicate = np.arange(count) % REPLICATES if spec.sampling == "sobol" else None
-        worst = np.flatnonzero(optimal)[np.argsort(-cost, kind="stable")[:_WORST]]
-        unsolved = ~optimal & ~infeasible
+        worst = np.flatnonzero(optimal)[_dearest(cost)]
+        unsolved, model = ~optimal & ~infeasible, self._sampler.model
+        whole = {}
+        if model.integer:
+            whole["base_wholeness_cost"] = cost_of_wholeness(model._problem, base_objective)
         return {
             "model": self._sampler.model.name,
             "samples": count,
@@ -129,21 +189,32 @@ class StressResult:
             "infeasible_share": float(infeasible.mean()),
             "infeasible_share_interval": risk.share_interval(infeasible, replicate),
             "base_objective": base_objective,
+            **whole,
             "cost": {"covers": "optimal samples"}
             | risk.cost_figures(cost, None if replicate is None else replicate[optimal]),
             "worst_samples": self.samples[worst].drop("status", "iterations").to_dicts(),
             "first_infeasible_samples": np.flatnonzero(infeasible)[:_WORST].tolist(),
             "first_unsolved_samples": np.flatnonzero(unsolved)[:_WORST].tolist(),
             "drivers": self.drivers.head(len(spec.shock) + _LISTED).to_dicts(),
+            "infeasibility_drivers": self._infeasibility_drivers(),
             "lines": self.lines.to_dicts(),
             "routes": self.routes.head(_LISTED).to_dicts(),
         }
 
 
+def _dearest(cost: Array) -> Array:
+    """The positions of the worst costs, dearest first, without sorting them all."""
+    least = np.partition(cost, -_WORST)[-_WORST] if len(cost) > _WORST else -np.inf
+    candidates = np.flatnonzero(cost >= least)
+    return candidates[np.argsort(-cost[candidates], kind="stable")[:_WORST]]
+
+
 def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
+    # Only whole numbers add a status, so other runs keep the schema of their earlier chunks.
+    names = STATUS_NAMES[: None if sampler.model.integer else Status.FEASIBLE]
     columns = {
         "sample": chunk.start + np.arange(len(chunk.status)),
-        "status": pl.Series(STATUS_NAMES, dtype=pl.Enum(STATUS_NAMES)).gather(chunk.status),
+        "status": pl.Series(names, dtype=pl.Enum(names)).gather(chunk.status),
         "objective": chunk.objective,
         "iterations": chunk.iterations,
     }

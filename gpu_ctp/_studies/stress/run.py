@@ -1,29 +1,33 @@
 """Runs a stress test chunk by chunk, or opens a stored one."""
 
-from collections.abc import Callable, Generator, Mapping
+import heapq
+from collections.abc import Generator, Mapping
 from contextlib import closing
+from numbers import Real
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.options import Progress
+from gpu_ctp._backends.options import Options, Progress
 from gpu_ctp._core.errors import InputError, check_count, located
+from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
-from gpu_ctp._solver.solve import Device
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.solve import Device, parse_search
 from gpu_ctp._studies.stress import store
-from gpu_ctp._studies.stress.chunk import BLOCK, Chunk, Job
+from gpu_ctp._studies.stress.chunk import Chunk, Job, quickest_start
 from gpu_ctp._studies.stress.cluster import solve_on_cluster
+from gpu_ctp._studies.stress.history import with_histories
 from gpu_ctp._studies.stress.result import StressResult
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec, read_toml
-
-#: A default chunk has about this many cells: a fraction of a second, and enough to fill a GPU.
-_CHUNK_CELLS, _LARGEST_CHUNK = 2**24, 2**16
+from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
 
 
 def run_stress(
@@ -32,6 +36,10 @@ def run_stress(
     *,
     samples: int | None = None,
     seed: int | None = None,
+    integer: bool | None = None,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
+    budget: float | None = None,
     out: StrPath | None = None,
     overwrite: bool = False,
     chunk_size: int | None = None,
@@ -46,8 +54,10 @@ def run_stress(
 
     Args:
         spec: the path of a TOML file, or a dict with its keys.
-        model, samples, seed: in place of the spec's.
-        out: a folder for the per-sample results and the report. The same call resumes there.
+        model, samples, seed, integer, gap, max_nodes: in place of the spec's.
+        budget: a cost; the summary then has the chance of exceeding it.
+        out: a folder for the per-sample results and the report. The same call resumes there,
+            and one with more samples adds them.
         overwrite: replace whatever run `out` holds.
         chunk_size: samples solved at a time, rounded up to a multiple of 256.
         scheduler: the address of a Dask scheduler, or "local" to start a cluster on this machine.
@@ -57,44 +67,90 @@ def run_stress(
     >>> result.summary["cost"]["cvar_95"] > result.summary["base_objective"]
     True
     """
-    sampler = make_sampler(spec, model, samples, seed)
-    if chunk_size is None:
-        chunk_size = min(_CHUNK_CELLS // (sampler.lines.cells + sampler.ends[-1]), _LARGEST_CHUNK)
-    else:
-        check_count("chunk_size", chunk_size, 1)
-    chunk_size = max(-(-int(chunk_size) // BLOCK), 1) * BLOCK
-    # On a cluster each task takes one core, and a worker runs as many tasks as it has threads.
-    threads = 1 if scheduler and threads is None else threads
-    options = {"method": method, "backend": backend, "threads": threads, "device": device}
-    on_host = {"backend": choice.host_backend()} if scheduler else options
-    base = sampler.model.solve(**on_host)
-    job, total = Job(sampler, base, options), sampler.spec.samples
+    sampler = make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
+    return run_sampler(
+        sampler,
+        out,
+        overwrite,
+        chunk_size,
+        scheduler,
+        progress,
+        budget,
+        method=method,
+        backend=backend,
+        threads=threads,
+        device=device,
+    )
 
-    def solve_missing(finished: list[slice], keep: Callable[[Chunk], None]) -> None:
-        ranges = _missing(finished, total, chunk_size)
-        done = total - sum(rows.stop - rows.start for rows in ranges)
-        report = progress or (lambda done, total: None)
-        report(done, total)
-        with closing(_solve(job, ranges, scheduler)) as solved:
-            for chunk in solved:
-                keep(chunk)
+
+def run_sampler(
+    sampler: Sampler,
+    out: StrPath | None,
+    overwrite: bool,
+    chunk_size: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    budget: float | None = None,
+    **options: Any,
+) -> StressResult:
+    if out is not None and not overwrite:
+        sampler = store.sampler_to_resume(Path(out), sampler)
+    total = sampler.spec.samples
+    is_auto = options["backend"] == "auto" and options["device"] is None
+    _check_budget(budget)
+    if options["threads"] is not None:
+        check_count("threads", options["threads"], 1)
+    if chunk_size is not None:
+        check_count("chunk_size", chunk_size, 1)
+    # On a cluster each task takes one core, and a worker runs as many tasks as it has threads.
+    if scheduler and options["threads"] is None:
+        options["threads"] = 1
+    if is_auto and not scheduler:
+        asked = Options(options["method"], threads=options["threads"])
+        options["backend"] = choice.choose_backend("auto", sampler.model._problem, asked, total)
+    elif is_auto and scheduler == "local":
+        options["backend"] = choice.host_backend()  # or every worker would open the same GPU
+    search = {"gap": sampler.spec.gap or 0.0, "max_nodes": sampler.spec.max_nodes}
+    parse_search(sampler.model.integer, **search)
+    options |= search if sampler.model.integer else {}
+    base = _solve_base(sampler.model, options, bool(scheduler) or is_auto)
+    job = Job(sampler, quickest_start(sampler, base, options), options)
+    report = progress or (lambda done, total: None)
+    size, threads = share_out(job, chunk_size)
+
+    def solve_missing(finished: list[slice], keep: Keep) -> Generator[Chunk, None, None]:
+        ranges = _missing(finished, total, size)
+        report(done := total - sum(rows.stop - rows.start for rows in ranges), total)
+
+        def within_chunk(solved: int, count: int) -> None:
+            if solved < count:
+                report(done + solved, total)
+
+        if scheduler and ranges:
+            chunks = solve_on_cluster(job, ranges, scheduler)
+        else:
+            chunks = solve_here(job, ranges, threads, within_chunk, keep, is_auto)
+        with closing(chunks):
+            for chunk in chunks:
+                yield keep(chunk) if scheduler else chunk
                 report(done := done + len(chunk.status), total)
 
     if out is None:
-        chunks: list[Chunk] = []
-        solve_missing([], chunks.append)
-        return StressResult(sampler, base.objective, chunks)
+        with closing(solve_missing([], lambda chunk: chunk)) as solved:
+            return StressResult(sampler, base.objective, solved, budget)
 
     folder = store.Store(Path(out), sampler)
     with folder.claimed(base.objective, overwrite):
         folder.drop_damaged()
-        solve_missing(folder.finished(), folder.save)
-        result = StressResult(sampler, base.objective, map(folder.load, folder.finished()))
+        finished = folder.finished()
+        with closing(solve_missing(finished, folder.save)) as solved:
+            in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
+            result = StressResult(sampler, base.objective, in_order, budget)
         _write_findings(result, folder.folder)
     return result
 
 
-def load_stress(folder: StrPath) -> StressResult:
+def load_stress(folder: StrPath, *, budget: float | None = None) -> StressResult:
     """Open the folder of a finished stress run. It needs neither the spec nor the model.
 
     >>> spec = gpu_ctp.write_example("freight") / "stress.toml"
@@ -102,6 +158,7 @@ def load_stress(folder: StrPath) -> StressResult:
     >>> len(gpu_ctp.load_stress("run").samples)
     300
     """
+    _check_budget(budget)
     folder = Path(folder)
     sampler = store.stored_sampler(folder)
     stored, total = store.Store(folder, sampler), sampler.spec.samples
@@ -109,7 +166,9 @@ def load_stress(folder: StrPath) -> StressResult:
         raise InputError(f"{folder}: this run is not finished; repeat its command to resume it")
     base_objective = store.read_manifest(folder).get("base_objective")
     chunks = map(stored.load, stored.finished())
-    result = StressResult(sampler, np.nan if base_objective is None else base_objective, chunks)
+    result = StressResult(
+        sampler, np.nan if base_objective is None else base_objective, chunks, budget
+    )
     result.report = folder / store.REPORT if (folder / store.REPORT).exists() else None
     return result
 
@@ -119,6 +178,9 @@ def make_sampler(
     model: Model | StrPath | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    integer: bool | None = None,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
     **reading: Any,
 ) -> Sampler:
     """`reading` is passed to `read_model`, for the model that the spec names."""
@@ -126,7 +188,15 @@ def make_sampler(
         document, place, folder = dict(spec), "spec", Path()
     else:
         document, place, folder = read_toml(Path(spec)), str(spec), Path(spec).parent
-    for name, value, least in ("samples", samples, 1), ("seed", seed, 0):
+    if integer is not None:
+        document["integer"] = parse_integer(integer)
+    if gap != 0:
+        document["gap"] = parse_search(True, gap, None)[0]
+    for name, value, least in (
+        ("samples", samples, 1),
+        ("seed", seed, 0),
+        ("max_nodes", max_nodes, 1),
+    ):
         if value is not None:
             check_count(name, value, least)
             document[name] = int(value)
@@ -138,7 +208,12 @@ def make_sampler(
             )
     model = read_model(folder / str(parsed.model), **reading) if model is None else as_model(model)
     with located(place):
-        return Sampler(parsed, model)
+        return Sampler(with_histories(parsed, model, folder, **reading), model)
+
+
+def _check_budget(budget: Any) -> None:
+    if budget is not None and not (isinstance(budget, Real) and np.isfinite(float(budget))):
+        raise InputError(f"budget is {budget!r}: give a cost, as a number")
 
 
 def _missing(finished: list[slice], total: int, size: int) -> list[slice]:
@@ -152,16 +227,25 @@ def _missing(finished: list[slice], total: int, size: int) -> list[slice]:
     ]
 
 
-def _solve(job: Job, ranges: list[slice], scheduler: str | None) -> Generator[Chunk, None, None]:
-    if scheduler and ranges:
-        return solve_on_cluster(job, ranges, scheduler)
-    return (job.solve(rows) for rows in ranges)
+def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solution:
+    """As the samples will be, so that a cluster changes no bit; but its client may have no GPU,
+    and a GPU that `auto` chose may still fail."""
+    backend = options["backend"]
+    search = {name: options[name] for name in options.keys() & {"gap", "max_nodes"}}
+    if on_host and (backend in ("cuda", "cupy") or options["device"] is not None):
+        options = {
+            "backend": "numpy" if backend == "cupy" else choice.host_backend(),
+            "method": options["method"],
+        }
+    if on_host and options["backend"] != "numpy" and choice.why_unavailable("cpu"):
+        options = {"backend": "numpy"}
+    return model.solve(**options | search)
 
 
 def _write_findings(result: StressResult, folder: Path) -> None:
     from gpu_ctp._report.html import render_report
 
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
-    costs = result.samples["objective"].drop_nulls().to_numpy()
+    costs = result.samples.filter(status="optimal")["objective"].to_numpy()
     write_bytes(folder / store.REPORT, render_report(result.summary, costs).encode())
     result.report = folder / store.REPORT

@@ -1,68 +1,90 @@
 """From a spec and a model to the problems of any range of samples."""
 
+import operator
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, located
-from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.incidence import with_spare
+from gpu_ctp._core.inputs import problem_of
+from gpu_ctp._core.problem import CellData, Problem, chunks
 from gpu_ctp._model.model import Model
+from gpu_ctp._studies.balance import Balance, limit_that_must_follow
 from gpu_ctp._studies.stress import uniforms
+from gpu_ctp._studies.stress.dependence import Dependence
 from gpu_ctp._studies.stress.shocks import BoundShock, bind
 from gpu_ctp._studies.stress.spec import Spec
 
+#: Draws are made this many at a time, which bounds the memory of their intermediate steps.
+_DRAWS_AT_ONCE = 2**19
+
 
 class Sampler:
-    def __init__(self, spec: Spec, model: Model):
-        self.spec, self.model, self.lines = spec, model, model._problem.lines
-        self.cost, self.capacity, self.margin = model._single("a stress test")
+    """`version` is that of a stored run. Version 1 let `balance` rescale priced lines too, and did
+    not count a basic route as full; its runs are opened and resumed by those rules."""
+
+    def __init__(self, spec: Spec, model: Model, version: int = 2):
+        model = model._with_integer(spec.integer)
+        self.spec, self.model, self.version = spec, model, version
+        self.data, self.lines = model._single("a stress test"), model._problem.lines
         self.shocks: list[BoundShock] = []
         for number, shock in enumerate(spec.shock, 1):
             name = shock.name or f"shock {number}"
             with located(f"shock {number}" + (f" ({shock.name})" if shock.name else "")):
                 if name in (earlier.name for earlier in self.shocks):
                     raise InputError("an earlier shock has this name: give each its own")
-                self.shocks.append(bind(shock, name, model._labels, self.lines))
+                self.shocks.append(
+                    bind(shock, name, model._labels, self.lines, self.data.minimum is not None)
+                )
         self.ends = np.cumsum([len(shock.draw_names) for shock in self.shocks])
         if spec.sampling == "sobol" and self.ends[-1] > uniforms.SOBOL_DIMENSIONS:
             raise InputError(f"{self.ends[-1]:,} draws are too many for Sobol: use plain sampling")
-        self.balance, self.rescaled_axes = self._balance_rule()
-        self.groups = {target: self._group(target) for target in ("cost", "capacity", "quantity")}
+        self._dependence = Dependence(self.shocks, spec.correlation)
+        self.balance = self._balance()
+        self.groups = {
+            target: self._group(target) for target in ("cost", "capacity", "minimum", "quantity")
+        }
 
     def factors(self, rows: slice) -> list[Array]:
         """For each shock, (samples, draws)."""
         draw = uniforms.sobol if self.spec.sampling == "sobol" else uniforms.plain
-        columns = np.split(draw(self.spec.seed, int(self.ends[-1]), rows), self.ends[:-1], axis=1)
-        return [shock.factors(own.copy()) for shock, own in zip(self.shocks, columns, strict=True)]
+        count, draws = rows.stop - rows.start, int(self.ends[-1])
+        factors = [np.empty((count, len(shock.draw_names))) for shock in self.shocks]
+        for part in chunks(count, _DRAWS_AT_ONCE // draws):
+            uniform = draw(
+                self.spec.seed, draws, slice(rows.start + part.start, rows.start + part.stop)
+            )
+            of_shocks = self._dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
+            for shock, own, columns in zip(self.shocks, factors, of_shocks, strict=True):
+                own[part] = shock.factors(columns.copy())
+        return factors
 
     def problems(self, factors: list[Array]) -> Problem:
-        margin = np.broadcast_to(self.margin, (len(factors[0]), self.lines.count))
-        by_group, group_of = self._combined("quantity", factors)
+        quantity = np.repeat(self.data.quantity, len(factors[0]), axis=0)
+        by_group, group_of = self.combined("quantity", factors)
         if by_group is not None:
-            margin = margin * by_group.take(group_of, axis=1)
-        margins = self.lines.split(margin)
-        for axis in self.rescaled_axes:
-            target, total = (margins[a].sum(axis=1, keepdims=True) for a in (self.balance, axis))
-            margins[axis] = margins[axis] * (target / np.where(total > 0, total, 1))
-        return replace(
-            parse_problem(self.cost, margins, self.capacity),
-            lines=self.lines,
-            cost=CellData(self.cost[None], *self._combined("cost", factors)),
-            capacity=CellData(self.capacity[None], *self._combined("capacity", factors)),
-        )
+            quantity *= by_group.take(group_of, axis=1)
+        if integer := self.model.integer:
+            quantity = np.where(quantity == self.data.quantity, quantity, np.floor(quantity + 0.5))
+        if self.balance:
+            self.balance.apply(quantity, integer)
+        problem = problem_of(replace(self.data, quantity=quantity), True, integer)
+        shocked: dict[str, Any] = {
+            target: CellData(data.values, *self.combined(target, factors))
+            for target, data in problem.cell_data().items()
+        }
+        return replace(problem, **shocked)
 
     def sample(self, index: int) -> Model:
-        if not 0 <= index < self.spec.samples:
+        if not hasattr(index, "__index__") or not 0 <= index < self.spec.samples:
             raise InputError(f"there is no sample {index}: use 0 to {self.spec.samples - 1}")
-        data, shape = self.problems(self.factors(slice(index, index + 1))).dense(), self.lines.shape
-        return self.model._changed(
-            f"{self.model.name}, sample {index}",
-            cost=data.cost.reshape(shape),
-            capacity=data.capacity.reshape(shape),
-            margins=self.lines.split(data.margin[0]),
-        )
+        index = operator.index(index)
+        data = self.problems(self.factors(slice(index, index + 1))).dense()
+        return self.model._with_data(data, f"{self.model.name}, sample {index}")
 
     def _group(self, target: str) -> tuple[list[int], Array, Array]:
         """Entries that take the same draws form a group, and share one factor per sample.
@@ -76,31 +98,42 @@ class Sampler:
         draws, group_of = np.unique(draws, axis=1, return_inverse=True)
         return own, draws, group_of.ravel().astype(np.int32)
 
-    def _combined(self, target: str, factors: list[Array]) -> tuple[Array | None, Array | None]:
+    def combined(self, target: str, factors: list[Array]) -> tuple[Array | None, Array | None]:
         own, draws, group_of = self.groups[target]
         if not own:
             return None, None
         combined = np.ones((len(factors[0]), draws.shape[1]))
         for index, draw_of in zip(own, draws, strict=True):
-            with_one = np.pad(factors[index], ((0, 0), (0, 1)), constant_values=1)
-            combined *= with_one.take(draw_of, axis=1)
+            for part in chunks(
+                len(combined), _DRAWS_AT_ONCE // max(len(draw_of), factors[index].shape[1])
+            ):
+                combined[part] *= with_spare(factors[index][part], 1).take(draw_of, axis=1)
         return combined, group_of
 
-    def _balance_rule(self) -> tuple[int, list[int]]:
+    def _balance(self) -> Balance | None:
         lines, labels = self.lines, self.model._labels
-        equal = [a for a, own in enumerate(lines.split(lines.senses)) if (own == "==").all()]
-        if self.spec.balance is not None:
-            with located("balance"):
-                balance = labels.find_axis(self.spec.balance)
-            return balance, [axis for axis in equal if axis != balance]
-        for shock in (own for own in self.shocks if own.spec.target == "quantity"):
-            axis = int(lines.axis_of[shock.draw_of.argmin()])
-            tied = [a for a in equal if a != axis and {a, axis} & set(lines.exact_axes)]
-            if axis in equal and tied:
-                moved, other = labels.axes[axis], labels.axes[tied[0]]
-                raise InputError(
-                    f"shock {shock.name!r} moves the total of {moved}, which must match that of "
-                    f'{other}. Add balance = "{moved}" at the top of the spec, '
-                    "to rescale the other equality axes in each sample"
-                )
-        return 0, []
+        moved = {
+            own.name: own.draw_of < len(own.draw_names)
+            for own in self.shocks
+            if own.spec.target == "quantity"
+        }
+        if self.spec.balance is None:
+            for name, is_moved in moved.items():
+                if pair := limit_that_must_follow(lines, is_moved):
+                    leading, following = (labels.limit_name(lines.limits[own]) for own in pair)
+                    axes, shared = (lines.limits[own].axes for own in pair)
+                    axis = min(axes or shared, key=lambda own: own in shared)
+                    raise InputError(
+                        f"shock {name!r} moves the total of {leading}, which must match that of "
+                        f'{following}. Add balance = "{labels.axes[axis]}" at the top of the '
+                        "spec, to rescale the other equalities in each sample"
+                    )
+            return None
+        is_moved = np.any([np.zeros(lines.count, bool), *moved.values()], axis=0)
+        balance = Balance(
+            self.spec.balance, labels, lines, is_moved, rescales_priced=self.version == 1
+        )
+        for name, is_moved in moved.items():
+            if undone := balance.undoes(is_moved):
+                warnings.warn(f"the shock {name!r} is cancelled in total: {undone}", stacklevel=2)
+        return balance

@@ -1,16 +1,18 @@
 """A shock bound to a model: which of its draws multiplies which cell or line."""
 
+import json
+import warnings
 from dataclasses import dataclass
-from itertools import product
-from math import prod
 
 import numpy as np
 from scipy import special
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import Cells, keys_of
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.lines import Lines
+from gpu_ctp._io.tables.values import SENSES
 from gpu_ctp._studies.stress.spec import Shock
 
 MAX_DRAWS = 100_000
@@ -35,42 +37,81 @@ class BoundShock:
         return self.spec.factor.quantile(uniform)
 
 
-def bind(shock: Shock, name: str, labels: Labels, lines: Lines) -> BoundShock:
-    chosen = [list(range(size)) for size in lines.shape]
+def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bool) -> BoundShock:
+    chosen = [np.arange(size) for size in lines.shape]
     for axis_name, members in shock.where.items():
         axis = labels.find_axis(axis_name)
-        chosen[axis] = sorted({labels.find_member(axis, member) for member in members})
+        chosen[axis] = np.unique([labels.find_member(axis, member) for member in members])
     per = sorted({labels.find_axis(axis_name) for axis_name in shock.per})
-    draws = prod(len(chosen[axis]) for axis in per)
-    if draws > MAX_DRAWS:
-        raise InputError(f"per calls for {draws:,} draws a sample: keep it to {MAX_DRAWS:,}")
     if shock.correlation and not per:
         raise InputError("correlation is between the draws that `per` makes: add `per`")
+    combinations = Cells(tuple(len(chosen[axis]) for axis in per))
+
+    def combination_of(members: dict[int, Array], count: int) -> Array:
+        """For each line or route, its position among the combinations, or -1 if it is not
+        chosen."""
+        applies = np.ones(count, bool)
+        for axis, own in members.items():
+            applies &= np.isin(own, chosen[axis])
+        positions = [np.searchsorted(chosen[axis], members[axis]) * applies for axis in per]
+        return np.where(applies, keys_of(positions, combinations.shape, count), -1)
+
+    if shock.target == "quantity":
+        keys = np.full(lines.count, -1)
+        for index in _shocked_limits(shock, labels, lines):
+            limit = lines.limits[index]
+            of_lines = dict(zip(limit.axes, limit.lines.members(), strict=True))
+            keys[lines.slices[index]] = combination_of(of_lines, limit.lines.count)
+        if shock.sense:
+            keys[lines.senses != SENSES[shock.sense]] = -1
+    elif shock.axis is not None or shock.sense:
+        key = "sense" if shock.sense else "axis"
+        raise InputError(f"{key} is for quantities: narrow a {shock.target} shock with `where`")
+    elif shock.target == "minimum" and not has_minimums:
+        raise InputError("the model has no minimums to shock: give its routes some, or remove this")
+    else:
+        keys = combination_of(dict(enumerate(lines.routes.members())), lines.cells)
+
+    # Only combinations that exist get a draw, except where an earlier release drew them all.
+    is_classic = (
+        sum(limit.is_margin for limit in lines.limits) == len(lines.limits) == len(lines.shape)
+    )
+    if not is_classic or combinations.count > MAX_DRAWS:
+        combinations = Cells(combinations.shape, np.unique(keys[keys >= 0]))
+    if not (keys >= 0).any():
+        what = "line" if shock.target == "quantity" else "route"
+        if not combinations.count:
+            raise InputError(f"no {what} of the model matches it: check `where` and `sense`")
+        warnings.warn(f"the shock {name!r} matches no {what} of the model", stacklevel=2)
+    _check_draws(shock, combinations.count)
+
+    columns = (
+        [labels.members[axis][i] for i in chosen[axis][own]]
+        for axis, own in zip(per, combinations.members(), strict=True)
+    )
+    names = list(map(" / ".join, zip(*columns, strict=True))) if per else [""]
+    return BoundShock(shock, name, names, np.where(keys < 0, len(names), combinations.find(keys)))
+
+
+def _check_draws(shock: Shock, draws: int) -> None:
+    if draws > MAX_DRAWS:
+        raise InputError(f"per calls for {draws:,} draws a sample: keep it to {MAX_DRAWS:,}")
     if 1 + (draws - 1) * shock.correlation < -1e-12:
         raise InputError(f"{draws} draws cannot all be correlated below {-1 / (draws - 1):.4g}")
 
-    if shock.target == "quantity":
-        draw_of = _draw_of_lines(shock, labels, lines, chosen, draws)
-    elif shock.axis is not None:
-        raise InputError(f"axis is for quantities: narrow a {shock.target} shock with `where`")
-    else:
-        draw_of = np.full(lines.shape, draws)
-        sizes = [len(own) if axis in per else 1 for axis, own in enumerate(chosen)]
-        draw_of[np.ix_(*chosen)] = np.arange(draws).reshape(sizes)
-    members_drawn = product(*([labels.members[axis][i] for i in chosen[axis]] for axis in per))
-    return BoundShock(shock, name, list(map(" / ".join, members_drawn)), draw_of.ravel())
 
-
-def _draw_of_lines(
-    shock: Shock, labels: Labels, lines: Lines, chosen: list[list[int]], draws: int
-) -> Array:
-    named = {labels.find_axis(name) for name in (*shock.where, *shock.per, shock.axis) if name}
-    if len(named) != 1:
-        raise InputError(
-            "a quantity shock acts on one axis: give it as `axis`, and name no other in `per` or "
-            "`where`"
-        )
-    axis = named.pop()
-    draw_of = np.full(lines.count, draws)
-    draw_of[lines.slices[axis]][chosen[axis]] = np.arange(draws)
-    return draw_of
+def _shocked_limits(shock: Shock, labels: Labels, lines: Lines) -> list[int]:
+    """Those on exactly the axes that the shock names."""
+    narrowing = {labels.find_axis(name) for name in (*shock.where, *shock.per)}
+    given = [shock.axis] if isinstance(shock.axis, str) else shock.axis
+    axes = narrowing if given is None else {labels.find_axis(name) for name in given}
+    found = [index for index, limit in enumerate(lines.limits) if set(limit.axes) == axes]
+    if found and narrowing <= axes and (axes or given is not None):
+        return found
+    known = dict.fromkeys(
+        json.dumps([labels.axes[a] for a in own.axes], ensure_ascii=False) for own in lines.limits
+    )
+    raise InputError(
+        "a quantity shock acts on one axis, or on the axes of one limit: give them as `axis`, and "
+        f"name no other in `per` or `where`. This model has {', '.join(known)}"
+    )

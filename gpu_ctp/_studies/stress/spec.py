@@ -28,12 +28,18 @@ Names = Annotated[list[str], BeforeValidator(_as_names)]
 
 class Shock(Strict):
     name: str | None = None
-    target: Literal["cost", "capacity", "quantity"]
-    axis: str | None = None
+    target: Literal["cost", "capacity", "minimum", "quantity"]
+    axis: str | list[str] | None = None
+    sense: Literal["==", "<=", ">=", "exactly", "at most", "at least"] | None = None
     where: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     per: Names = Field(default_factory=list)
     correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
     factor: Factor
+
+
+class Correlation(Strict):
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    value: Annotated[float, Field(ge=-1, le=1)]
 
 
 class Spec(Strict):
@@ -43,7 +49,11 @@ class Spec(Strict):
     seed: Annotated[int, Field(ge=0)] = 0
     sampling: Literal["plain", "sobol"] = "plain"
     balance: str | None = None
+    integer: bool | None = None
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None
+    max_nodes: Annotated[int, Field(ge=1), BeforeValidator(_as_whole)] | None = None
     shock: Annotated[list[Shock], Field(min_length=1)]
+    correlation: list[Correlation] = Field(default_factory=list)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -62,17 +72,18 @@ def parse_spec(document: Mapping[str, Any]) -> Spec:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         error = min(failure.errors(), key=lambda own: own["type"] != "extra_forbidden")
     path, place = list(error["loc"]), ""
-    if path[:1] == ["shock"] and len(path) > 1:
-        place, path = f"shock {int(path[1]) + 1}: ", path[2:]
+    owner: type[Strict] = Spec
+    if path[:1] in (["shock"], ["correlation"]) and len(path) > 1:
+        owner = Shock if path[0] == "shock" else Correlation
+        place, path = f"{path[0]} {int(path[1]) + 1}: ", path[2:]
     if error["type"] == "extra_forbidden":
-        known = (Shock if place else Spec).model_fields if len(path) == 1 else _factor_keys(path[1])
+        known = owner.model_fields if len(path) == 1 else _factor_keys(path[1])
         raise InputError(f"{place}unknown key {path[-1]!r}: {suggest(path[-1], known)}")
     if error["type"] == "missing":
         raise InputError(f"{place}the key {path[-1]!r} is missing: add it")
     if error["type"] == "union_tag_invalid":
         tag = error["ctx"]["tag"]
-        known_tags = ("lognormal", "normal", "uniform", "triangular", "event")
-        raise InputError(f"{place}unknown distribution {tag!r}: {suggest(tag, known_tags)}")
+        raise InputError(f"{place}unknown distribution {tag!r}: {suggest(tag, factors.KINDS)}")
     if error["type"] == "union_tag_not_found":
         raise InputError(f"{place}the factor has no 'distribution': add one")
     key, message = ".".join(map(str, path)), error["msg"].removeprefix("Value error, ")
@@ -80,10 +91,5 @@ def parse_spec(document: Mapping[str, Any]) -> Spec:
 
 
 def _factor_keys(distribution: object) -> list[str]:
-    kinds: dict[object, type[Strict]] = {
-        "lognormal": factors.Lognormal,
-        "uniform": factors.Uniform,
-        "triangular": factors.Triangular,
-        "event": factors.Event,
-    }
-    return list(kinds.get(distribution, factors.TruncatedNormal).model_fields)
+    kind = factors.KINDS.get(str(distribution), factors.TruncatedNormal)
+    return [key for key in kind.model_fields if key != "rows"]

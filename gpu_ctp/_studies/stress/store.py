@@ -4,9 +4,10 @@ import hashlib
 import io
 import json
 import re
-import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +15,81 @@ import numpy as np
 import polars as pl
 from filelock import FileLock, Timeout
 
+from gpu_ctp._core.cells import MAX_CELLS
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._io import json_document, npz_archive, npz_format
-from gpu_ctp._io.files import check_version, parsing, write_bytes
-from gpu_ctp._io.frames import frame_bytes
-from gpu_ctp._studies.stress.chunk import Chunk
+from gpu_ctp._io.files import TEMPORARY_NAME, check_version, parsing, write_bytes
+from gpu_ctp._model.model import Model
+from gpu_ctp._studies.stress.chunk import BLOCK, Chunk
 from gpu_ctp._studies.stress.result import sample_frame
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 
-VERSION = 1
+VERSION = 2
 MANIFEST, REPORT, SUMMARY = "manifest.json", "report.html", "summary.json"
 _MODEL, _SAMPLES, _SUMS = "model.npz", "samples", "sums"
+_CHUNK_STEM = r"(\d{10})-(\d{10})"
 
 
-def fingerprint(sampler: Sampler) -> str:
-    """Of everything that decides the samples, and of nothing else."""
-    lines, spec = sampler.lines, sampler.spec.model_dump(exclude={"model"}, exclude_defaults=True)
-    names = json.dumps(
-        [spec, list(sampler.model.axes.items()), lines.senses.tolist()], sort_keys=True
-    )
-    digest = hashlib.sha256(names.encode())
-    for array in sampler.cost, sampler.capacity, sampler.margin, lines.prices:
+def fingerprint(sampler: Sampler, samples: int | None = None) -> str:
+    """Of everything that decides the samples, and of nothing else. `samples` replaces the
+    spec's."""
+    data, lines = sampler.data, sampler.lines
+    spec = sampler.spec.model_copy(update={"samples": samples or sampler.spec.samples})
+    spec_keys = spec.model_dump(exclude={"model"}, exclude_defaults=True)
+    names = [spec_keys, list(sampler.model.axes.items()), lines.senses.tolist()]
+    digest = hashlib.sha256(json.dumps(names, sort_keys=True).encode())
+    for array in data.cost, data.capacity, data.quantity, lines.prices:
         digest.update(array.astype("<f8").tobytes())
+    if sampler.model.integer:
+        digest.update(b"integer")
+    if sampler.version > 1:
+        digest.update(
+            json.dumps(
+                [[limit.axes, limit.lines.key().tolist()] for limit in lines.limits]
+            ).encode()
+        )
+        for array, dtype in (lines.routes.keys, "<i8"), (data.minimum, "<f8"):
+            digest.update(b"none" if array is None else array.astype(dtype).tobytes())
     return digest.hexdigest()
+
+
+def _stored_samples(manifest: dict[str, Any]) -> int | None:
+    spec = manifest.get("spec")
+    samples = spec.get("samples") if isinstance(spec, dict) else None
+    return samples if isinstance(samples, int) else None
+
+
+def _is_same_run(manifest: dict[str, Any], sampler: Sampler) -> bool:
+    """Or its beginning."""
+    samples = min(_stored_samples(manifest) or sampler.spec.samples, sampler.spec.samples)
+    return manifest.get("fingerprint") == fingerprint(sampler, samples)
+
+
+def sampler_to_resume(folder: Path, sampler: Sampler) -> Sampler:
+    """If the folder holds this run as version 1 stored it, a sampler by that version's rules."""
+    if (
+        not (folder / MANIFEST).exists()
+        or (manifest := read_manifest(folder))["gpu_ctp_stress_run"] != 1
+    ):
+        return sampler
+    model = sampler.model
+    if sampler.lines.routes.keys is not None and prod(model.shape) <= MAX_CELLS:
+        model = Model(**model.arguments(), axes=model.axes, name=model.name)  # it kept full arrays
+    with warnings.catch_warnings(action="ignore"):
+        earlier = Sampler(sampler.spec, model, version=1)
+    if not model._problem.has_only_margins or not _is_same_run(manifest, earlier):
+        return sampler
+    if (
+        earlier.balance
+        and sampler.balance
+        and len(earlier.balance.sets) != len(sampler.balance.sets)
+    ):
+        raise InputError(
+            f"{folder}: an earlier gpu-ctp rescaled priced lines in this run, so its figures are "
+            "wrong. Run it again with --overwrite, or in another folder"
+        )
+    return earlier
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -50,7 +102,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def stored_sampler(folder: Path) -> Sampler:
     with parsing(folder / MANIFEST, "manifest"):
-        return Sampler(parse_spec(read_manifest(folder)["spec"]), npz_format.read(folder / _MODEL))
+        manifest, model = read_manifest(folder), npz_format.read(folder / _MODEL)
+        return Sampler(parse_spec(manifest["spec"]), model, manifest["gpu_ctp_stress_run"])
+
+
+def _remove_matching(folder: Path, pattern: str) -> None:
+    """Only what a run wrote: users may keep files of their own there."""
+    for path in folder.glob("*"):
+        if re.fullmatch(pattern, path.name):
+            path.unlink()
 
 
 class Store:
@@ -76,18 +136,22 @@ class Store:
 
     def _start_or_resume(self, base_objective: float, overwrite: bool) -> None:
         folder, own = self.folder, fingerprint(self.sampler)
-        for leftover in folder.glob(".*.tmp"):
-            leftover.unlink()
+        _remove_matching(folder, TEMPORARY_NAME)
         is_new = not (folder / MANIFEST).exists()
-        if not is_new and read_manifest(folder).get("fingerprint") != own and not overwrite:
+        if (
+            not is_new
+            and not _is_same_run(stored := read_manifest(folder), self.sampler)
+            and not overwrite
+        ):
             raise InputError(
-                f"{folder}: holds a run of another spec, model, seed or number of samples. Give "
+                f"{folder}: holds a run of another spec, model or seed, or of more samples. Give "
                 "another folder, or --overwrite to replace it"
             )
+        if not (is_new or overwrite) and stored["fingerprint"] != own:
+            self._extend(stored, own)
         if is_new or overwrite:
-            for name in _SAMPLES, _SUMS:
-                if (folder / name).exists():
-                    shutil.rmtree(folder / name)
+            _remove_matching(folder / _SAMPLES, _CHUNK_STEM + r"\.parquet")
+            _remove_matching(folder / _SUMS, _CHUNK_STEM + r"\.npz")
             for name in REPORT, SUMMARY, _MODEL:
                 (folder / name).unlink(missing_ok=True)
             spec = self.sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
@@ -97,23 +161,35 @@ class Store:
         if not (folder / _MODEL).exists():
             npz_format.write(self.sampler.model, folder / _MODEL)
 
+    def _extend(self, manifest: dict[str, Any], own: str) -> None:
+        """A last chunk that ends within a block is solved again, so that the sums have the bits of
+        a run that had all its samples from the start."""
+        for name in REPORT, SUMMARY:
+            (self.folder / name).unlink(missing_ok=True)
+        for rows in (rows for rows in self.finished() if rows.stop % BLOCK):
+            for path in self._paths(rows):
+                path.unlink(missing_ok=True)
+        manifest["fingerprint"], manifest["spec"]["samples"] = own, self.sampler.spec.samples
+        write_bytes(self.folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
+
     def _paths(self, rows: slice) -> tuple[Path, Path]:
         stem = f"{rows.start:010}-{rows.stop:010}"
         return self.folder / _SAMPLES / f"{stem}.parquet", self.folder / _SUMS / f"{stem}.npz"
 
-    def save(self, chunk: Chunk) -> None:
+    def save(self, chunk: Chunk) -> Chunk:
         """The Parquet file comes last, so its presence marks the chunk as finished."""
         samples, sums = self._paths(slice(chunk.start, chunk.start + len(chunk.status)))
         packed = io.BytesIO()
         np.savez(packed, keys=chunk.sum_keys, values=chunk.sum_values)
         write_bytes(sums, packed.getbuffer(), self.folder)
-        write_bytes(
-            samples, frame_bytes(sample_frame(self.sampler, chunk), ".parquet"), self.folder
-        )
+        table = io.BytesIO()
+        sample_frame(self.sampler, chunk).write_parquet(table)
+        write_bytes(samples, table.getbuffer(), self.folder)
+        return chunk
 
     def finished(self) -> list[slice]:
         names = sorted(path.name for path in (self.folder / _SAMPLES).glob("*.parquet"))
-        matches = (re.fullmatch(r"(\d{10})-(\d{10})\.parquet", name) for name in names)
+        matches = (re.fullmatch(_CHUNK_STEM + r"\.parquet", name) for name in names)
         return [slice(int(match[1]), int(match[2])) for match in matches if match]
 
     def drop_damaged(self) -> None:

@@ -36,6 +36,21 @@ def sobol(seed: int, dimensions: int, rows: slice) -> Array:
     return points.reshape(-1, dimensions)[skipped : skipped + rows.stop - rows.start] + 2.0**-31
 
 
+def sobol_directions(seed: int, dimensions: int, samples: int) -> Array:
+    """(scramblings, 1 + bits, dimensions), as 30-bit integers: the first point, and then what each
+    bit of a Gray code changes. Points 2^b - 1 and 2^b differ in bit b alone."""
+    bits = ((samples - 1) // REPLICATES).bit_length()
+
+    def points(first: int, count: int) -> Array:
+        rows = slice(first * REPLICATES, (first + count) * REPLICATES)
+        return (
+            (sobol(seed, dimensions, rows) * 2**30).astype(np.uint32).reshape(count, REPLICATES, -1)
+        )
+
+    pairs = (points(2**bit - 1, 2) for bit in range(bits))
+    return np.stack([points(0, 1)[0], *(pair[0] ^ pair[1] for pair in pairs)], axis=1)
+
+
 @lru_cache(maxsize=4)
 def _sobol_engines(seed: int, dimensions: int) -> tuple[threading.Lock, list[Array]]:
     """Kept between chunks, because skipping ahead takes as long as drawing."""

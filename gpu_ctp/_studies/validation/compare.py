@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core import certificate
+from gpu_ctp._core import certificate, whole
 from gpu_ctp._core.problem import Dense
-from gpu_ctp._core.status import STATUS_NAMES, Status
+from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._studies.validation import judges
 
 TOLERANCE = 1e-7
 #: The most cells for which the reference settles a dispute in fractions.
-_EXACT_CELLS = 1_500
+_EXACT_CELLS, _WHOLE_EXACT_CELLS = 1_500, 36
 
 
 @dataclass
@@ -60,9 +60,14 @@ def compare(
         return []
     problem = solutions[0]._problem
     data = problem.dense().without_closed_costs()
-    data.margin, _ = certificate.reconcile_totals(data.lines, data.margin, problem.rounding)
-    answers = {"highs": judges.highs(data)}
-    answers["reference"] = judges.reference(data, exact=False) if with_reference else None
+    integer, most_exact = problem.integer, _EXACT_CELLS
+    if integer:
+        data, most_exact = whole.rounded_inward(data), _WHOLE_EXACT_CELLS
+        with_reference &= data.lines.cells <= most_exact
+    else:
+        data.quantity, _ = certificate.reconcile_totals(data.lines, data.quantity, problem.rounding)
+    answers = {"highs": judges.highs(data, integer)}
+    answers["reference"] = judges.reference(data, False, integer) if with_reference else None
 
     # Both judges use fixed tolerances and can be wrong on hard data. Fractions overrule them.
     disputed = any(
@@ -71,7 +76,11 @@ def compare(
         for answer in answers.values()
         if answer
     )
-    if disputed and data.lines.cells <= _EXACT_CELLS and (exact := judges.reference(data, True)):
+    if (
+        disputed
+        and data.lines.cells <= most_exact
+        and (exact := judges.reference(data, True, integer))
+    ):
         answers = {"exact reference": exact}
 
     found = []
@@ -89,13 +98,23 @@ def compare(
 
 def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
     """Relative to what the plan pays and earns, which the objective may net to nothing."""
+    if solution._problem.integer and solution.status in (Status.FEASIBLE, Status.ITERATION_LIMIT):
+        # A search that stopped claims only that the optimum lies between its bound and its plan.
+        if answer[0] != "optimal":
+            return (
+                0.0
+                if solution.status == Status.ITERATION_LIMIT or answer[0] == "unbounded"
+                else np.inf
+            )
+        outside = np.nanmax([solution.bound - answer[1], answer[1] - solution.objective, 0])
+        return float(outside / (abs(answer[1]) or 1))
     if STATUS_NAMES[solution.status] != answer[0]:
         return np.inf
     if solution.status != Status.OPTIMAL:
         return 0.0
     paid = abs(data.cost * solution._results.moved(np).plan(data.lines)).sum()
     floor = (
-        certificate.smallest_magnitude(data.cost) * certificate.smallest_magnitude(data.margin)
+        certificate.smallest_magnitude(data.cost) * certificate.smallest_magnitude(data.quantity)
     )[0]
     gap = abs(float(solution.objective) - answer[1]) / (max(abs(answer[1]), paid) or floor)
     return float(np.nan_to_num(gap, nan=np.inf))
@@ -104,9 +123,13 @@ def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
 def _has_proof(data: Dense, solution: Solution) -> bool:
     results = solution._results.moved(np)
     answer = data, results.plan(data.lines), results.slack(data.lines)
+    if solution._problem.integer:  # a search leaves only its plan to check
+        return not has_plan(solution.status) or bool(whole.is_whole_plan(data, answer[1])[0])
     if solution.status == Status.OPTIMAL:
         return bool(certificate.proves_optimal(*answer, results.duals, solved_exactly=True)[0])
     if solution.status == Status.INFEASIBLE:
-        apart = certificate.reconcile_totals(data.lines, data.margin, solution._problem.rounding)[1]
+        apart = certificate.reconcile_totals(data.lines, data.quantity, solution._problem.rounding)[
+            1
+        ]
         return bool(apart.any() or certificate.proves_infeasible(data, results.duals)[0])
     return bool(solution.status == Status.UNBOUNDED and certificate.unbounded_cells(data).any())

@@ -2,6 +2,7 @@
 closed costs removed, and returns a status name and an objective, or None if it cannot judge."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
@@ -12,26 +13,32 @@ from gpu_ctp._core.problem import Dense
 Answer = tuple[str, float]
 
 _HIGHS_STATUS = {0: "optimal", 2: "infeasible", 3: "unbounded"}
+_MIP_SECONDS = 20
 
 
-def highs(data: Dense) -> Answer | None:
+def highs(data: Dense, integer: bool = False) -> Answer | None:
     """HiGHS's tolerances are absolute, so typical costs and margins are scaled to about one."""
-    lines, cells = data.lines, np.arange(data.lines.cells)
-    rows, columns = np.concatenate(lines.of_cells(cells)), np.tile(cells, len(lines.shape))
+    lines = data.lines
+    limits, cells = np.nonzero(lines.incidence.table < lines.count)
+    places = lines.incidence.table[limits, cells], cells
     has_slack, has_surplus = np.isfinite(lines.ceiling), lines.floor == 0
     identity = sparse.eye_array(lines.count, format="csc")
-    of_cells = sparse.coo_array((np.ones(len(rows)), (rows, columns)))
+    of_cells = sparse.coo_array((np.ones(len(cells)), places), (lines.count, lines.cells))
     matrix = sparse.hstack([of_cells, identity[:, has_slack], -identity[:, has_surplus]])
     cost = np.concatenate([data.cost[0], lines.ceiling[has_slack], np.zeros(has_surplus.sum())])
     upper = np.concatenate([data.capacity[0], np.full(len(cost) - lines.cells, np.inf)])
+    lower = np.zeros(len(cost))
+    lower[: lines.cells] = data.least
 
-    cost_unit, flow_unit = _typical(cost), _typical(data.margin)
+    cost_unit, flow_unit = _typical(cost), 1.0 if integer else _typical(data.quantity)
     result = optimize.linprog(
         cost / cost_unit,
         A_eq=matrix,
-        b_eq=data.margin[0] / flow_unit,
-        bounds=np.column_stack([np.zeros(len(cost)), upper / flow_unit]),
-        options={
+        b_eq=data.quantity[0] / flow_unit,
+        bounds=np.column_stack([lower, upper]) / flow_unit,
+        integrality=(np.arange(len(cost)) < lines.cells) * integer,
+        options=({"mip_rel_gap": 0, "time_limit": _MIP_SECONDS} if integer else {})
+        | {
             "presolve": False,
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
@@ -48,26 +55,42 @@ def _typical(values: np.ndarray) -> float:
     return 2.0 ** round(np.log2(np.quantile(sizes, 0.25, method="lower"))) if len(sizes) else 1.0
 
 
-def reference(data: Dense, exact: bool) -> Answer | None:
-    """`cpu_reference` takes equalities only, so slack gets a dummy member on each axis: a line's
-    slack is its cell with the dummies of all other axes. That cannot express ">=" lines."""
+def reference(data: Dense, exact: bool, integer: bool = False) -> Answer | None:
+    """It needs full arrays, so it does not judge a list of routes."""
     lines = data.lines
-    if (lines.floor == 0).any():
+    if lines.routes.keys is not None:
         return None
-    cost, capacity = data.cost.reshape(lines.shape), data.capacity.reshape(lines.shape)
-    margins = [[Fraction(value) for value in own] for own in lines.split(data.margin[0])]
-    for axis in lines.exact_axes[1:]:  # totals that floats call equal must be so in fractions too
-        total, target = sum(margins[axis]), sum(margins[lines.exact_axes[0]])
-        if total and abs(total - target) <= 1e-12 * target:
-            margins[axis] = [value * target / total for value in margins[axis]]
+    quantity = np.array([Fraction(value) for value in data.quantity[0]], object)
+    for tie in lines.ties():  # totals that floats call equal must be so in fractions too
+        target, total = quantity[tie.first].sum(), quantity[tie.second].sum()
+        if total and not integer and abs(total - target) <= 1e-12 * target:
+            quantity[tie.second] *= target / total
 
-    if len(lines.exact_axes) < len(lines.shape):
-        cost = np.pad(cost, (0, 1), constant_values=np.inf)
-        capacity = np.pad(capacity, (0, 1), constant_values=np.inf)
-        cost[lines.shape] = 0
-        for axis, prices in enumerate(lines.split(lines.ceiling)):
-            np.moveaxis(cost, axis, -1)[(-1,) * (len(lines.shape) - 1)][:-1] = prices
-        everything = sum(map(sum, margins))
-        margins = [[*own, everything - sum(own)] for own in margins]  # type: ignore[list-item]
-    result = cpu_reference.solve(cost, margins, capacity, method="sharma-bansal", exact=exact)
+    per_line = {
+        "quantity": (quantity, 0),
+        "sense": (lines.senses, "=="),
+        "shortfall_cost": (lines.prices, np.inf),
+    }
+    per_line["where"] = np.ones(lines.count, bool), False
+    limits = [
+        {"axes": limit.axes}
+        | {
+            key: limit.lines.as_array(values[own], filler)
+            for key, (values, filler) in per_line.items()
+        }
+        for limit, own in zip(lines.limits, lines.slices, strict=True)
+    ]
+    rules: dict[str, Any] = {"limits": limits}
+    if lines.has_only_margins:  # so that equal margins take the papers' own path
+        keys = {"margins": "quantity", "senses": "sense", "shortfall_cost": "shortfall_cost"}
+        rules = {argument: [limit[key] for limit in limits] for argument, key in keys.items()}
+    result = cpu_reference.solve(
+        data.cost.reshape(lines.shape),
+        capacity=data.capacity.reshape(lines.shape),
+        minimum=None if data.minimum is None else data.minimum.reshape(lines.shape),
+        method="sharma-bansal",
+        exact=exact,
+        integer=integer,
+        **rules,
+    )
     return result.status, float(result.objective)

@@ -8,16 +8,17 @@ import numpy as np
 
 from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Progress
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import check_count
-from gpu_ctp._core.lines import format_shape
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import read_models, write_model
-from gpu_ctp._model.families import FAMILIES, draw
+from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.validation.compare import Validation, compare
 
 _SHAPES = (2, 2, 2, 2), (3, 3, 3, 3), (4, 5, 3, 4)
+_WHOLE_SHAPE, _WHOLE_SAMPLE = (2, 3, 2, 2), 5
 #: The reference is slow. It sees this many cells of each batch.
 _REFERENCE_CELLS = 15_000
 
@@ -37,7 +38,7 @@ def validate(
 
     Args:
         models: a Model (one problem or a batch), a list of them, or a path. By default, batches
-            of the five generated families.
+            of the generated families.
         sample: the most problems to take from each batch, or from a long list.
         seed: for that choice, and for the generated batches.
         backend, method: one to check; "auto" is every one that can run.
@@ -91,8 +92,14 @@ def _as_models(models: Any, sample: int, seed: int) -> list[Model]:
     if models is None:
         return [
             Model(**draw(family, shape, sample, seed), name=f"{family}-{format_shape(shape)}")
-            for family in FAMILIES
-            for shape in _SHAPES
+            for family in ALL_FAMILIES
+            for shape in (_SHAPES if family in FAMILIES else _SHAPES[:2])
+        ] + [
+            Model(
+                **draw_whole(family, _WHOLE_SHAPE, min(sample, _WHOLE_SAMPLE), seed),
+                name=f"whole-{family}",
+            )
+            for family in (*FAMILIES, *NETWORK_FAMILIES)
         ]
     if isinstance(models, str | Path):
         return read_models(models)
@@ -102,8 +109,6 @@ def _as_models(models: Any, sample: int, seed: int) -> list[Model]:
 def _save(model: Model, index: int, name: str, out: StrPath | None, number: int) -> str | None:
     if out is None:
         return None
-    one = model._problem.one(index)
-    arrays = {"cost": one.cost.values[0], "capacity": one.capacity.values[0]}
     path = Path(out) / f"disagreement-{number}.json"
-    write_model(model._changed(name, margins=[own[0] for own in one.margins], **arrays), path)
+    write_model(Model._of(model._problem.one(index), model._given_labels, name), path)
     return str(path)

@@ -1,0 +1,89 @@
+"""`gpu-ctp invest`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from gpu_ctp._cli import common
+
+
+def command(
+    model: common.ModelPath,
+    options: Annotated[Path, Argument(help="A table of what can be bought, and its prices.")],
+    scenarios: Annotated[
+        Path | None, Option(metavar="CHANGES", help="Buy for these cases, by their probabilities.")
+    ] = None,
+    stress: Annotated[
+        Path | None, Option(metavar="SPEC", help="Or for this stress test's samples.")
+    ] = None,
+    budget: Annotated[float | None, Option(help="The most to spend.")] = None,
+    risk: Annotated[float, Option(help="From 0 to 1: the weight of the dearest 5%.")] = 0.0,
+    samples: Annotated[int | None, Option(help="In place of the spec's.")] = None,
+    seed: Annotated[int | None, Option(help="In place of the spec's.")] = None,
+    balance: common.Balance = None,
+    fractional: Annotated[
+        bool, Option("--fractional", help="Take a whole-number model in fractions.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(help="Write a report as .html, or the figures as .json.")
+    ] = None,
+    overwrite: common.Overwrite = False,
+    scheduler: common.Scheduler = None,
+    as_json: common.AsJson = False,
+    backend: common.Backend = "auto",
+    method: common.Method = "auto",
+    threads: common.Threads = None,
+    device: common.Devices = None,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
+) -> None:
+    """Find the extra capacity that is worth buying. Exits with 1 if there is no best purchase."""
+    from gpu_ctp._io.files import check_suffix, write_bytes
+    from gpu_ctp._io.json_document import to_json
+    from gpu_ctp._io.models import read_model
+    from gpu_ctp._io.overwriting import protect_results
+    from gpu_ctp._report.invested import VERSION, render_investment, show_investment
+    from gpu_ctp._report.terminal import progress_bar, say
+    from gpu_ctp._studies.invest.run import run_invest
+
+    if out:
+        check_suffix(out, (".html", ".json"))
+        protect_results([out], [model, options, scenarios, stress], overwrite)
+    reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    common.note_slow_backend(backend)
+    with progress_bar("Trying a purchase") as progress:
+        found = run_invest(
+            read_model(model, **reading)._with_integer(False if fractional else None),
+            options,
+            scenarios=scenarios,
+            stress=stress,
+            budget=budget,
+            risk=risk,
+            samples=samples,
+            seed=seed,
+            balance=balance,
+            scheduler=scheduler,
+            progress=progress,
+            method=method,
+            backend=backend,
+            threads=threads,
+            device=device or None,
+            **reading,
+        )
+    document = {"gpu_ctp_investment": VERSION, **found.summary}
+    if out:
+        is_json = out.suffix.lower() == ".json"
+        text = (
+            to_json(document, indent=2)
+            if is_json
+            else render_investment(found.summary, found._costs)
+        )
+        write_bytes(out, text.encode())
+    if as_json:
+        common.print_json(document)
+    else:
+        show_investment(found.summary)
+        say(f"\nWrote {out}" if out else "\nFor a report with a chart, add --out buy.html")
+    raise typer.Exit(int(found.status != "optimal"))

@@ -1,0 +1,103 @@
+"""What `gpu-ctp invest` prints, and its report."""
+
+from typing import Any
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._report.terminal import say, show_table
+from gpu_ctp._report.wording import figure, percent
+
+VERSION = 1
+Summary = dict[str, Any]
+_LABELS = {
+    "mean": "Mean",
+    "var_95": "19 in 20 stay within (VaR 95%)",
+    "cvar_95": "Dearest 5% (CVaR 95%)",
+}
+
+
+def _with_interval(figures: Summary, key: str) -> str:
+    ends = figures.get("intervals", {}).get(key)
+    return figure(figures[key]) + (f" ({figure(ends[0])} to {figure(ends[1])})" if ends else "")
+
+
+def advice(summary: Summary) -> list[str]:
+    if not summary["buy"]:
+        return [summary["explanation"]]
+    if not any(summary["buy"].values()):
+        return ["Buy nothing: no option is worth its price, within what may be spent."]
+    without, bought = summary["without"], summary["with"]
+    text = [f"Spend {figure(summary['spending'])}."]
+    if (saving := summary["saving"]["mean"]) == saving:
+        where = " where there is a plan either way" * bool(without["infeasible_share"])
+        text.append(
+            f"After paying for it, the mean saving{where} is "
+            f"{_with_interval(summary['saving'], 'mean')}."
+        )
+    if without["infeasible_share"] or bought["infeasible_share"]:
+        shares = (percent(own["infeasible_share"]) for own in (without, bought))
+        text.append("The chance of having no plan goes from {} to {}.".format(*shares))
+    return text
+
+
+def purchase_rows(summary: Summary) -> list[tuple[str, ...]]:
+    return [
+        (name, figure(amount), figure(price), figure(amount * price))
+        for (name, amount), price in zip(
+            summary["buy"].items(), summary["prices"].values(), strict=True
+        )
+    ]
+
+
+def comparison_rows(summary: Summary) -> list[tuple[str, ...]]:
+    sides = summary["without"], summary["with"]
+    rows = [(label, *(_with_interval(own, key) for own in sides)) for key, label in _LABELS.items()]
+    return [*rows, ("No plan", *(percent(own["infeasible_share"]) for own in sides))]
+
+
+def basis(summary: Summary) -> list[str]:
+    """What the figures rest on."""
+    risk, count = summary["risk"], f"{summary['count']:,}"
+    aim = (
+        f"{1 - risk:.0%} of the mean cost and {risk:.0%} of that of the dearest 5%"
+        if risk
+        else "the mean cost"
+    )
+    within = (
+        "" if summary["budget"] is None else f", within a budget of {figure(summary['budget'])}"
+    )
+    futures = "cases" if summary["judged_on"] == "cases" else "samples"
+    text = [
+        f"The aim is the least spending plus {aim}{within}. On the {count} {futures} that is "
+        f"{summary['objective']:,.8g}, and no purchase gets below {summary['bound']:,.8g}."
+    ]
+    if summary["status"] != "optimal":
+        text.append(f"The search stopped after {summary['rounds']:,} rounds, before the two met.")
+    if futures == "samples":
+        text.append(
+            f"The costs shown are from {count} other samples, with 95% confidence intervals."
+        )
+    return [*text, "They include the spending, and cover only the futures that have a plan."]
+
+
+def show_investment(summary: Summary) -> None:
+    say(f"What to buy for {summary['model']}", "bold")
+    say(" ".join(advice(summary)))
+    if summary["buy"]:
+        show_table("Purchase", ("option", "amount", "price", "spending"), purchase_rows(summary))
+        show_table("Cost", ("figure", "without", "with"), comparison_rows(summary))
+        say("\n" + " ".join(basis(summary)))
+
+
+def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -> str:
+    from gpu_ctp._report import charts, html
+
+    parts: dict[str, Any] = {"advice": advice(summary)}
+    if summary["buy"]:
+        curves = {f"{name.capitalize()} the purchase": own for name, own in costs.items()}
+        parts |= {
+            "purchases": purchase_rows(summary),
+            "comparison": comparison_rows(summary),
+            "basis": basis(summary),
+        }
+        parts["curve"] = html.drawn(charts.cumulative, curves, {})
+    return html.render("investment.html.j2", summary=summary, **parts)

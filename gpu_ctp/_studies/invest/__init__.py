@@ -1,0 +1,1 @@
+"""Buying capacity before the case is known: a two-stage stochastic program."""

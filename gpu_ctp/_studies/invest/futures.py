@@ -1,0 +1,71 @@
+"""The cases or samples that a purchase is judged on, and how each depends on what is bought.
+
+A change or a shock multiplies a number and may add to it. So in each future, a quantity or a
+capacity is its value without any purchase, plus a *slope* times what the purchase adds.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._studies.invest.options import Offers
+from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.whatif.cases import Cases
+
+
+class Stretch(NamedTuple):
+    """Some futures without any purchase, and their slopes on the lines and cells on offer."""
+
+    problem: Problem
+    of_lines: Array
+    of_cells: Array
+
+    def enlarged(self, offers: Offers, amounts: Array) -> Problem:
+        problem, capacity = self.problem, self.problem.capacity
+        quantity = problem.quantity_rows()
+        quantity[:, offers.lines] += self.of_lines * (amounts @ offers.of_lines)
+        if len(offers.cells):
+            values = capacity.values.reshape(len(capacity.values), -1).copy()
+            # Shared values still get their factors, and others have had their changes.
+            slopes = 1 if capacity.factors is not None else self.of_cells[: len(values)]
+            values[:, offers.cells] += slopes * (amounts @ offers.of_cells)
+            capacity = CellData(
+                values.reshape(capacity.values.shape), capacity.factors, capacity.groups
+            )
+        return replace(problem, quantities=problem.lines.split(quantity), capacity=capacity)
+
+
+class Futures(Protocol):
+    def stretch(self, rows: slice, offers: Offers) -> Stretch: ...
+
+
+class Sampled(NamedTuple):
+    sampler: Sampler
+
+    def stretch(self, rows: slice, offers: Offers) -> Stretch:
+        factors, count = self.sampler.factors(rows), rows.stop - rows.start
+
+        def slopes(target: str, entries: Array) -> Array:
+            by_group, group_of = self.sampler.combined(target, factors)
+            return (
+                np.ones((count, len(entries)))
+                if by_group is None or group_of is None
+                else by_group[:, group_of[entries]]
+            )
+
+        problem = self.sampler.problems(factors)
+        return Stretch(problem, slopes("quantity", offers.lines), slopes("capacity", offers.cells))
+
+
+class Listed(NamedTuple):
+    cases: Cases
+
+    def stretch(self, rows: slice, offers: Offers) -> Stretch:
+        slopes = (
+            self.cases.slopes(rows, "quantity", offers.lines),
+            self.cases.slopes(rows, "capacity", offers.cells),
+        )
+        return Stretch(self.cases.problems(rows), *slopes)

@@ -1,0 +1,41 @@
+"""The cost with and without a purchase, its spending included. NaN is a future without a plan."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._studies.stress import risk
+from gpu_ctp._studies.stress.uniforms import REPLICATES
+from gpu_ctp._studies.weighted import weighted_figures
+
+_FIGURES = ("mean", "var_95", "cvar_95")
+
+
+def on_cases(costs: dict[str, Array], probability: Array) -> dict[str, Any]:
+    def figures(cost: Array) -> dict[str, Any]:
+        found = weighted_figures(cost, probability)
+        return {
+            "infeasible_share": found["no_optimum_share"],
+            **{key: found[key] for key in _FIGURES},
+        }
+
+    saving = figures(costs["without"] - costs["with"])["mean"]
+    return {name: figures(own) for name, own in costs.items()} | {"saving": {"mean": saving}}
+
+
+def on_samples(costs: dict[str, Array], first: int, is_sobol: bool) -> dict[str, Any]:
+    """The saving is taken sample by sample, which makes its interval far narrower."""
+
+    def figures(cost: Array, keys: tuple[str, ...]) -> dict[str, Any]:
+        kept = np.flatnonzero(~np.isnan(cost))
+        found = risk.cost_figures(cost[kept], (first + kept) % REPLICATES if is_sobol else None)
+        return {key: found[key] for key in keys} | {
+            "intervals": {key: found["intervals"][key] for key in keys}
+        }
+
+    summary = {
+        name: {"infeasible_share": float(np.isnan(own).mean()), **figures(own, _FIGURES)}
+        for name, own in costs.items()
+    }
+    return summary | {"saving": figures(costs["without"] - costs["with"], ("mean",))}

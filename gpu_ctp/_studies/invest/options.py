@@ -1,0 +1,112 @@
+"""The table of what can be bought."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array, missing_as_infinite
+from gpu_ctp._core.errors import check_choice, located
+from gpu_ctp._core.labels import Labels, name_key
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._io.numbers import read_numbers
+from gpu_ctp._io.table import Table
+from gpu_ctp._studies.whatif.changes import ANY, named_lines, open_table, read_members, read_sides
+
+_COLUMNS = ("option", "target", "price")
+
+
+class Offers(NamedTuple):
+    """Each unit of option k adds `of_lines[k]` to the quantities of `lines`, and `of_cells[k]` to
+    the capacities of `cells`."""
+
+    names: list[str]
+    price: Array
+    most: Array
+    lines: Array
+    of_lines: Array
+    cells: Array
+    of_cells: Array
+
+
+def read_offers(
+    given: Any,
+    labels: Labels,
+    data: Dense,
+    is_balanced: Array,
+    encoding: str | None,
+    decimal: str | None,
+) -> Offers:
+    """From a file or a frame. Rows with the same name are one option."""
+    table = open_table(given, "options", _COLUMNS, ["most"], labels, encoding, percentages=False)
+    table.check_has_rows()
+    price, most = read_numbers([(table, "price"), (table, "most")], decimal)
+    table.check("price", ~((price < 0) | np.isinf(price)), "use a number, 0 or more")
+    table.check("most", ~(most < 0), "use 0 or more, or leave it empty for no end")
+    keys = [name_key(text) for text in table.texts("option")]
+    table.check("option", np.array([bool(key) for key in keys]), "give the option a name")
+    first_rows = sorted({keys.index(key) for key in keys})
+    option_of = np.array([first_rows.index(keys.index(key)) for key in keys])
+    prices = _one_each(table, "price", price, option_of)
+    table.check("price", ~np.isnan(prices)[option_of], "give the price of one unit")
+
+    added: dict[str, list[tuple[int, Array]]] = {"quantity": [], "capacity": []}
+    rows = zip(
+        table.texts("target"), read_members(table, labels), read_sides(table, labels), strict=True
+    )
+    for index, (target, members, sense) in enumerate(rows):
+        with located(table.place(index, "target")):
+            check_choice("target", target := name_key(target), tuple(added))
+            if target == "quantity":
+                entries = named_lines(labels, data.lines, members, sense)
+        if target == "capacity":
+            entries = _limited_routes(table, index, data, members, sense)
+        elif is_balanced[entries].any():
+            raise table.error(
+                index,
+                "target",
+                "balance rescales these lines, or others to them, so they cannot be bought; buy "
+                "an upper limit instead",
+            )
+        added[target].append((option_of[index], entries))
+    names = [table.texts("option")[row] for row in first_rows]
+    limits = missing_as_infinite(_one_each(table, "most", most, option_of))
+    return Offers(
+        names,
+        prices,
+        limits,
+        *_as_matrix(added["quantity"], len(names)),
+        *_as_matrix(added["capacity"], len(names)),
+    )
+
+
+def _one_each(table: Table, column: str, values: Array, option_of: Array) -> Array:
+    found = np.full(option_of.max() + 1, np.nan)
+    np.fmax.at(found, option_of, values)
+    is_same = np.isnan(values) | (values == found[option_of])
+    table.check(column, is_same, "the rows of one option must agree; give it once")
+    return found
+
+
+def _limited_routes(
+    table: Table, index: int, data: Dense, members: tuple[int, ...], sense: str
+) -> Array:
+    if sense:
+        raise table.error(index, "sense", "is for quantities; leave it empty")
+    cells = data.lines.routes.matching([max(own, ANY) for own in members])
+    cells = cells[data.cost[0, cells] < np.inf]
+    if not len(cells):
+        raise table.error(
+            index, "target", "names no route of the model; add the route, with a capacity of 0"
+        )
+    if np.isinf(data.capacity[0, cells]).all():
+        warnings.warn(f"{table.row_place(index)}: its routes are unlimited already", stacklevel=2)
+    return cells
+
+
+def _as_matrix(added: list[tuple[int, Array]], options: int) -> tuple[Array, Array]:
+    entries = np.unique(np.concatenate([np.zeros(0, int), *(own for _, own in added)]))
+    matrix = np.zeros((options, len(entries)))
+    for option, own in added:
+        matrix[option, np.searchsorted(entries, own)] += 1
+    return entries, matrix

@@ -1,0 +1,128 @@
+"""What a purchase costs in each future, and how that would change with a little more of it.
+
+A future's least cost is convex in its quantities and capacities, and its duals are a slope of that
+function. For a future without a plan, the same holds of the least shortfall that would allow one.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.incidence import with_spare
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.status import Status
+from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._studies.invest.futures import Futures, Stretch
+from gpu_ctp._studies.invest.options import Offers
+
+#: Futures are kept between rounds up to this many numbers, and past it are made again.
+_KEPT_NUMBERS = 2**25
+_DENSE_CELLS = 2**21
+
+
+class Outcome(NamedTuple):
+    """Per future. Without a plan, `value` is by how much it fails, and must be brought to zero."""
+
+    status: Array
+    value: Array
+    slope: Array  # (futures, options)
+
+
+@dataclass
+class Recourse:
+    """All that a worker needs; a cluster is sent it once."""
+
+    futures: Futures
+    offers: Offers
+    base: Problem
+    options: dict[str, Any]
+    _kept: dict[tuple[int, int], Stretch] = field(default_factory=dict)
+    _kept_numbers: int = 0
+
+    @property
+    def uses_gpu(self) -> bool:
+        return self.options["backend"] in ("cuda", "cupy") or self.options["device"] is not None
+
+    def solve(self, rows: slice, amounts: Array, with_failures: bool = True) -> Outcome:
+        stretch, offers = self._stretch(rows), self.offers
+        unchanged = Stretch(
+            self.base, np.ones((1, len(offers.lines))), np.ones((1, len(offers.cells)))
+        )
+        start = solve_problem(unchanged.enlarged(offers, amounts), **self.options)
+        problem = stretch.enlarged(offers, amounts)
+        results = solve_problem(problem, warm_start=start, **self.options)._results
+        outcome = Outcome(
+            results.status, results.objective, self._slopes(stretch, problem, results.duals)
+        )
+        if with_failures:
+            failed = np.flatnonzero(results.status == Status.INFEASIBLE)
+            for part in np.array_split(
+                failed, len(failed) * problem.lines.cells // _DENSE_CELLS + 1
+            ):
+                if len(part):
+                    own = Stretch(
+                        problem.select(part), stretch.of_lines[part], stretch.of_cells[part]
+                    )
+                    outcome.value[part], outcome.slope[part] = self._failure(own)
+        return outcome
+
+    def _stretch(self, rows: slice) -> Stretch:
+        if (stretch := self._kept.get((rows.start, rows.stop))) is None:
+            stretch = self.futures.stretch(rows, self.offers)
+            arrays = [*stretch[1:], *stretch.problem.quantities]
+            arrays += [
+                a for own in stretch.problem.cell_data().values() for a in (own.values, own.factors)
+            ]
+            size = sum(own.size for own in arrays if own is not None)
+            if self._kept_numbers + size <= _KEPT_NUMBERS:
+                self._kept[rows.start, rows.stop], self._kept_numbers = (
+                    stretch,
+                    self._kept_numbers + size,
+                )
+        return stretch
+
+    def _slopes(self, stretch: Stretch, problem: Problem, duals: Array) -> Array:
+        offers = self.offers
+        slope = (duals[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
+        if len(offers.cells):
+            places = np.arange(problem.count)[:, None], offers.cells[None].repeat(problem.count, 0)
+            worth = sum(
+                with_spare(duals, 0.0)[:, own] for own in problem.lines.of_cells(offers.cells)
+            )
+            with np.errstate(invalid="ignore"):
+                cost, capacity = problem.cost.at(*places), problem.capacity.at(*places)
+                saving = np.where((worth > cost) & (capacity < np.inf), worth - cost, 0.0)
+            slope -= (saving * stretch.of_cells) @ offers.of_cells.T
+        return slope
+
+    def _failure(self, stretch: Stretch) -> tuple[Array, Array]:
+        """First by how much minimums overfill routes and lines; if by nothing, the shortfall."""
+        problem, offers = stretch.problem, self.offers
+        lines, given = problem.lines, problem.dense()
+        data, is_open = given.without_closed_costs(), given.cost < np.inf
+        least = data.least + np.zeros(data.cost.shape)
+        of_routes = np.maximum(least - data.capacity, 0)
+        of_lines = np.maximum(lines.totals(least) - data.quantity, 0) * (lines.floor < 0)
+        value = of_routes.sum(axis=1) + of_lines.sum(axis=1)
+        slope = -((of_lines > 0)[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
+        slope -= (
+            ((of_routes > 0) & is_open)[:, offers.cells] * stretch.of_cells
+        ) @ offers.of_cells.T
+
+        elastic = Lines(
+            lines.incidence, lines.senses, np.where(np.isfinite(lines.prices), 0.0, 1.0)
+        )
+        free = CellData(
+            np.where(is_open, 0.0, np.inf).reshape(problem.count, *lines.routes.stored_shape)
+        )
+        relaxed = replace(problem, lines=elastic, cost=free)
+        results = solve_problem(relaxed, **self.options)._results
+        fits = results.status == Status.OPTIMAL
+        value[fits], slope[fits] = (
+            results.objective[fits],
+            self._slopes(stretch, relaxed, results.duals)[fits],
+        )
+        return value, slope

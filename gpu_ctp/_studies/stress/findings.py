@@ -1,0 +1,140 @@
+"""A stress test in a planner's words: its assumptions, what drives it, and what went wrong."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._backends.choice import host_backend
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.status import Status
+from gpu_ctp._solver.many import stack
+from gpu_ctp._solver.names import Names, listed
+from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._studies.stress.factors import Event
+from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.stress.shocks import BoundShock
+
+_EXTREME = 0.1
+#: Enough samples for a tornado's means, and for the usual range of a shock.
+TORNADO_SAMPLES = 200_000
+_MOST_EXPLAINED, _EXPLAINED_CELLS, _REASONS = 100, 2**20, 5
+_PLURALS = {
+    "cost": "costs",
+    "capacity": "capacities",
+    "minimum": "minimums",
+    "quantity": "quantities",
+}
+
+
+def assumptions(sampler: Sampler) -> list[str]:
+    text = []
+    for shock in sampler.shocks:
+        own = shock.spec
+        axes = [own.axis] if isinstance(own.axis, str) else own.axis
+        what = _PLURALS[own.target] + (f" per {' and '.join(axes)}" if axes else "")
+        what += "".join(f", for {axis} {' or '.join(names)}" for axis, names in own.where.items())
+        each = f" There is a draw for each {' and '.join(own.per)}" if own.per else ""
+        each += (
+            f", with a correlation of {own.correlation:g}." if own.correlation else "." * bool(each)
+        )
+        text.append(f"{shock.name}: {what}, times {own.factor.in_words()}.{each}")
+    text += [
+        f"{' and '.join(own.between)} have a correlation of {own.value:g}."
+        for own in sampler.spec.correlation
+    ]
+    if sampler.spec.balance:
+        text.append(f"Totals that must agree follow that of {sampler.spec.balance}.")
+    return text
+
+
+def tornado(sampler: Sampler, means: Array, cost: Array) -> list[dict[str, Any]]:
+    """Per shock, how far the mean cost is from that of all samples where its factor is at its
+    lowest, and at its highest. `means` has each optimal sample's mean factors."""
+
+    def swing(factor: Array) -> float:
+        edge = np.quantile(factor, _EXTREME, method="lower")
+        # An event that seldom happens has only its own samples at that end.
+        chosen = (
+            factor < edge
+            if np.mean(factor <= edge) > 0.5 and (factor < edge).any()
+            else factor <= edge
+        )
+        return float(cost[chosen].mean() - cost.mean())
+
+    rows: list[dict[str, Any]] = [
+        {"shock": shock.name, "low": swing(factor), "high": swing(-factor)}
+        for shock, factor in zip(sampler.shocks if len(cost) else (), means.T, strict=False)
+    ]
+    return sorted(rows, key=lambda own: -abs(own["high"] - own["low"]))
+
+
+def stories(sampler: Sampler, samples: list[int], means: Array, order: list[str]) -> list[str]:
+    """What happened in each: every event, and the other shocks where they were unusual."""
+    usual = np.quantile(means, [_EXTREME, 1 - _EXTREME], axis=0).T
+    rank = {name: position for position, name in enumerate(order)}
+    shocks = sorted(range(len(sampler.shocks)), key=lambda i: rank.get(sampler.shocks[i].name, 0))
+    text = {}
+    for sample in sorted(samples):  # Sobol points are quickest in order
+        factors = sampler.factors(slice(sample, sample + 1))
+        parts = [_happening(sampler.shocks[i], factors[i][0], *usual[i]) for i in shocks]
+        text[sample] = "; ".join(filter(None, parts)) or "no shock was unusual on its own"
+    return [text[sample] for sample in samples]
+
+
+def _happening(shock: BoundShock, factors: Array, low: float, high: float) -> str:
+    if isinstance(shock.spec.factor, Event):
+        struck = [shock.draw_names[i] for i in np.flatnonzero(factors != 1)]
+        where = f" at {listed(struck).replace(';', ',')}" if any(struck) else ""
+        return shock.name + where if struck else ""
+    if low <= (mean := factors.mean()) <= high:
+        return ""
+    change = f"{shock.name} {abs(mean - 1):.0%} {'up' if mean > 1 else 'down'}"
+    if len(factors) == 1:
+        return change
+    most = int(factors.argmax() if mean > 1 else factors.argmin())
+    return f"{change} ({shock.draw_names[most]} {factors[most] - 1:+.0%})"
+
+
+def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, Any]]:
+    """The commonest among the first infeasible samples, from the lines that their proofs weigh."""
+    samples = samples[: min(max(_EXPLAINED_CELLS // sampler.lines.cells, 1), _MOST_EXPLAINED)]
+    if not len(samples):
+        return []
+    batch = stack([sampler.sample(index)._problem for index in samples.tolist()])
+    results = solve_problem(
+        batch, integer=False, backend=host_backend(), _may_anchor=False
+    )._results
+    names = Names(sampler.model._labels, sampler.lines)
+    reasons = Counter(
+        _reason(sampler, names, ray)
+        if status == Status.INFEASIBLE
+        else "there is a plan only in fractions"
+        for status, ray in zip(results.status, results.duals, strict=True)
+    )
+    return [
+        {"reason": text, "share": count / len(samples)}
+        for text, count in reasons.most_common(_REASONS)
+    ]
+
+
+def _reason(sampler: Sampler, names: Names, ray: Array) -> str:
+    def described(is_chosen: Array) -> str:
+        parts = []
+        for index, own in enumerate(sampler.lines.slices):
+            lines = own.start + np.flatnonzero(is_chosen[own])
+            if len(lines) <= 2:
+                parts += [names.lines[line] for line in lines]
+                continue
+            members = (
+                {names.members(int(line), [axis]) for line in lines}
+                for axis in sampler.lines.limits[index].axes
+            )
+            shared = [f" for {min(own)}" for own in members if len(own) == 1]
+            parts.append(f"the quantities per {names.limit(index)}{''.join(shared)}")
+        return " and ".join(parts)
+
+    asked, given = described(ray > 0), described(ray < 0)
+    if not asked:
+        return f"the minimums exceed {given or 'the capacity of a route'}"
+    return f"{asked} cannot be met within {given or 'the capacities of the routes'}"

@@ -1,0 +1,65 @@
+"""Reads the tables of past factors that a spec names into the spec, so that a run keeps them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gpu_ctp._core.errors import InputError, located, suggest
+from gpu_ctp._core.labels import name_key
+from gpu_ctp._io.numbers import read_numbers
+from gpu_ctp._io.sources import read_table
+from gpu_ctp._io.table import Table
+from gpu_ctp._model.model import Model
+from gpu_ctp._studies.stress.factors import History
+from gpu_ctp._studies.stress.shocks import bind
+from gpu_ctp._studies.stress.spec import Spec
+
+
+def with_histories(
+    spec: Spec, model: Model, folder: Path, encoding: str | None = None, decimal: str | None = None
+) -> Spec:
+    """A shock takes the column that it names, or else a column for each of its draws."""
+    shocks, problem = list(spec.shock), model._problem
+    wanted: dict[str, dict[int, list[str]]] = {}
+    for index, shock in enumerate(shocks):
+        if isinstance(factor := shock.factor, History) and factor.rows is None:
+            name = shock.name or f"shock {index + 1}"
+            with located(name):
+                draws = bind(
+                    shock, name, model._labels, problem.lines, problem.minimum is not None
+                ).draw_names
+            wanted.setdefault(factor.file, {})[index] = [
+                factor.column or own or name for own in draws
+            ]
+    for file, of_shocks in wanted.items():
+        titles = list(dict.fromkeys(title for own in of_shocks.values() for title in own))
+        table = _open(folder / file, titles, encoding)
+        numbers = dict(
+            zip(titles, read_numbers([(table, own) for own in titles], decimal), strict=True)
+        )
+        for title, values in numbers.items():
+            table.check(title, (values >= 0) & (values < np.inf), "use a number, 0 or more")
+        for index, own in of_shocks.items():
+            rows = np.column_stack([numbers[title] for title in own]).tolist()
+            with located(table.source):
+                factor = shocks[index].factor.with_rows(rows)  # type: ignore[union-attr]
+            shocks[index] = shocks[index].model_copy(update={"factor": factor})
+    return spec.model_copy(update={"shock": shocks})
+
+
+def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
+    table = read_table(path, "history", titles, encoding)
+    known = [own.title for own in table.unused]
+    table.take(*titles)
+    for title in (own for own in titles if own not in table.columns):
+        raise InputError(f"{table.header_place}: has no column {title!r}: {suggest(title, known)}")
+    table.check_has_rows()
+    table.take(
+        *(
+            own
+            for own in known
+            if name_key(own) in ("date", "year", "quarter", "month", "week", "day", "period")
+        )
+    )
+    table.finish(())
+    return table

@@ -1,0 +1,182 @@
+"""Makes a chunk's samples on one GPU, and sums up its results there. See `entry/stress.cu`."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_ctp._backends import gpu
+from gpu_ctp._backends.fused.device_kernel import compiled
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.inputs import problem_of
+from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.results import Results
+from gpu_ctp._core.ties import Tie
+from gpu_ctp._studies.stress import uniforms
+from gpu_ctp._studies.stress.sampler import Sampler
+
+_THREADS, _BLOCKS_PER_MULTIPROCESSOR = 64, 16
+_SHOCK_NUMBERS = 8
+
+
+class _Target(NamedTuple):
+    """The arguments of `apply_factors` for costs, capacities, minimums or quantities."""
+
+    entries: int
+    shocks: int
+    column_of: Array
+    base: Array
+    places: Array
+
+
+def can_draw(sampler: Sampler) -> bool:
+    is_plain = sampler.version > 1 and not sampler.model.integer and not sampler.spec.correlation
+    return is_plain and all(hasattr(own.spec.factor, "kernel_parameters") for own in sampler.shocks)
+
+
+class DeviceSampler:
+    """Holds a sampler's tables on the current GPU. Its methods work on the current stream."""
+
+    def __init__(self, sampler: Sampler):
+        self.cupy = cupy = gpu.load_cupy()
+        self.sampler, self.device = sampler, cupy.cuda.Device()
+        self._module = compiled("stress.cu")
+        self._most_blocks = (
+            self.device.attributes["MultiProcessorCount"] * _BLOCKS_PER_MULTIPROCESSOR
+        )
+        lines, data = sampler.lines, sampler.data
+        self.driver_count = len(sampler.shocks) + int(sampler.ends[-1])
+        self._draws = self._draw_tables()
+        self._targets = {name: self._target(name) for name in sampler.groups}
+        self._balance = self._pairs(sampler.balance.sets if sampler.balance else [])
+
+        base = problem_of(data)
+        self._base = replace(base, device=self.device.id)
+        for name, own in base.cell_data().items():
+            groups = sampler.groups[name][2]
+            groups = self._upload(np.zeros(lines.cells) if groups is None else groups, "i4")
+            setattr(self._base, name, CellData(self._upload(own.values, "f8"), None, groups))
+
+        ties = lines.ties()
+        largest = [tie.second[data.quantity[0, tie.second].argmax()] for tie in ties]
+        self._line_tables = (
+            self._upload(lines.prices, "f8"),
+            *self._pairs(ties),
+            self._upload([*largest, 0], "i4"),
+        )
+        #: Only these routes can ever be full.
+        self.watched = np.flatnonzero((data.cost[0] < np.inf) & (data.capacity[0] < np.inf))
+        numbers = np.full(lines.cells, -1)
+        numbers[self.watched] = np.arange(len(self.watched))
+        self._route_tables = self._upload(lines.incidence.table, "i2"), self._upload(numbers, "i4")
+        self._one = self._upload([1], "f8")
+        cupy.cuda.get_current_stream().synchronize()  # other streams will read these tables
+
+    def draw(self, rows: slice) -> tuple[Problem, Array, Array]:
+        """The problems, the drivers, and each shock's mean factor."""
+        cupy, count = self.cupy, rows.stop - rows.start
+        shocks = len(self.sampler.shocks)
+        drivers, means = cupy.empty((count, self.driver_count)), cupy.empty((count, shocks))
+        self._launch(
+            "draw_factors", count * shocks, count, rows.start, *self._draws, drivers, means
+        )
+
+        def shocked(name: str) -> Array:
+            target = self._targets[name]
+            out = cupy.empty(count * target.entries)
+            self._launch("apply_factors", out.size, count, *target, drivers, self.driver_count, out)
+            return out
+
+        quantity, places = shocked("quantity"), self._targets["quantity"].places
+        self._launch("balance_totals", count, count, *self._balance, places, quantity)
+        quantities = [
+            quantity[own.start * count : own.stop * count].reshape(count, own.stop - own.start)
+            for own in self.sampler.lines.slices
+        ]
+        cell_data: dict[str, Any] = {
+            name: replace(own, factors=shocked(name).reshape(count, -1))
+            for name, own in self._base.cell_data().items()
+            if self._targets[name].shocks
+        }
+        return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means
+
+    def sums(self, problem: Problem, results: Results, drivers: Array, block: int) -> Array:
+        """Per block of samples, in the order of `sum_sizes`, but of the watched routes alone."""
+        cupy, count, lines, r = self.cupy, problem.count, problem.lines, results
+        of_lines = cupy.zeros((count, 3 * lines.count))
+        of_routes = cupy.zeros((count, 2 * len(self.watched)))
+        sizes, vertex = (count, lines.count, lines.cells), (r.status, r.basis, r.values, r.duals)
+        self._launch("tabulate_lines", count, *sizes, *vertex, *self._line_tables, of_lines)
+        self._launch(
+            "tabulate_routes", count, *sizes, len(lines.limits), *self._route_tables,
+            len(self.watched), *vertex, r.full_start, r.full_count, r.held_count, r.full_cells,
+            r.full_flows, *self._factored(problem.cost), *self._factored(problem.capacity),
+            of_routes,
+        )  # fmt: skip
+        starts = np.cumsum(
+            [0, of_lines.shape[1], 6 * self.driver_count, of_routes.shape[1]]
+        ).tolist()
+        sums = cupy.empty((-(-count // block), starts[-1]))
+        for kernel, table, more, start in (
+            ("sum_columns", of_lines, (), starts[0]),
+            ("sum_drivers", drivers, (r.status, r.objective), starts[1]),
+            ("sum_columns", of_routes, (), starts[2]),
+        ):
+            columns, place = table.shape[1], (start, starts[-1], sums)
+            self._launch(kernel, len(sums) * columns, count, block, columns, table, *more, *place)
+        return sums.get()
+
+    def _factored(self, data: CellData) -> tuple[Any, ...]:
+        if data.factors is None:
+            return data.values, data.groups, self._one, 0
+        return data.values, data.groups, data.factors, data.factors.shape[1]
+
+    def _launch(self, kernel: str, items: int, *arguments: Any) -> None:
+        if items:
+            blocks = min(-(-items // _THREADS), self._most_blocks)
+            self._module.get_function(kernel)((blocks,), (_THREADS,), arguments)
+
+    def _upload(self, values: Any, dtype: str) -> Array:
+        return self.cupy.asarray(np.ascontiguousarray(values, dtype))
+
+    def _pairs(self, ties: list[Tie]) -> tuple[int, Array, Array]:
+        sets = [lines for tie in ties for lines in (tie.first, tie.second)]
+        starts, lines = np.cumsum([0, *map(len, sets)]), np.concatenate([*sets, [0]])
+        return len(ties), self._upload(starts, "i4"), self._upload(lines, "i4")
+
+    def _draw_tables(self) -> tuple[Any, ...]:
+        spec, shocks, ends = self.sampler.spec, self.sampler.shocks, self.sampler.ends
+        numbers = np.zeros((len(shocks), _SHOCK_NUMBERS))
+        for row, shock in zip(numbers, shocks, strict=True):
+            own = shock.spec.correlation, *shock.spec.factor.kernel_parameters()  # type: ignore[union-attr]
+            row[: len(own)] = own
+        state = np.random.PCG64(spec.seed).state["state"]
+        generator = [*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)]
+        sobol, sobol_rows = np.zeros(1), 0
+        if spec.sampling == "sobol":
+            sobol = uniforms.sobol_directions(spec.seed, int(ends[-1]), spec.samples)
+            sobol_rows = sobol.shape[1]
+        return (
+            len(shocks), self._upload([0, *ends], "i4"), self._upload(numbers, "f8"),
+            self._upload(generator, "u8"), self._upload(sobol, "u4"), sobol_rows,
+            uniforms.REPLICATES,
+        )  # fmt: skip
+
+    def _target(self, name: str) -> _Target:
+        """The entries are the lines for quantities, and otherwise the groups of routes."""
+        sampler, lines = self.sampler, self.sampler.lines
+        shocks, draws, _ = sampler.groups[name]
+        if name == "quantity":
+            draws, base = [sampler.shocks[own].draw_of for own in shocks], sampler.data.quantity[0]
+            parts = lines.slices
+        else:
+            base = np.ones(draws.shape[1] if shocks else 1)
+            parts = [slice(0, len(base))]
+        places = [(p.start, p.stop - p.start, i) for p in parts for i in range(p.stop - p.start)]
+        column_of = np.full((len(shocks) + 1, len(base)), -1)
+        for row, shock in enumerate(shocks):
+            count = len(sampler.shocks[shock].draw_names)
+            first = len(sampler.shocks) + sampler.ends[shock] - count
+            column_of[row] = np.where(draws[row] < count, first + draws[row], -1)
+        tables = self._upload(column_of, "i4"), self._upload(base, "f8"), self._upload(places, "i4")
+        return _Target(len(base), len(shocks), *tables)

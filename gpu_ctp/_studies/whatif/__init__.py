@@ -1,0 +1,1 @@
+"""What-if cases: changes to one model, solved in chunks and compared with it."""

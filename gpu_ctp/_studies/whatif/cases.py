@@ -1,0 +1,211 @@
+"""Builds and solves the cases of one model, a chunk at a time."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._backends.options import Progress
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import Cells, keys_of
+from gpu_ctp._core.incidence import incidence_of
+from gpu_ctp._core.inputs import problem_of
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense, Problem, chunks
+from gpu_ctp._model.model import LEFT_OUT, Model
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.solve import fractional_start, solve_problem
+from gpu_ctp._studies.balance import Balance
+from gpu_ctp._studies.whatif.changes import Change
+
+#: A chunk's costs or capacities take 8 bytes times this; its results take less.
+CHUNK_CELLS = 2**22
+_CELLS_PER_LINE = 8
+
+
+class Cases(Mapping[str, Solution]):
+    """Each case's Solution. Only the last chunk is kept; an earlier one is solved again when asked
+    for, to the same bits."""
+
+    def __init__(
+        self,
+        model: Model,
+        changes: dict[str, list[Change]],
+        balance: str | None,
+        options: dict[str, Any],
+    ):
+        self.names, self._changes, self._options = list(changes), list(changes.values()), options
+        self._position = {name: position for position, name in enumerate(changes)}
+        every_change = [change for own in self._changes for change in own]
+        self.data, self.labels = (
+            _with_room_for(model._single("a what-if case"), every_change),
+            model._labels,
+        )
+        self.lines, self.integer = self.data.lines, model.integer
+        size = CHUNK_CELLS // (self.lines.cells + _CELLS_PER_LINE * self.lines.count)
+        self.chunks = chunks(len(changes), size)
+
+        self.balance = None
+        if balance is not None:
+            self.balance = Balance(
+                balance, self.labels, self.lines, self._moved_lines(every_change)
+            )
+        self._warn_of_idle_changes(every_change)
+        self._last: tuple[slice, Solution] | None = None
+
+    @cached_property
+    def base(self) -> Solution:
+        return solve_problem(
+            problem_of(self.data, False, self.integer), self.labels, **self._options
+        )
+
+    @cached_property
+    def _start(self) -> Solution:
+        """From the base a case keeps its plan wherever that is still optimal, so ties move no
+        flow."""
+        return fractional_start(self.base)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._position
+
+    def __getitem__(self, name: str) -> Solution:
+        number, offset = divmod(self._position[name], self.chunks[0].stop)
+        solution = self.solve(self.chunks[number])[offset]
+        return solution if len(self.chunks) == 1 else solution._standing_alone()
+
+    def solve(self, rows: slice, progress: Progress | None = None) -> Solution:
+        if self._last is None or self._last[0] != rows:
+            self._last = None  # frees its arrays first
+            options = self._options | {"warm_start": self._start, "progress": progress}
+            self._last = (
+                rows,
+                solve_problem(self.problems(rows), self.labels, **options),
+            )
+        return self._last[1]
+
+    def problems(self, rows: slice) -> Problem:
+        return problem_of(self._build(rows), True, self.integer)
+
+    def slopes(self, rows: slice, target: str, entries: Array) -> Array:
+        """(cases, entries): what is left in each case of a unit that is added to the model."""
+        slopes = np.ones((rows.stop - rows.start, len(entries)))
+        for own, changes in zip(slopes, self._changes[rows], strict=True):
+            for change in changes:
+                if change.target == target and change.operation != "add":
+                    own[np.isin(entries, self._entries(change))] *= (
+                        change.value if change.operation == "scale" else 0
+                    )
+        return slopes
+
+    def _build(self, rows: slice) -> Dense:
+        """Only what some case of the chunk changes gets a batch axis."""
+        cases = self._changes[rows]
+        targets = {"quantity", *(change.target for own in cases for change in own)}
+        arrays: dict[str, Array] = {
+            name: np.repeat(getattr(self.data, name), len(cases), axis=0) for name in targets
+        }
+        for index, changes in enumerate(cases):
+            for change in changes:
+                entries = self._entries(change)
+                if change.target == "minimum" and not _sets_one_minimum(change):
+                    cost = arrays["cost"][index] if "cost" in arrays else self.data.cost[0]
+                    entries = entries[
+                        (cost[entries] < np.inf) | (arrays["minimum"][index, entries] > 0)
+                    ]
+                change.apply(arrays[change.target][index], entries)
+                if self.integer and change.target == "quantity" and change.operation == "scale":
+                    arrays["quantity"][index, entries] = np.floor(
+                        arrays["quantity"][index, entries] + 0.5
+                    )
+        if self.balance:
+            self._rebalance(self.balance, arrays["quantity"], rows)
+        return replace(self.data, **arrays)
+
+    def _rebalance(self, balance: Balance, quantity: Array, rows: slice) -> None:
+        """A case that leaves the quantities alone, such as the base, is not rescaled."""
+        changed = np.flatnonzero((quantity != self.data.quantity).any(axis=1))
+        given, rescaled = quantity[changed], quantity[changed]
+        balance.apply(rescaled, self.integer)
+        overruled = (given != self.data.quantity) & ~np.isclose(given, rescaled, 1e-9, 0)
+        if overruled.any():
+            first = int(overruled.any(axis=1).argmax())
+            name, undone = self.names[rows.start + changed[first]], balance.undoes(overruled[first])
+            warnings.warn(f"the case {name!r} is cancelled in total: {undone}", stacklevel=2)
+        quantity[changed] = rescaled
+
+    def _entries(self, change: Change) -> Array:
+        if change.lines is not None:
+            return change.lines
+        if self.lines.routes.keys is None:
+            return self.lines.routes.matching(change.members)
+        found = None
+        for of_routes, member in zip(self._route_members, change.members, strict=True):
+            if member >= 0:
+                found = (
+                    np.flatnonzero(of_routes == member)
+                    if found is None
+                    else found[of_routes[found] == member]
+                )
+        return np.arange(self.lines.cells) if found is None else found
+
+    @cached_property
+    def _route_members(self) -> list[Array]:
+        return [own.astype(np.int32) for own in self.lines.routes.members()]
+
+    def _moved_lines(self, changes: list[Change]) -> Array:
+        is_moved = np.zeros(self.lines.count, bool)
+        for lines in (change.lines for change in changes if change.lines is not None):
+            is_moved[lines] = True
+        return is_moved
+
+    def _warn_of_idle_changes(self, changes: list[Change]) -> None:
+        """Those from a table that meet only routes which stay closed."""
+        is_open = self.data.cost[0] < np.inf
+        for change in (own for own in changes if own.opens_route):
+            is_open[self._entries(change)] = True
+        of_routes = {
+            own.members: own for own in reversed(changes) if own.place and own.lines is None
+        }
+        if idle := [
+            own.place for own in of_routes.values() if not is_open[self._entries(own)].any()
+        ]:
+            more = f", nor do {len(idle) - 1:,} more rows" * (len(idle) > 1)
+            warnings.warn(
+                f"{idle[-1]}: changes no open route{more}. To open one, name all its members and "
+                "set its cost",
+                stacklevel=2,
+            )
+
+
+def _with_room_for(data: Dense, changes: list[Change]) -> Dense:
+    """With the routes that some case opens, and with minimums if some case sets one."""
+    lines, arrays = data.lines, {name: getattr(data, name) for name in LEFT_OUT}
+    if data.minimum is None and any(change.target == "minimum" for change in changes):
+        arrays["minimum"] = np.zeros(data.cost.shape)
+    opened = [own.members for own in changes if own.opens_route or _sets_one_minimum(own)]
+    if opened and lines.routes.keys is not None:
+        routes = Cells(
+            lines.shape,
+            np.union1d(lines.routes.keys, keys_of(list(np.transpose(opened)), lines.shape, 0)),
+        )
+        kept = routes.find(lines.routes.keys)
+        for name, values in arrays.items():
+            if values is not None:
+                arrays[name] = np.full((1, routes.count), LEFT_OUT[name])
+                arrays[name][:, kept] = values
+        lines = Lines(incidence_of(routes, lines.limits), lines.senses, lines.prices)
+    return Dense(lines, quantity=data.quantity, **arrays)
+
+
+def _sets_one_minimum(change: Change) -> bool:
+    """A wider change of minimums passes over the routes that the model leaves out."""
+    return change.target == "minimum" and min(change.members) >= 0
