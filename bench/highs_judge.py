@@ -1,11 +1,12 @@
-"""HiGHS's verdict on any batch, senses per line and shortfall prices included."""
+"""HiGHS's verdict on any batch, with limits, minimums, senses per line and shortfall prices."""
 
 from typing import Any
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
-from bench.peers import constraint_matrix
+from bench.statement import Statement, batch_size
 from gpu_ctp import Solution, Status
 
 _STATUS = {
@@ -13,37 +14,48 @@ _STATUS = {
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
 }
+_WHOLE_OPTIONS = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "time_limit": 2.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens")},
+}
 
 
 def highs_answer(problem: dict[str, Any], index: int = 0) -> tuple[Status | None, float]:
-    margins = [np.atleast_2d(own) for own in problem["margins"]]
-    shape = tuple(own.shape[1] for own in margins)
-    margin = np.concatenate([own[index % len(own)] for own in margins]).astype(float)
+    return _answer(Statement(problem, batch_size(problem)), index, bool(problem.get("integer")))
 
-    def per_cell(values: Any) -> np.ndarray:
-        values = np.asarray(np.inf if values is None else values, float)
-        return np.broadcast_to(values[index] if values.ndim > len(shape) else values, shape).ravel()
 
-    def per_line(name: str, default: Any) -> np.ndarray:
-        given = zip(problem.get(name) or [None] * len(shape), shape, strict=True)
-        return np.concatenate(
-            [np.broadcast_to(default if own is None else own, n) for own, n in given]
-        )
+def constraint_matrix(lp: Statement) -> sp.csc_array:
+    lines = np.array([rows.of_cells for rows in lp.rows])
+    limits, cells = np.nonzero(lines >= 0)
+    shape = lp.quantity.shape[1], lp.cost.shape[1]
+    return sp.csc_array((np.ones(len(cells)), (lines[limits, cells], cells)), shape)
 
-    cost, capacity = per_cell(problem["cost"]), per_cell(problem.get("capacity"))
-    cost, capacity = np.where(cost < np.inf, cost, 0), np.where(cost < np.inf, capacity, 0)
-    sense, price = per_line("senses", "=="), per_line("shortfall_cost", np.inf)
-    matrix, highs = constraint_matrix(shape), highspy.Highs()
+
+def _answer(lp: Statement, index: int, integer: bool = False) -> tuple[Status | None, float]:
+    cost, minimum, capacity, quantity, price = (
+        np.ascontiguousarray(own[index])
+        for own in (lp.cost, lp.minimum, lp.capacity, lp.quantity, lp.price)
+    )
+    matrix, highs = constraint_matrix(lp), highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
-    rows = np.where(sense == "<=", -np.inf, margin), np.where(sense == ">=", np.inf, margin)
+    if integer:
+        for name, value in _WHOLE_OPTIONS.items():
+            highs.setOptionValue(name, value)
+        minimum, capacity = np.ceil(minimum - 1e-12), np.floor(capacity + 1e-12)
+    rows = np.where(lp.at_most[0], -np.inf, quantity), np.where(lp.may_exceed[0], np.inf, quantity)
     columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-    data = cost, np.zeros(len(cost)), capacity, *rows, *columns, np.zeros(len(cost), np.int32)
-    highs.passModel(len(cost), len(margin), matrix.nnz, 1, 1, 0.0, *data)
-    for line in np.flatnonzero((price < np.inf) & (sense != "<=")):
+    data = cost, minimum, capacity, *rows, *columns, np.full(len(cost), integer, np.int32)
+    highs.passModel(len(cost), len(quantity), matrix.nnz, 1, 1, 0.0, *data)
+    for line in np.flatnonzero(price < np.inf):
         highs.addCol(price[line], 0, np.inf, 1, np.array([line], np.int32), np.ones(1))
     highs.run()
-    if highs.getModelStatus() not in _STATUS:  # its dual simplex gives up on some close costs
+    if (
+        highs.getModelStatus() not in _STATUS and not integer
+    ):  # its dual simplex gives up on some close costs
         highs.clearSolver()
         highs.setOptionValue("simplex_strategy", 4)
         highs.run()
@@ -54,10 +66,33 @@ def disagreements(
     problem: dict[str, Any], solution: Solution, most: int | None = None
 ) -> list[int]:
     """Those of the first `most` problems that differ in status, or in objective by over 1e-7."""
-    found = []
+    found, lp = [], Statement(problem, len(solution))
     for index, ours in enumerate(solution[:most]):
-        status, objective = highs_answer(problem, index)
+        status, objective = _answer(lp, index)
         is_close = abs(objective - ours.objective) <= 1e-7 * abs(objective) + 1e-11
         if status != ours.status or (status == Status.OPTIMAL and not is_close):
             found.append(index)
     return found
+
+
+def whole_disagreements(
+    problem: dict[str, Any], solution: Solution, most: int
+) -> tuple[list[int], int]:
+    """And how many HiGHS could judge. A stopped search must have the optimum between its bound and
+    its plan."""
+    found, judged, lp = [], 0, Statement(problem, len(solution))
+    for index, ours in enumerate(solution[:most]):
+        status, objective = _answer(lp, index, integer=True)
+        judged += status is not None
+        leeway = 1e-7 * abs(objective) + 1e-11
+        if status == Status.OPTIMAL:
+            is_wrong = (
+                ours.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+                or ours.bound > objective + leeway
+            )
+            is_wrong |= ours.objective < objective - leeway
+            is_wrong |= ours.status == Status.OPTIMAL and ours.objective > objective + leeway
+        else:
+            is_wrong = status is not None and ours.status not in (status, Status.ITERATION_LIMIT)
+        found += [index] * bool(is_wrong)
+    return found, judged

@@ -14,7 +14,7 @@ import cpu_reference
 import gpu_ctp
 from bench.cases import PAPER_SHAPES
 from bench.timing import Report, ours, race
-from gpu_ctp._core.lines import format_shape
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._model.families import draw
 
 #: Zitouni and Achache (2017), Table 2: iterations, then seconds, of Algorithms 1 and 2. It gives

@@ -1,6 +1,6 @@
 """Solves a great many problems and checks every certificate: python -m bench.soak
 
-Rounds go through the five families and the hard kinds, every method, both host backends, and cold
+Rounds go through the families and the hard kinds, every method, both host backends, and cold
 and stale warm starts. Exits with 1 on any wrong answer, or any unproved one in the families.
 """
 
@@ -10,6 +10,7 @@ import sys
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count
 from math import prod
 from typing import Any
@@ -19,13 +20,19 @@ import numpy as np
 
 import gpu_ctp
 from bench.certificates import wrong_certificates
-from bench.hard_kinds import KINDS, Drawn, random_shape
+from bench.hard_kinds import KINDS as MARGIN_KINDS
+from bench.hard_kinds import Drawn, random_shape
 from bench.highs_judge import disagreements
+from bench.network_kinds import NETWORK_KINDS
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
-from gpu_ctp._model.families import FAMILIES, draw
+from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw
 
-NAMES = [*FAMILIES, *KINDS]
+KINDS = MARGIN_KINDS | NETWORK_KINDS
+GROUPS = {
+    "margins": [*FAMILIES, *MARGIN_KINDS],
+    "networks": [*NETWORK_FAMILIES, "sparse", *NETWORK_KINDS],
+}
 ENGINES = [("cpu", "auto")] * 4 + [("cpu", "vogel4"), ("cpu", "least-cost")] * 2
 ENGINES += [("numpy", "vogel4"), ("numpy", "least-cost")]
 COLUMNS = "problems", "infeasible", "unbounded", "exact path", "unproved", "wrong", "with HiGHS"
@@ -38,19 +45,36 @@ def _draw(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: in
     return Drawn(draw(name, shape, batch, int(rng.integers(2**31))))
 
 
-def run_round(seed: int) -> tuple[str, Counter[str]]:
+def _stale_start(rng: np.random.Generator, problem: dict[str, Any], full: tuple[int, ...]) -> Any:
+    """The result of other problems with the same lines, for all or for one."""
+    if "limits" in problem:
+        other = problem | {
+            "cost": rng.normal(3, 2, full),
+            "capacity": rng.choice([0, 5, np.inf], full),
+            "minimum": None,
+        }
+    else:
+        other = KINDS["mixed senses"](rng, full).problem
+    solution = gpu_ctp.solve(**other, threads=1)
+    return solution if rng.random() < 0.5 else solution[0]
+
+
+def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
-    rng, name = np.random.default_rng(seed), NAMES[seed % len(NAMES)]
+    rng, name = np.random.default_rng(seed), names[seed % len(names)]
     backend, method = ENGINES[rng.integers(len(ENGINES))]
     shape = random_shape(rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
-    while name in ("freight", "shocks") and len(shape) != 4:
+    while name in ("freight", "shocks", *NETWORK_FAMILIES) and len(shape) != 4:
         shape = random_shape(rng, 1500)
+    if name == "sparse":  # large and empty enough for a list of routes
+        shape = tuple(rng.integers(7, 11, 4).tolist())
     batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
+    if backend == "numpy" and name not in GROUPS["margins"]:  # it is slow with many lines
+        batch = min(batch, 20)
     problem, expected, fits_highs = _draw(name, rng, shape, batch)
     options: dict[str, Any] = {"backend": backend, "method": method, "threads": 1}
     if rng.random() < 0.25:
-        stale = _draw("mixed senses", rng, shape, batch if rng.random() < 0.5 else 1)
-        options["warm_start"] = gpu_ctp.solve(**stale.problem)
+        options["warm_start"] = _stale_start(rng, problem, (batch, *shape))
 
     with mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path:
         solution = gpu_ctp.solve(**problem, **options)
@@ -83,11 +107,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=1_200_000)
     parser.add_argument("--first-round", type=int, default=0, help="the first seed")
+    parser.add_argument("--kinds", choices=GROUPS, help="by default, both")
     arguments, began = parser.parse_args(), time.monotonic()
+    names = GROUPS.get(arguments.kinds) or [name for own in GROUPS.values() for name in own]
     tally: dict[str, Counter[str]] = defaultdict(Counter)
     with ProcessPoolExecutor() as pool:
-        for first in count(arguments.first_round, 5 * len(NAMES)):
-            for name, counts in pool.map(run_round, range(first, first + 5 * len(NAMES))):
+        for first in count(arguments.first_round, 5 * len(names)):
+            for name, counts in pool.map(
+                partial(run_round, names), range(first, first + 5 * len(names))
+            ):
                 tally[name].update(counts)
             if (total := sum(tally.values(), Counter()))["problems"] >= arguments.problems:
                 break
@@ -95,7 +123,7 @@ def main() -> int:
     for name, counts in (*tally.items(), ("all", total)):
         print(f"| {name} | " + " | ".join(f"{counts[column]:,}" for column in COLUMNS) + " |")
     print(f"{time.monotonic() - began:.0f} seconds")
-    return int(total["wrong"] > 0 or any(tally[name]["unproved"] for name in FAMILIES))
+    return int(total["wrong"] > 0 or any(tally[name]["unproved"] for name in ALL_FAMILIES))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from math import prod
 from statistics import median
 
 from bench import peers
-from bench.cases import MAIN_SHAPES, OTHER_SHAPES, PAPER_SHAPES
+from bench.cases import MAIN_SHAPES, NETWORK_SHAPES, OTHER_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
 from bench.timing import (
     PEERS,
     RESULTS,
@@ -22,8 +22,8 @@ from bench.timing import (
     read_seconds,
 )
 from gpu_ctp._backends.choice import why_unavailable
-from gpu_ctp._core.lines import format_shape
-from gpu_ctp._model.families import FAMILIES, draw
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
 
 Case = tuple[str, tuple[int, ...]]
 MICRO = 1e6
@@ -114,6 +114,15 @@ def other_shapes(report: Report, rounds: int) -> None:
     _compare(report, "Lopsided and other shapes", cases, {}, rounds)
 
 
+def networks(report: Report, rounds: int) -> None:
+    cases = [(family, shape) for shape in NETWORK_SHAPES for family in NETWORK_FAMILIES]
+    _compare(report, "Networks", cases, {}, rounds)
+
+
+def sparse(report: Report, rounds: int) -> None:
+    _compare(report, "Few open routes", product(["sparse"], SPARSE_SHAPES), {}, rounds)
+
+
 def specialists(report: Report, rounds: int) -> None:
     report.table(
         "Specialised solvers: microseconds per problem",
@@ -188,6 +197,8 @@ SECTIONS = {
     "main": main_cases,
     "papers": paper_shapes,
     "others": other_shapes,
+    "networks": networks,
+    "sparse": sparse,
     "specialists": specialists,
     "batches": batch_sizes,
     "threads": threads,

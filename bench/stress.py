@@ -1,4 +1,4 @@
-"""A stress test of the example, end to end on one core, against HiGHS: python -m bench.stress"""
+"""A stress test of the example, end to end, against the peers: python -m bench.stress"""
 
 import argparse
 import tempfile
@@ -10,15 +10,15 @@ import highspy
 import numpy as np
 
 import gpu_ctp
-from bench.peers import constraint_matrix
+from bench import peers
 from bench.timing import Report, in_new_process
 from gpu_ctp._studies.stress.run import make_sampler
 
-_HIGHS_SAMPLES = 2000
+_PEER_SAMPLES = 2000
 
 _RUN = """
 import os, time
-os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
 import gpu_ctp
 from gpu_ctp._studies.stress import chunk
 solve, spent = chunk.solve_problem, [0.0]
@@ -28,49 +28,62 @@ def timed(*arguments, **options):
     spent[0] += time.perf_counter() - start
     return solution
 chunk.solve_problem = timed
-gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads=1)
+gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads={cores})
 print(spent[0])
 """
 
 
-def highs_seconds(spec: Path) -> tuple[np.ndarray, float]:
-    """Hot-started, without presolve or closed routes, and with its samples drawn beforehand."""
+def peer_runs(spec: Path) -> dict[str, peers.Timed]:
+    """Hot-started, without closed routes, and with their samples drawn beforehand."""
     sampler = make_sampler(spec)
-    data, lines = sampler.problems(sampler.factors(slice(0, _HIGHS_SAMPLES))).dense(), sampler.lines
-    is_open = sampler.cost.ravel() < np.inf
-    cost, capacity = (np.ascontiguousarray(own[:, is_open]) for own in (data.cost, data.capacity))
-    lower, upper = data.margin * (lines.senses == "=="), data.margin
-    matrix, zero = constraint_matrix(lines.shape)[:, is_open], np.zeros(cost.shape[1])
+    batch = sampler.problems(sampler.factors(slice(0, _PEER_SAMPLES))).dense()
+    shape = (_PEER_SAMPLES, *sampler.lines.shape)
+    flat = peers.flatten({
+        "cost": batch.cost.reshape(shape),
+        "capacity": batch.capacity.reshape(shape),
+        "margins": sampler.lines.split(batch.quantity),
+        "senses": [own[0] for own in sampler.lines.split(sampler.lines.senses)],
+    })  # fmt: skip
+    return {"HiGHS": _hot_highs(flat), "CLP": _hot_clp(flat)}
+
+
+def _hot_highs(flat: peers.FlatBatch) -> peers.Timed:
+    matrix, cost, low, high, lower, upper, *_ = flat
     rows, cells = (np.arange(size, dtype=np.int32) for size in matrix.shape)
     highs = highspy.Highs()
-    for name, value in {
-        "output_flag": False,
-        "presolve": "off",
-        "threads": 1,
-        "solver": "simplex",
-    }.items():
+    for name, value in {"output_flag": False, "presolve": "off", "threads": 1}.items():
         highs.setOptionValue(name, value)
-    model = (
-        cost[0],
-        zero,
-        capacity[0],
-        lower[0],
-        upper[0],
-        matrix.indptr,
-        matrix.indices,
-        matrix.data,
-    )
-    highs.passModel(len(cells), len(rows), matrix.nnz, 1, 1, 0.0, *model, zero.astype(np.int32))
+    model = cost[0], low[0], high[0], lower[0], upper[0], matrix.indptr, matrix.indices, matrix.data
+    highs.passModel(len(cells), len(rows), matrix.nnz, 1, 1, 0.0, *model, 0 * cells)
 
-    objective, start = np.full(_HIGHS_SAMPLES, np.nan), time.perf_counter()
-    for b in range(_HIGHS_SAMPLES):
+    objective, start = np.full(len(cost), np.nan), time.perf_counter()
+    for b in range(len(cost)):
         highs.changeColsCost(len(cells), cells, cost[b])
-        highs.changeColsBounds(len(cells), cells, zero, capacity[b])
+        highs.changeColsBounds(len(cells), cells, low[b], high[b])
         highs.changeRowsBounds(len(rows), rows, lower[b], upper[b])
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             objective[b] = highs.getObjectiveValue()
-    return objective, (time.perf_counter() - start) / _HIGHS_SAMPLES
+    return objective, (time.perf_counter() - start) / len(cost)
+
+
+def _hot_clp(flat: peers.FlatBatch) -> peers.Timed:
+    from cylp.cy import CyClpSimplex, CyCoinPackedMatrix
+
+    matrix, cost, low, high, lower, upper, *_ = flat
+    coo, clp = matrix.tocoo(), CyClpSimplex()
+    packed = CyCoinPackedMatrix(True, coo.row.astype(np.int32), coo.col.astype(np.int32), coo.data)
+    clp.logLevel = 0
+    clp.loadProblem(packed, low[0], high[0], cost[0], lower[0], upper[0])
+
+    objective, start = np.full(len(cost), np.nan), time.perf_counter()
+    for b in range(len(cost)):
+        clp.setObjectiveArray(cost[b])
+        clp.variablesUpper[:] = high[b]
+        clp.constraintsLower[:], clp.constraintsUpper[:] = lower[b], upper[b]
+        if clp.dual() == "optimal":
+            objective[b] = clp.objectiveValue
+    return objective, (time.perf_counter() - start) / len(cost)
 
 
 def main() -> None:
@@ -80,27 +93,33 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
         out = Path(folder, "run")
-        peer = [highs_seconds(spec) for _ in range(3)]
+        runs = [peer_runs(spec) for _ in range(3)]
         in_solver, seconds, peak = in_new_process(
-            _RUN.format(spec=str(spec), samples=samples, out=str(out))
+            _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=1)
         )
-        peer += [highs_seconds(spec) for _ in range(3)]
-        found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_HIGHS_SAMPLES]
-    np.testing.assert_allclose(found, peer[0][0][: len(found)], rtol=1e-7)
+        _, on_two, _ = in_new_process(
+            _RUN.format(spec=str(spec), samples=samples, out=f"{out}2", cores=2)
+        )
+        runs += [peer_runs(spec) for _ in range(3)]
+        found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_PEER_SAMPLES]
+    for objectives, _ in runs[0].values():
+        np.testing.assert_allclose(found, objectives[: len(found)], rtol=1e-7)
 
-    each, theirs = seconds / samples, median(own for _, own in peer)
+    each, theirs = seconds / samples, [median(run[name][1] for run in runs) for name in runs[0]]
     columns = (
         "samples",
         "seconds",
         "in the solver",
         "peak MB",
         "us per sample",
-        "HiGHS us",
+        *runs[0],
         "speed-up",
+        "gain of two cores",
     )
     report.table("From starting Python to the written report", columns)
-    share, gain = f"{float(in_solver) / seconds:.0%}", f"{theirs / each:.1f}x"
-    report.row(f"{samples:,}", seconds, share, peak, 1e6 * each, 1e6 * theirs, gain)
+    share, gain = f"{float(in_solver) / seconds:.0%}", f"{min(theirs) / each:.1f}x"
+    times = (1e6 * own for own in (each, *theirs))
+    report.row(f"{samples:,}", seconds, share, peak, *times, gain, f"{seconds / on_two:.2f}x")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 
 import gpu_ctp
 from bench import peers
+from bench.statement import batch_size, batched_arrays
 from gpu_ctp._backends.choice import why_unavailable
 from gpu_ctp._backends.fused.cpu import describe
 
@@ -53,18 +54,17 @@ def if_installed(module: str, name: str, contender: Contender) -> dict[str, Cont
     return {name: contender} if find_spec(module) else {}
 
 
-def batch_size(problem: Problem) -> int:
-    return max(len(np.atleast_2d(margin)) for margin in problem["margins"])
-
-
 def head(problem: Problem, count: int) -> Problem:
-    axes = len(problem["margins"])
-    cut = {key: own[:count] for key, own in problem.items() if getattr(own, "ndim", 0) > axes}
-    return (
-        problem
-        | cut
-        | {"margins": [own[:count] if own.ndim > 1 else own for own in problem["margins"]]}
-    )
+    batched = batched_arrays(problem)
+
+    def cut(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: cut(own) for key, own in value.items()}
+        if isinstance(value, list):
+            return [cut(own) for own in value]
+        return value[:count] if any(value is own for own in batched) else value
+
+    return cut(problem)
 
 
 def race(
@@ -99,8 +99,7 @@ def race(
 
 def read_seconds(problem: Problem) -> float:
     """The floor: per problem, the time to read the inputs once."""
-    arrays = [problem["cost"], problem.get("capacity", np.zeros(1)), *problem["margins"]]
-    start = time.perf_counter()
+    arrays, start = batched_arrays(problem), time.perf_counter()
     for array in arrays:
         array.max()
     return (time.perf_counter() - start) / batch_size(problem)

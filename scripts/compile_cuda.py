@@ -1,27 +1,33 @@
 """Compiles the launcher's own source and options with NVRTC, and reports what each build needs.
 
-Fails if any build spills registers. Run it through scripts/check-cuda.
+Fails if a build spills more registers than it may. Run it through scripts/check-cuda.
 """
 
 import argparse
 import re
 import struct
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from itertools import product, repeat
 from typing import NamedTuple
 
 import numpy as np
 from cuda.bindings import nvrtc
 
-from bench.cases import PAPER_SHAPES
-from gpu_ctp._backends.fused.device_source import compile_options, lanes_for, source
-from gpu_ctp._core.lines import format_shape
+from bench.cases import NETWORK_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
+from gpu_ctp._backends.fused.device_source import STANDARD, Build, build_for, source
+from gpu_ctp._backends.fused.layout import layout_for
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._model.families import draw
 from tests.cuda import emulation
 
 #: What CuPy adds to every compile.
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 REGISTERS_PER_MULTIPROCESSOR = 65536
+#: The search for whole numbers needs every register, and a few more on some GPUs. No other may.
+WHOLE_SPILL_BYTES = 64
 
 
 class Architecture(NamedTuple):
@@ -41,17 +47,24 @@ ARCHITECTURES = {
 }
 
 
-def workspace_bytes(shape: tuple[int, ...], shared: bool) -> tuple[int, int]:
+def workspace_bytes(build: Build) -> tuple[int, int]:
     """Shared and global, from the kernel's own `measure_workspace`, emulated."""
-    library = emulation.build(source(), compile_options(shape, lanes_for(shape), shared))
+    library = emulation.build(source(), (STANDARD, *build.options))
     sizes = np.zeros(2, np.int64)
     emulation.launch(library, "measure_workspace", [struct.pack("Q", sizes.ctypes.data)], 1, 1, 0)
     return int(sizes[0]), int(sizes[1])
 
 
-def ptxas_log(options: tuple[str, ...], sm: int) -> str:
-    flags = [*options, *CUPY_OPTIONS, f"-arch=sm_{sm}", "--ptxas-options=-v", "--no-cache"]
-    _, program = nvrtc.nvrtcCreateProgram(source().encode(), b"device.cu", 0, [], [])
+def ptxas_log(entry: str, options: tuple[str, ...], sm: int) -> str:
+    flags = [
+        STANDARD,
+        *options,
+        *CUPY_OPTIONS,
+        f"-arch=sm_{sm}",
+        "--ptxas-options=-v",
+        "--no-cache",
+    ]
+    _, program = nvrtc.nvrtcCreateProgram(source(entry).encode(), entry.encode(), 0, [], [])
     (error,) = nvrtc.nvrtcCompileProgram(program, len(flags), [flag.encode() for flag in flags])
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
@@ -61,11 +74,16 @@ def ptxas_log(options: tuple[str, ...], sm: int) -> str:
     return log.decode()
 
 
-def report(shape: tuple[int, ...], sm: int) -> tuple[str, int]:
-    limits, lanes = ARCHITECTURES[sm], lanes_for(shape)
-    shared = workspace_bytes(shape, True)[0] <= limits.block_kib * 1024
-    shared_bytes, global_bytes = workspace_bytes(shape, shared)
-    log = ptxas_log(compile_options(shape, lanes, shared), sm)
+def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
+    family, shape, method = case
+    layout, limits = layout_for(parse_problem(**draw(family, shape, 2))), ARCHITECTURES[sm]
+    integer = method == "whole"
+    build = build_for(layout, "dual" if integer else method, limits.block_kib * 1024, integer)
+    (shared_bytes, global_bytes), lanes = workspace_bytes(build), build.lanes
+    assert shared_bytes <= limits.block_kib * 1024
+    start = time.process_time()
+    log = ptxas_log("device.cu", build.options, sm)
+    seconds = time.process_time() - start
     spilled = sum(map(int, re.findall(r"(\d+) bytes spill", log)))
     stack, registers = map(
         int, re.findall(r"for solve_batch.*?(\d+) bytes stack.*?Used (\d+) reg", log, re.S)[0]
@@ -77,25 +95,42 @@ def report(shape: tuple[int, ...], sm: int) -> tuple[str, int]:
         min(warps, limits.most_warps) // (lanes // 32),
         limits.multiprocessor_kib * 1024 // (shared_bytes + 1024 * (sm >= 80)),
     )
-    cells = format_shape(shape), f"sm_{sm}", lanes, registers, spilled, stack
-    sizes = f"{shared_bytes / 1024:.1f}", f"{global_bytes / 1024:.0f}", resident
-    return "| " + " | ".join(map(str, (*cells, *sizes))) + " |", spilled
+    cells = (
+        f"{family} {format_shape(shape)}, {method}",
+        f"sm_{sm}",
+        lanes,
+        registers,
+        spilled,
+        stack,
+    )
+    sizes = f"{shared_bytes / 1024:.1f}", f"{global_bytes / 1024:.0f}", resident, f"{seconds:.1f}"
+    return "| " + " | ".join(
+        map(str, (*cells, *sizes))
+    ) + " |", spilled > WHOLE_SPILL_BYTES * integer
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two shapes, not the papers' ten")
-    shapes = PAPER_SHAPES[1::8] if parser.parse_args().quick else PAPER_SHAPES
+    parser.add_argument("--quick", action="store_true", help="two grids and one route list")
+    cases = [("loose", shape, "dual") for shape in PAPER_SHAPES]
+    cases += [("lanes", shape, "dual") for shape in NETWORK_SHAPES]
+    cases += [("sparse", SPARSE_SHAPES[0], "dual"), ("loose", PAPER_SHAPES[1], "vogel4")]
+    cases += [("loose", PAPER_SHAPES[1], "whole")]
+    if parser.parse_args().quick:
+        cases = [cases[9], cases[10], cases[-1]]
     print(
-        "| Shape | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident |"
+        "| Case | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident "
+        "| Seconds |"
     )
-    print("|---" * 9 + "|")
+    print("|---" * 10 + "|")
     spills = 0
     with ProcessPoolExecutor() as pool:
-        for row, spilled in pool.map(report, *zip(*product(shapes, ARCHITECTURES), strict=True)):
+        for row, is_over in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
             print(row, flush=True)
-            spills += spilled > 0
-    print(f"{spills} builds spill registers")
+            spills += is_over
+        logs = pool.map(ptxas_log, repeat("stress.cu"), repeat(()), ARCHITECTURES)
+        spills += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log in logs)
+    print(f"{spills} builds spill too many registers")
     return int(spills > 0)
 
 

@@ -1,0 +1,116 @@
+"""What the host spends on a GPU's behalf: compiling for a first answer, and each stress sample.
+
+The stress test of the default example runs through the real launcher, on the CuPy stand-in. The
+processor time that the stand-in spends being the device is left out. The calling thread's
+work is serial. Two threads per GPU launch, fetch and store chunks, each beside the other's solve.
+The difference between two sizes of run leaves out what is spent once.
+"""
+
+import argparse
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import gpu_ctp
+from bench.cases import MAIN_SHAPES
+from gpu_ctp._backends.fused import cpu, device_source
+from gpu_ctp._backends.fused.layout import layout_for
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._model.families import draw
+from scripts.compile_cuda import ptxas_log
+from tests.cuda import emulation, fake_arrays, fake_cupy
+
+_SM, _SHARED_LIMIT = 89, 99 * 1024
+
+
+class DeviceClock:
+    def __init__(self) -> None:
+        self.seconds, self._inside = list[float](), threading.local()
+
+    def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if getattr(self._inside, "flag", False):
+                return function(*arguments, **keywords)
+            start, self._inside.flag = time.thread_time(), True
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                self._inside.flag = False
+                self.seconds.append(time.thread_time() - start)
+
+        return call
+
+
+def _launch(
+    library: Any, name: str, arguments: list[bytes], *rest: int, real: Any = emulation.launch
+) -> None:
+    """The CPU's build of the solver takes the same argument block, and is far quicker to wait
+    for."""
+    if name != "solve_batch":
+        return real(library, name, arguments, *rest)
+    return cpu._native().solve(arguments[0], cpu._native().StopFlag(), True)
+
+
+def host_seconds(spec: Path, samples: int, out: Path) -> np.ndarray:
+    """On the calling thread, and on all threads."""
+    clock, cupy, array = DeviceClock(), fake_cupy.cupy, fake_arrays.ndarray
+    of_device = [(fake_arrays.Queue, "synchronize"), (cupy, "empty"), (cupy, "zeros")]
+    of_device += [(array, "__setitem__"), (array, "__iadd__")]
+    with ExitStack() as hooks:
+        for owner, name in of_device:
+            hooks.enter_context(mock.patch.object(owner, name, clock.timed(getattr(owner, name))))
+        hooks.enter_context(mock.patch.object(emulation, "launch", _launch))
+        start = np.array([time.thread_time(), time.process_time()])
+        gpu_ctp.run_stress(spec, samples=samples, backend="cuda", out=out, overwrite=True)
+        return np.array([time.thread_time(), time.process_time() - sum(clock.seconds)]) - start
+
+
+def compile_seconds(entry: str, options: tuple[str, ...] = ()) -> float:
+    start = time.process_time()
+    ptxas_log(entry, options, _SM)
+    return time.process_time() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=2_000_000)
+    parser.add_argument("--skip-compiles", action="store_true")
+    options = parser.parse_args()
+    cases = [*(("loose", shape) for shape in MAIN_SHAPES), ("lanes", (5, 10, 3, 4))]
+    for family, shape in [] if options.skip_compiles else cases:
+        layout = layout_for(parse_problem(**draw(family, shape, 2)))
+        seconds = compile_seconds(
+            "device.cu", device_source.build_for(layout, "dual", _SHARED_LIMIT).options
+        )
+        print(f"Compiling {family} {format_shape(shape)}: {seconds:.1f} s", flush=True)
+    print(f"Compiling the steps of a stress test: {compile_seconds('stress.cu'):.1f} s")
+
+    sys.modules.update(cupy=fake_cupy.cupy, cupyx=fake_cupy.cupyx)
+    vars(fake_arrays.machine).update(memory=2**34, multiprocessors=2)
+    with tempfile.TemporaryDirectory() as name, mock.patch.dict("os.environ", CUPY_CACHE_DIR=name):
+        spec, out = (
+            gpu_ctp.write_example(Path(name) / "freight") / "stress.toml",
+            Path(name) / "run",
+        )
+        host_seconds(spec, 1000, out)  # imports, and the emulator's own compiles
+        few, many = options.samples // 20, options.samples
+        small = np.min([host_seconds(spec, few, out) for _ in range(3)], axis=0)
+        large = host_seconds(spec, many, out)
+    each = (large - small) / (many - few)
+    for name, own, total in zip(("serial work", "work on all threads"), each, large, strict=True):
+        print(
+            f"The host's {name}: {own * 1e6:.2f} us a sample, and {total - many * own:.2f} s once"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""Whole-number plans against GLPK, CBC and HiGHS, core for core: python -m bench.whole
+
+A MIP solver may need minutes for one large problem. Each peer therefore solves the first problems
+of the batch one at a time, until its time is up; it is compared with gpu-ctp on those same
+problems. One that it had to give up counts with the time spent, so such a speed-up is a least one.
+"""
+
+import argparse
+import multiprocessing
+import time
+from collections.abc import Callable
+from itertools import product
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import gpu_ctp
+from bench import peers
+from bench.cases import MAIN_SHAPES, NETWORK_SHAPES
+from bench.statement import batched_arrays
+from bench.timing import Problem, Report, geometric_mean, head
+from gpu_ctp._core.cells import format_shape
+from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw_whole
+
+PEERS = {"GLPK": peers.glpk_loop, "CBC": peers.clp_loop, "HiGHS": peers.highs_loop}
+_BATCH_CELLS, _LARGEST_BATCH, _ROUNDS = 400_000, 2000, 9
+
+
+def _part(value: Any, rows: slice, batched: list[Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _part(own, rows, batched) for key, own in value.items()}
+    if isinstance(value, list):
+        return [_part(own, rows, batched) for own in value]
+    return value[rows] if any(value is own for own in batched) else value
+
+
+def _work(peer: Callable[[Problem], peers.Timed], problem: Problem, count: int, pipe: Any) -> None:
+    """In runs that grow while they are quick, so that the peer can reuse its solver."""
+    peer(draw_whole("loose", (2, 2), 1))  # imports
+    pipe.send(None)
+    start, size = 0, 1
+    while start < count:
+        objectives, each = peer(_part(problem, slice(start, start + size), batched_arrays(problem)))
+        pipe.send((objectives, each * len(objectives)))
+        start, size = start + size, int(np.clip(0.05 / each, 1, 4 * size))
+    pipe.send(None)
+
+
+def run_peer(name: str, problem: Problem, count: int, seconds: float) -> tuple[list[float], float]:
+    """The objectives that it reached in this time, and its seconds per problem."""
+    ours, theirs = multiprocessing.Pipe()
+    worker = multiprocessing.Process(target=_work, args=(PEERS[name], problem, count, theirs))
+    worker.start()
+    ours.recv()
+    objectives, spent, deadline = list[float](), 0.0, time.monotonic() + seconds
+    while ours.poll(max(deadline - time.monotonic(), 0)) and (run := ours.recv()):
+        objectives, spent = [*objectives, *run[0]], spent + run[1]
+    worker.kill()
+    worker.join()
+    return objectives, spent / len(objectives) if objectives else seconds
+
+
+def _our_seconds(problem: Problem) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        count = len(gpu_ctp.solve(**problem, backend="cpu", threads=1))
+        return (time.perf_counter() - start) / count
+
+    return median(once() for _ in range(_ROUNDS))
+
+
+def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
+    columns = "case", "mean nodes", "gpu-ctp", *PEERS, "compared on", "speed-up"
+    report.table(f"{title}: microseconds per problem", columns)
+    ratios = []
+    for shape, family in cases:
+        count = min(_BATCH_CELLS // int(np.prod(shape)), _LARGEST_BATCH)
+        problem = draw_whole(family, shape, count)
+        solution = gpu_ctp.solve(**problem, backend="cpu")
+        assert (solution.status <= gpu_ctp.Status.INFEASIBLE).all()
+        runs = {name: run_peer(name, problem, count, seconds) for name in PEERS}
+        for name, (objectives, _) in runs.items():
+            np.testing.assert_allclose(
+                objectives, solution.objective[: len(objectives)], 1e-6, err_msg=name
+            )
+        # The peers got through different numbers of problems, so each has its own ratio.
+        sizes = {name: max(len(objectives), 1) for name, (objectives, _) in runs.items()}
+        fastest = min(PEERS, key=lambda name: runs[name][1])
+        ratios.append(runs[fastest][1] / _our_seconds(head(problem, sizes[fastest])))
+        times = [f"{'' if own else 'over '}{1e6 * each:,.0f}" for own, each in runs.values()]
+        case, nodes = f"{family} {format_shape(shape)}", float(solution.nodes.mean())
+        ratio = f"{'' if runs[fastest][0] else 'over '}{ratios[-1]:,.0f}x"
+        report.row(case, nodes, 1e6 * _our_seconds(problem), *times, f"{sizes[fastest]:,}", ratio)
+    report.say(f"\nGeometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.1f}x.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=3, help="for each peer on each case")
+    seconds, report = parser.parse_args().seconds, Report("whole")
+    compare(report, "Whole numbers", product(MAIN_SHAPES, FAMILIES), seconds)
+    compare(report, "Networks in whole numbers", product(NETWORK_SHAPES, NETWORK_FAMILIES), seconds)
+
+
+if __name__ == "__main__":
+    main()
