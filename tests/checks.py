@@ -35,4 +35,4 @@ def assert_same_bits(one, other):
     for name in "status", "objective", "iterations":
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
     np.testing.assert_array_equal(one.plan(), other.plan())
-    np.testing.assert_array_equal(np.hstack(one.duals), np.hstack(other.duals))
+    np.testing.assert_equal(one.duals, other.duals)

@@ -74,6 +74,12 @@ def workdir(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def faults(workdir):
+    """Also with the inputs that were once misread or refused."""
+    shutil.copytree(Path(__file__).parent / "files" / "faults", workdir, dirs_exist_ok=True)
+
+
+@pytest.fixture
 def cli(workdir):
     def run(*arguments, status=0, **options):
         command = [sys.executable, "-m", "gpu_ctp", *map(str, arguments)]

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from itertools import pairwise
@@ -137,3 +138,39 @@ def test_starting_up_loads_no_heavy_library():
     code = "import sys, gpu_ctp._cli.app; gpu_ctp.solve([[1]], [[1], [1]]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "polars", "cupy", "pydantic", "matplotlib", "distributed"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["", "example", "solve", "scenarios", "stress", "validate", "generate", "export", "doctor"],
+)
+def test_every_command_has_help(cli, command):
+    assert "Usage" in cli(*command.split(), "--help").stdout
+
+
+def test_the_network_example_runs_as_it_suggests(cli):
+    suggested = cli("example", "n", "--kind", "network").stdout.splitlines()[1:]
+    solved, cases, stressed, bought = (line.split()[1:] for line in suggested)
+    assert "more wagons" in cli(*bought).stdout
+    lines = cli(*solved).stdout.splitlines()
+    assert "total cost is 67,948.1" in lines[1] and max(map(len, lines[3:])) <= 80
+    assert "contract ends" in cli(*cases).stdout
+    assert "300 optimal" in cli(*stressed, "--samples", 300).stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_progress_shows_before_the_first_report():
+    code = (
+        "import os, pty, select, sys\n"
+        "reader, writer = pty.openpty()\n"
+        "sys.stderr = open(writer, 'w')\n"
+        "from gpu_ctp._report.terminal import progress_bar\n"
+        "with progress_bar('Sampling'):\n"
+        "    seen = b''\n"
+        "    while b'Sampling' not in seen and select.select([reader], [], [], 20)[0]:\n"
+        "        seen += os.read(reader, 999)\n"
+        "sys.exit(b'Sampling' not in seen)"
+    )
+    assert not subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"TERM": "xterm"}
+    ).returncode

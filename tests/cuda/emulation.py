@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import subprocess
+import threading
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +16,7 @@ BUILD = Path(__file__).parents[2] / "build" / "emulated"
 
 #: "thread" or "address,undefined". Python must then run with that runtime preloaded.
 SANITIZER = os.environ.get("EMULATOR_SANITIZER")
+_one_at_a_time = threading.Lock()  # the emulator has one scheduler
 
 
 class CompileError(Exception):
@@ -55,4 +57,6 @@ def launch(library, name, arguments, blocks, threads, shared_bytes):
     pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
     function = getattr(library, f"launch_{name}")
     function.restype = ctypes.c_bool
-    assert function(pointers, blocks, threads, shared_bytes), "lanes parted ways at a barrier"
+    with _one_at_a_time:
+        is_whole = function(pointers, blocks, threads, shared_bytes)
+    assert is_whole, "lanes parted ways at a barrier, or a mask left some out"

@@ -94,8 +94,17 @@ UNWATCHED static const unsigned long long* meet(bool whole_block, Operation oper
   return meeting->slot[round & 1];
 }
 
-UNWATCHED static unsigned long long shuffle(unsigned long long value, int distance) {
-  return meet(false, kShuffle, value)[(current->thread ^ distance) % kWarp];
+// Every lane of a warp takes part in each shuffle and vote, so each must name them all.
+UNWATCHED static void check_mask(unsigned mask) { diverged |= mask != 0xffffffffu; }
+
+// source(lane) is the lane of the warp to read from.
+template <class T, class Source> UNWATCHED static T shuffle(unsigned mask, T value, Source source) {
+  unsigned long long bits = 0;
+  check_mask(mask);
+  memcpy(&bits, &value, sizeof(T));
+  bits = meet(false, kShuffle, bits)[source(int(current->thread % kWarp))];
+  memcpy(&value, &bits, sizeof(T));
+  return value;
 }
 
 UNWATCHED static unsigned vote(bool whole_block, bool flag) {
@@ -110,6 +119,7 @@ struct Index {
   unsigned x;
 };
 UNWATCHED static Index thread_index() { return {current->thread}; }
+static Index block_size, grid_size;
 UNWATCHED static Index block_index() { return {current->block}; }
 
 UNWATCHED static void lane_main() {
@@ -143,6 +153,7 @@ UNWATCHED static bool run(void (*call)(void**), void** arguments, int blocks, in
     makecontext(&lane.context, lane_main, 0);
     ON_TSAN(lane.tsan_fiber = __tsan_create_fiber(0));
   }
+  block_size.x = threads, grid_size.x = blocks;
   ON_TSAN(scheduler.tsan_fiber = __tsan_get_current_fiber());
   ON_TSAN(__tsan_release(&launch_token));
   current = &scheduler;
@@ -213,19 +224,27 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
 #define __launch_bounds__(threads, blocks)
 #define threadIdx emulator::thread_index()
 #define blockIdx emulator::block_index()
+#define blockDim emulator::block_size
+#define gridDim emulator::grid_size
+#define __align__(bytes)
 #define shared_memory (*shared_of_block())
-UNWATCHED double (*shared_of_block())[] { return (double(*)[])emulator::current->shared; }
+UNWATCHED double (*shared_of_block()) [] { return (double (*)[])emulator::current->shared; }
 
-inline void __syncwarp() { emulator::meet(false, emulator::kSync, 0); }
+inline void __syncwarp() {
+  emulator::meet(false, emulator::kSync, 0);
+}
 inline void __syncthreads() { emulator::meet(true, emulator::kSync, 0); }
 inline int __syncthreads_or(int flag) { return emulator::vote(true, flag) != 0; }
-inline unsigned __ballot_sync(unsigned, int flag) { return emulator::vote(false, flag); }
-inline int __shfl_xor_sync(unsigned, int value, int distance) {
-  return int(emulator::shuffle(value, distance));
+inline unsigned __ballot_sync(unsigned mask, int flag) {
+  emulator::check_mask(mask);
+  return emulator::vote(false, flag);
 }
-inline double __shfl_xor_sync(unsigned, double value, int distance) {
-  return __builtin_bit_cast(
-      double, emulator::shuffle(__builtin_bit_cast(unsigned long long, value), distance));
+template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
+  return emulator::shuffle(mask, value, [=](int lane) { return lane ^ distance; });
+}
+template <class T> T __shfl_up_sync(unsigned mask, T value, int distance) {
+  return emulator::shuffle(mask, value,
+                           [=](int own) { return own - distance * (own >= distance); });
 }
 inline unsigned long long atomicAdd(unsigned long long* at, unsigned long long added) {
   return __atomic_fetch_add(at, added, __ATOMIC_RELAXED);
@@ -234,3 +253,23 @@ inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
 inline float __uint_as_float(unsigned bits) { return __builtin_bit_cast(float, bits); }
 inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
+inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
+inline int __double2hiint(double x) { return int(__double_as_longlong(x) >> 32); }
+inline int __double2loint(double x) { return int(__double_as_longlong(x)); }
+inline double __hiloint2double(int high, int low) {
+  return __builtin_bit_cast(double, (unsigned long long)unsigned(high) << 32 | unsigned(low));
+}
+inline int __ffs(unsigned bits) { return __builtin_ffs(bits); }
+inline float __fdividef(float a, float b) { return a * (1 / b); }
+inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
+  return (unsigned __int128)a * b >> 64;
+}
+inline double normcdf(double x) { return erfc(-x * M_SQRT1_2) / 2; }
+// Newton's method on the logarithm, which is concave, from below the root.
+inline double normcdfinv(double p) {
+  if (p > 0.5) return -normcdfinv(1 - p);
+  double x = -sqrt(-2 * log(p));
+  for (double step = 1; p > 0 && fabs(step) > 1e-9; x -= step)
+    step = log(normcdf(x) / p) * normcdf(x) * exp(x * x / 2) * sqrt(2 * M_PI);
+  return x;
+}

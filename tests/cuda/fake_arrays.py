@@ -3,6 +3,7 @@
 import inspect
 import operator
 import re
+import threading
 import weakref
 from types import SimpleNamespace
 
@@ -10,23 +11,39 @@ import cupy as real
 import numpy as np
 
 
+class _OfThread(threading.local):
+    def __init__(self):
+        self.device, self.streams = 0, {}
+
+
 class Machine:
     """The state of the pretend GPUs. Tests change the limits and read the logs."""
 
     def __init__(self):
-        self.device_count, self.device, self.multiprocessors = 2, 0, 2
+        self.device_count, self.multiprocessors, self.thread = 2, 2, _OfThread()
         self.shared_limit, self.memory, self.used = 64 * 1024, 2**30, 0
+        self.pinned_memory, self.pinned = 2**30, 0
         self.reported_free = None  # another process may take memory after we have asked
         self.watchdog, self.milliseconds_per_launch = False, 1.0
-        self.current_streams = {}
-        self.pointers = weakref.WeakValueDictionary()
+        self.launches_until_fault, self.fault = None, None
+        self.pointers, self.queues = weakref.WeakValueDictionary(), weakref.WeakSet()
         self.uploads, self.downloads, self.launches, self.refusals = [], [], [], 0
+        self.compiles, self.kernels_behind_a_solve = [], 0
+        self.violations = []  # what would corrupt memory on a device; every test must end with none
+
+    device = property(lambda self: self.thread.device)
+    current_streams = property(lambda self: self.thread.streams)
 
     def stream(self):
         return self.current_streams.setdefault(self.device, Queue())
 
     def release(self, size):
         self.used -= size
+
+    def check_alive(self):
+        """A kernel's fault is sticky: every later call raises it again."""
+        if self.fault:
+            raise real.cuda.runtime.CUDARuntimeError(self.fault)
 
 
 machine = Machine()
@@ -36,11 +53,25 @@ class Queue:
     """Copies and launches run only when something waits for them, so a missing wait shows."""
 
     def __init__(self):
-        self.pending, self.device_id = [], machine.device
+        self.pending, self.device_id, self.solves = [], machine.device, 0
+        machine.queues.add(self)
+
+    def enqueue(self, work, buffers):
+        """Freeing one of `buffers` before `work` has run is a violation."""
+        log = machine.violations
+        guards = [weakref.finalize(own, log.append, "freed while in use") for own in buffers]
+
+        def run():
+            if all([guard.detach() for guard in guards]) and not machine.fault:  # noqa: C419
+                work()
+
+        self.pending.append(run)
 
     def synchronize(self):
         while self.pending:
             self.pending.pop(0)()
+        self.solves = 0
+        machine.check_alive()
 
 
 def check_keywords(original, keywords):
@@ -82,7 +113,10 @@ def on_device(function, original=None):
             check_keywords(original, keywords)
         machine.stream().synchronize()
         with np.errstate(all="ignore"):
-            return wrap(function(*unwrap(arguments), **{k: unwrap(v) for k, v in keywords.items()}))
+            result = function(*unwrap(arguments), **{k: unwrap(v) for k, v in keywords.items()})
+        if getattr(result, "base", None) is None:  # not a view, so a kernel made it
+            machine.kernels_behind_a_solve += any(own.solves for own in list(machine.queues))
+        return wrap(result)
 
     return call
 
@@ -91,6 +125,7 @@ class ndarray:
     __array_ufunc__ = None
 
     def __init__(self, host):
+        machine.check_alive()
         self._host, self.device = host, SimpleNamespace(id=machine.device)
         if host.base is None:
             if machine.used + host.nbytes > machine.memory:
@@ -104,6 +139,7 @@ class ndarray:
 
     @property
     def data(self):
+        assert self.device.id == machine.device, "a pointer into another GPU's memory"
         owner = self._host if self._host.base is None else self._host.base
         machine.pointers[self._host.ctypes.data] = owner
         return SimpleNamespace(ptr=self._host.ctypes.data if self._host.size else 0)
@@ -117,7 +153,7 @@ class ndarray:
         return lambda *arguments, **keywords: method(self, *arguments, **keywords)
 
     def get(self):
-        machine.stream().synchronize()
+        machine.current_streams.get(self.device.id, machine.stream()).synchronize()
         machine.downloads.append(self._host.nbytes)
         return self._host.copy()
 
@@ -126,7 +162,7 @@ class ndarray:
         assert getattr(array, "pinned", False), "a copy from pageable memory does not overlap"
         machine.uploads.append(array.nbytes)
         source, target = weakref.ref(array), self._host
-        stream.pending.append(lambda: np.copyto(target, source()))
+        stream.enqueue(lambda: np.copyto(target, source()), [array])
 
     def __len__(self):
         return len(self._host)
@@ -168,7 +204,24 @@ def asarray(value, dtype=None):
         return value if dtype is None else value.astype(dtype, copy=False)
     host = np.array(value._host if isinstance(value, ndarray) else value, dtype)
     machine.uploads.append(host.nbytes)
-    return ndarray(host)
+    array = empty(host.shape, host.dtype)
+    target = weakref.ref(
+        array._host
+    )  # the copy is on the current stream, and no other waits for it
+    machine.stream().pending.append(lambda: target() is None or np.copyto(target(), host))
+    return array
+
+
+def ascontiguousarray(array, dtype=None):
+    """As in CuPy, an array that needs no change comes back as it is, even from another GPU."""
+    if array.flags.c_contiguous and dtype in (None, array.dtype):
+        return array
+    return on_device(np.ascontiguousarray)(array, dtype)
+
+
+def zeros(shape, dtype=float):
+    """A memset, not a kernel."""
+    return ndarray(np.zeros(shape, dtype))
 
 
 def empty(shape, dtype=float):

@@ -16,6 +16,7 @@ from tests.cuda import emulation, fake_arrays
 from tests.cuda.fake_arrays import Queue, check_keywords, machine, ndarray
 
 DEFAULT_SHARED_LIMIT = 48 * 1024
+NO_MEMORY, ILLEGAL_ADDRESS = 2, 700
 
 
 class Device:
@@ -25,11 +26,11 @@ class Device:
 
     def __enter__(self):
         self._outer.append(machine.device)
-        machine.device = self.id
+        machine.thread.device = self.id
         return self
 
     def __exit__(self, *error):
-        machine.device = self._outer.pop()
+        machine.thread.device = self._outer.pop()
 
     @property
     def mem_info(self):
@@ -62,8 +63,9 @@ class Stream(Queue):
 
 
 def get_current_stream():
-    if not isinstance(machine.stream(), Stream):
+    if not isinstance(earlier := machine.stream(), Stream):
         machine.current_streams[machine.device] = Stream()
+        machine.stream().pending = earlier.pending
     return machine.stream()
 
 
@@ -79,7 +81,7 @@ def get_elapsed_time(start, end):
     return machine.milliseconds_per_launch
 
 
-def _pack(argument):
+def pack(argument):
     """The type code and the bytes of a kernel argument, as CuPy passes it."""
     if isinstance(argument, ndarray):
         assert argument.flags.c_contiguous, "a kernel gets a bare pointer, without strides"
@@ -100,7 +102,8 @@ def _addresses(packed):
 class RawKernel:
     def __init__(self, library, name):
         self._library, self.name = library, name
-        self.kernel = SimpleNamespace(ptr=id(self))
+        self.kernel, self._occupancy_of = SimpleNamespace(ptr=id(self)), None
+        _kernels[id(self)] = self
         self._shared_limit = DEFAULT_SHARED_LIMIT
 
     def _allow_shared(self, size):
@@ -113,29 +116,48 @@ class RawKernel:
         (blocks,), (threads,), stream = grid, block, get_current_stream()
         assert blocks > 0 and 0 < threads <= 1024, "invalid launch configuration"
         assert shared_mem <= self._shared_limit, "CUDA_ERROR_INVALID_VALUE: too much shared memory"
-        packed = [_pack(argument) for argument in args]
+        packed = [pack(argument) for argument in args]
         given = [code for code, _ in packed]
         expected = emulation.signature(self._library, self.name)
         if given != expected:
             raise TypeError(f"{self.name} takes {expected}, and was passed {given}")
         assert all(at in machine.pointers for at in _addresses(packed)), "not a device pointer"
-        owners = [weakref.ref(machine.pointers[at]) for at in _addresses(packed)]
+        machine.check_alive()
         if self.name == "solve_batch":
+            assert self._occupancy_of == (threads, shared_mem), "sized for another kind of launch"
+            stream.solves += 1
             count = struct.unpack_from("q", packed[0][1])[0]
             launch = {"count": count, "lanes": threads, "shared": shared_mem, "stream": stream}
             machine.launches.append(SimpleNamespace(**launch, device=machine.device))
 
         def run():
-            assert all(owner() is not None for owner in owners), "freed before the kernel ran"
+            if self.name == "solve_batch" and machine.launches_until_fault is not None:
+                machine.launches_until_fault -= 1
+                if machine.launches_until_fault < 0:
+                    machine.fault = ILLEGAL_ADDRESS
+                    return
             arguments = [data for _, data in packed]
             emulation.launch(self._library, self.name, arguments, blocks, threads, shared_mem)
 
-        stream.pending.append(run)
+        stream.enqueue(run, [machine.pointers[at] for at in _addresses(packed)])
+
+
+_kernels = weakref.WeakValueDictionary()
+
+
+def occupancy(function, block_size, shared_bytes):
+    assert function in _kernels, "CUDA_ERROR_INVALID_HANDLE"
+    _kernels[function]._occupancy_of = block_size, shared_bytes
+    return int(shared_bytes <= _kernels[function].max_dynamic_shared_size_bytes)
 
 
 class RawModule:
     def __init__(self, *, code, options):
         self._code, self._options = code, options
+
+    def compile(self):
+        machine.compiles.append(self._options)
+        emulation.build(self._code, self._options)
 
     def get_function(self, name):
         return RawKernel(emulation.build(self._code, self._options), name)
@@ -143,6 +165,16 @@ class RawModule:
 
 class _Pinned(np.ndarray):
     pinned = True
+
+
+def empty_pinned(shape, dtype):
+    array, pool = _Pinned(shape, dtype), vars(machine)
+    if machine.pinned + array.nbytes > machine.pinned_memory:
+        machine.refusals += 1
+        raise real.cuda.runtime.CUDARuntimeError(NO_MEMORY)
+    machine.pinned += array.nbytes
+    weakref.finalize(array, lambda size: pool.update(pinned=pool["pinned"] - size), array.nbytes)
+    return array
 
 
 def _mirror(original, **members):
@@ -163,12 +195,16 @@ check_keywords(real.RawKernel.__call__, ["shared_mem"])
 assert all(hasattr(real.RawKernel, name) for name in ("kernel", "max_dynamic_shared_size_bytes"))
 
 _pool = _mirror(real.cuda.MemoryPool, free_bytes=lambda: 0, free_all_blocks=lambda: None)
-cupyx = _mirror(real_cupyx, empty_pinned=lambda shape, dtype: _Pinned(shape, dtype))
+_pinned_pool = _mirror(real.cuda.PinnedMemoryPool, free_all_blocks=lambda: None)
+cupyx = _mirror(real_cupyx, empty_pinned=empty_pinned)
 cupy = _mirror(
     real,
     ndarray=ndarray,
     asarray=fake_arrays.asarray,
+    ascontiguousarray=fake_arrays.ascontiguousarray,
     empty=fake_arrays.empty,
+    zeros=fake_arrays.zeros,
+    get_default_pinned_memory_pool=lambda: _pinned_pool,
     from_dlpack=lambda exporter: exporter.__dlpack__(),
     get_default_memory_pool=lambda: _pool,
     RawModule=RawModule,
@@ -180,7 +216,11 @@ cupy = _mirror(
         get_current_stream=get_current_stream,
         get_elapsed_time=get_elapsed_time,
         memory=_mirror(real.cuda.memory, OutOfMemoryError=real.cuda.memory.OutOfMemoryError),
-        driver=_mirror(real.cuda.driver, occupancyMaxActiveBlocksPerMultiprocessor=lambda *_: 1),
+        driver=_mirror(
+            real.cuda.driver,
+            CUDADriverError=real.cuda.driver.CUDADriverError,
+            occupancyMaxActiveBlocksPerMultiprocessor=occupancy,
+        ),
         runtime=_mirror(
             real.cuda.runtime,
             CUDARuntimeError=real.cuda.runtime.CUDARuntimeError,

@@ -5,23 +5,28 @@ import pytest
 
 import gpu_ctp
 from bench.hard_kinds import KINDS
+from bench.network_kinds import NETWORK_KINDS, totals
+from bench.whole_soak import draw_case, wrong_plans
 from gpu_ctp import InputError, Status
+from gpu_ctp._backends import driver
 from gpu_ctp._backends.exact import rescue
 from gpu_ctp._backends.fused import device_source
-from gpu_ctp._model.families import FAMILIES, draw
+from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 from tests.checks import assert_proved
 from tests.solver.hard_cases import CASES, COST, MARGINS, with_cost
 
-SHAPE = COST.shape  # also the self-test's, which saves compiling
+SHAPE = COST.shape
 
 
-@pytest.fixture(params=["warp", "block", "global memory", "cupy"])
+@pytest.fixture(params=["warp", "block", "global screen", "global memory", "cupy"])
 def backend(request, machine, monkeypatch):
     if request.param == "block":
-        monkeypatch.setattr(device_source, "WARP_CELLS", 0)
+        monkeypatch.setattr(device_source, "WARP_PLACES", 0)
+    if request.param == "global screen":
+        monkeypatch.setattr(device_source, "SHARED_SCREEN_BYTES", 0)
     if request.param == "global memory":
         machine.shared_limit = 1024
     yield "cupy" if request.param == "cupy" else "cuda"
@@ -56,11 +61,55 @@ def test_families(agrees, no_rescue, family):
     agrees(draw(family, SHAPE, 3))
 
 
+@pytest.mark.parametrize("family", NETWORK_FAMILIES)
+def test_network_families(agrees, no_rescue, family):
+    agrees(draw(family, SHAPE, 3))
+
+
+def test_limits_minimums_and_missing_lines(agrees, no_rescue):
+    """One structure, so one build, with every status."""
+    rng, full = np.random.default_rng(0), (5, *SHAPE)
+    plan, cost = rng.integers(1, 4, full) * 1.0, rng.integers(1, 9, full) * 1.0
+    capacity, minimum = plan + 2, plan * rng.choice([0, 0.5, 1], full)
+    limits = [
+        {"axes": (3, 0), "quantity": totals(plan, (3, 0)), "where": np.eye(2, 3) == 0},
+        {"axes": (1, 2), "quantity": totals(plan, (1, 2)), "sense": ">=", "shortfall_cost": 4},
+        {"axes": (), "quantity": totals(plan, ()) + 1, "sense": ">="},
+    ]
+    minimum[1, 0, 0, 0, 0], limits[0]["quantity"][2] = 99, 1000
+    cost[3, 0, 0, 0, 0], capacity[3, 0, 0, 0, 0] = -1, np.inf
+    problem = {
+        "cost": cost,
+        "margins": [None] * 4,
+        "capacity": capacity,
+        "minimum": minimum,
+        "limits": limits,
+    }
+    solution = agrees(problem)
+    assert solution.status.tolist() == [0, 1, 1, 2, 0]
+    agrees(problem, warm_start=gpu_ctp.solve(**problem, backend="cpu")[4])
+
+
+@pytest.mark.parametrize("kind", ["disturbed limits", "rounded pairs", "few shared routes"])
+@pytest.mark.parametrize("backend", ["warp", "cupy"], indirect=True)
+def test_network_kinds(agrees, kind):
+    agrees(NETWORK_KINDS[kind](np.random.default_rng(4), (4, *SHAPE)).problem)
+
+
+@pytest.mark.parametrize("family", ["lanes", "sparse"])
+def test_a_route_list_with_more_lines_than_lanes(machine, no_rescue, family):
+    problem = draw(family, (5, 6, 3, 3) if family == "lanes" else (8, 9, 8, 9), 1)
+    problem |= {"cost": problem["cost"][0]}
+    ours = gpu_ctp.solve(**problem, backend="cuda")
+    assert_proved(problem, ours)
+    assert ours.objective == pytest.approx(gpu_ctp.solve(**problem, backend="cpu").objective)
+
+
 def test_every_status(agrees, no_rescue):
     names = "base", "unbounded", "just too tight", "totals differ", "closed source"
     seen = {agrees(CASES[name][0]).status for name in names}
     seen.add(agrees(CASES["binding capacity"][0], max_iterations=1).status)
-    assert seen == set(Status) - {Status.NUMERICAL_ERROR}
+    assert seen == set(Status) - {Status.NUMERICAL_ERROR, Status.FEASIBLE}
 
 
 def test_what_the_device_cannot_prove(agrees):
@@ -124,7 +173,7 @@ def test_stress_factors_are_applied_on_the_device(backend, no_rescue):
     np.testing.assert_allclose(ours, host, atol=1e-12)
 
 
-@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 34, 2, 3, 6), 128)])
+@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 60, 2, 2, 2), 128)])
 @pytest.mark.parametrize("method", ["dual", "vogel4"])
 def test_more_lines_and_cells_than_lanes(machine, no_rescue, shape, lanes, method):
     problem = draw("loose", shape, 1)
@@ -142,10 +191,31 @@ def test_the_working_set(machine, no_rescue, costs_move):
     assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda", warm_start=anchor))
 
 
-@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 34, 2, 3, 6), 128)])
+@pytest.mark.parametrize(("shape", "lanes"), [((5, 5, 6, 6), 32), ((2, 60, 2, 2, 2), 128)])
 def test_the_ramp_guesses_as_well_as_on_the_host(machine, no_rescue, shape, lanes):
     problem = draw("tight", shape, 1)
     ours, host = (gpu_ctp.solve(**problem, backend=own) for own in ("cuda", "cpu"))
     assert_proved(problem, ours)
     assert ours.iterations[0] == pytest.approx(host.iterations[0], rel=0.2)
     assert machine.launches[-1].lanes == lanes
+
+
+@pytest.mark.parametrize(
+    "name", ["loose", "tight", "degenerate", "mixed senses", "lanes", "random limits"]
+)
+@pytest.mark.parametrize("backend", ["warp", "block"], indirect=True)
+def test_whole_numbers(backend, monkeypatch, name):
+    problem = draw_case(name, np.random.default_rng(1), (3, 3, 3, 2), 6).problem
+    host = gpu_ctp.solve(**problem, backend="cpu")
+    monkeypatch.setattr(driver.choice, "host_backend", lambda: "nothing may be handed over")
+    ours = gpu_ctp.solve(**problem, backend=backend)
+    np.testing.assert_array_equal(ours.status, host.status)
+    np.testing.assert_allclose(ours.objective, host.objective, 2e-9)
+    assert wrong_plans(problem, ours) == []
+
+
+def test_a_long_search_ends_on_the_host(machine, monkeypatch):
+    monkeypatch.setattr(driver, "GPU_NODES", 1)
+    problem = draw_whole("loose", (3, 3, 3, 2), 12)
+    ours, host = (gpu_ctp.solve(**problem, backend=own) for own in ("cuda", "cpu"))
+    assert host.nodes.max() > 1 and ours.objective.tolist() == host.objective.tolist()

@@ -5,7 +5,7 @@ import pytest
 
 import gpu_ctp
 from gpu_ctp import BackendError, InputError
-from gpu_ctp._backends import choice, gpu
+from gpu_ctp._backends import forecast, gpu
 from gpu_ctp._backends.fused import device_kernel, device_source
 from gpu_ctp._model.families import draw
 from tests.checks import assert_same_bits
@@ -20,6 +20,12 @@ def solve(**options):
         solution.objective, gpu_ctp.solve(**PROBLEM, backend="cpu").objective
     )
     return solution
+
+
+@pytest.fixture
+def gpu_is_sooner(monkeypatch):
+    monkeypatch.setattr(forecast, "LEAST_PROBLEMS", 0)
+    monkeypatch.setattr(forecast, "gpu_is_sooner", lambda *_: True)
 
 
 def test_shared_arrays_are_uploaded_once_and_streams_alternate(machine):
@@ -46,7 +52,7 @@ def test_chunks_are_sized_to_free_memory(machine):
 
 
 @pytest.mark.parametrize(
-    ("backend", "memory"), [("cuda", 13_000), ("cuda", 8_000), ("cupy", 70_000)]
+    ("backend", "memory"), [("cuda", 13_000), ("cuda", 9_000), ("cupy", 70_000)]
 )
 def test_chunks_are_halved_when_memory_runs_out(machine, backend, memory):
     whole = solve(backend=backend)
@@ -61,6 +67,66 @@ def test_no_memory_at_all_is_a_backend_error(machine):
         solve()
 
 
+def test_chunks_are_halved_when_pinned_memory_runs_out(machine):
+    """Each refusal comes after the costs were sent, whose buffer must outlive that copy."""
+    whole, machine.pinned_memory = solve(), int(PROBLEM["cost"].nbytes * 1.1)
+    assert_same_bits(solve(), whole)
+    assert machine.refusals > 0
+    machine.pinned_memory = 0
+    with pytest.raises(BackendError, match="to pin on the host"):
+        solve()
+
+
+def test_an_interrupted_call_waits_for_its_launches(machine):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    machine.watchdog = True
+    with pytest.raises(KeyboardInterrupt):
+        solve(progress=interrupt)
+    assert len(machine.launches) > 1 and not any(own.stream.pending for own in machine.launches)
+
+
+def test_after_a_kernel_fault_auto_falls_back_and_stays_off_the_device(machine, gpu_is_sooner):
+    machine.watchdog, machine.launches_until_fault = True, 1
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="cudaErrorIllegalAddress"):
+            assert solve(backend="auto").backend == "cpu"
+        machine.fault, machine.launches_until_fault = None, None  # the next call must not even try
+    with pytest.raises(BackendError, match="the GPU failed"):
+        solve()
+
+
+def test_a_fault_does_not_hide_the_error_that_ended_the_call(machine):
+    def interrupt(done, total):
+        machine.launches_until_fault = 0
+        raise KeyboardInterrupt
+
+    machine.watchdog = True
+    with pytest.raises(KeyboardInterrupt):
+        solve(progress=interrupt)
+
+
+def test_collecting_results_launches_no_kernel_behind_the_other_stream(machine):
+    machine.watchdog = True
+    solve()
+    assert len(machine.launches) > 2 and machine.kernels_behind_a_solve == 0
+
+
+def test_a_warm_start_from_another_gpu(cupy, machine):
+    def solve_on(device, **options):
+        with cupy.cuda.Device(device):
+            problem = PROBLEM | {"cost": cupy.asarray(PROBLEM["cost"])}
+            return gpu_ctp.solve(**problem, backend="cuda", **options)
+
+    assert not solve_on(0, warm_start=solve_on(1)).iterations.get().any()
+
+
+def test_a_workspace_past_48_kib_opts_in_to_more_shared_memory(machine):
+    gpu_ctp.solve(**draw("loose", (2, 70, 2, 2), 1), backend="cuda", max_iterations=1)
+    assert 48 * 1024 < machine.launches[-1].shared <= machine.shared_limit
+
+
 def test_several_devices_share_a_batch(machine):
     assert_same_bits(solve(device=[0, 1]), solve(device=1))
     assert [launch.device for launch in machine.launches] == [0, 1, 1]
@@ -69,7 +135,9 @@ def test_several_devices_share_a_batch(machine):
 
 
 @pytest.mark.parametrize("backend", ["auto", "cupy"])
-def test_device_input_stays_on_its_device_and_the_caller_s_stream(cupy, machine, backend):
+def test_device_input_stays_on_its_device_and_the_caller_s_stream(
+    cupy, machine, gpu_is_sooner, backend
+):
     class Tensor:
         def __dlpack_device__(self):
             return 2, 1
@@ -81,6 +149,7 @@ def test_device_input_stays_on_its_device_and_the_caller_s_stream(cupy, machine,
         stream = cupy.cuda.Stream(non_blocking=True)
         cost = cupy.empty(PROBLEM["cost"].shape, np.float32)[..., ::-1]
         margins = [cupy.asarray(own, np.int32) for own in PROBLEM["margins"]]
+        cupy.cuda.get_current_stream().synchronize()
         # Only work on this stream sees the costs.
         stream.pending.append(lambda: np.copyto(cost._host, PROBLEM["cost"]))
         with stream:
@@ -108,9 +177,8 @@ def test_a_host_backend_returns_device_input_to_the_device(cupy, machine):
 def edit_source(cupy, monkeypatch):
     def edit(old, new):
         assert device_source.source().count(old) == 1
-        monkeypatch.setattr(
-            device_kernel, "source", lambda: device_source.source().replace(old, new)
-        )
+        changed = device_source.source().replace(old, new)
+        monkeypatch.setattr(device_kernel, "source", lambda entry: changed)
         monkeypatch.setattr(gpu, "_self_tests", {})
 
     return edit
@@ -119,20 +187,19 @@ def edit_source(cupy, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("? s.objective :", "? 1.001 * s.objective :", "failed its self-test"),
-        ("constexpr int kRounds", "nonsense kRounds", "compiling the kernel failed"),
+        ("kOptimal ? objective :", "kOptimal ? 1.001 * objective :", "failed its self-test"),
+        ("kAllLanes = 0xffffffffu", "kAllLanes = 0x0000ffffu", "a mask left some out"),
+        ("constexpr int kGroup", "nonsense kGroup", "compiling the kernel failed"),
         ("measure_workspace(long long* bytes)", "measure_workspace(int* bytes)", "was passed"),
     ],
-    ids=["wrong answer", "failed compile", "wrong argument type"],
+    ids=["wrong answer", "half a warp", "failed compile", "wrong argument type"],
 )
 def test_a_faulty_device_raises_by_name_and_warns_under_auto(
-    edit_source, monkeypatch, old, new, message
+    edit_source, gpu_is_sooner, old, new, message
 ):
     edit_source(old, new)
     with pytest.raises(BackendError, match=message):
         solve()
-    monkeypatch.setattr(choice, "GPU_CELLS", 0)
-    monkeypatch.setattr(choice, "GPU_PROBLEMS", 0)
     with pytest.warns(UserWarning, match=message):
         assert solve(backend="auto").backend == "cpu"
 

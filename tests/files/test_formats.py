@@ -111,7 +111,7 @@ def test_names_stay_text_in_csv_and_workbooks():
     assert set(pl.read_csv("plan.csv")["from"]) == {"'=1+1", "[red]x"}
     gpu_ctp.save_solution(solution, "plan.xlsx")
     book = openpyxl.load_workbook("plan.xlsx")
-    assert book.sheetnames == ["shipments", "lines", "full_routes", "summary"]
+    assert book.sheetnames == ["summary", "shipments", "lines", "full_routes"]
     assert (book["shipments"]["A2"].value, book["shipments"]["A2"].data_type) == ("=1+1", "s")
     gpu_ctp.save_solution(solution, "plan.parquet")
     assert pl.read_parquet("plan.parquet").equals(solution.shipments())
@@ -160,7 +160,7 @@ def test_json_nulls_other_keys_and_typos():
         (f'{{{SMALL}, "capacity": [["1", null]]}}', "capacity holds values that are not real"),
         (f'{{{SMALL}, "capacity": [[1, "n/a"]]}}', r"such as 'n/a' at \(0, 1\)"),
         (f'{{{SMALL}, "axis_names": ["a", 1], "axis_members": {{"a": []}}}}', "axis_names must"),
-        (f'{{{SMALL}, "gpu_ctp_model": 2}}', "upgrade gpu-ctp"),
+        (f'{{{SMALL}, "gpu_ctp_model": 99}}', "upgrade gpu-ctp"),
         (f'[{{{SMALL}}}, {{{SMALL}, "capacity": -1}}]', "problem 1: capacity is -1"),
     ],
     ids=range(13),

@@ -6,8 +6,28 @@ from math import inf
 import numpy as np
 
 
-def exact_answer(cost, margins, capacity, senses, shortfall_cost):
+def lines_of(shape, margins, senses, shortfall_cost, limits):
+    """Each line's axes, members, quantity, sense and price."""
+    for axis, margin in enumerate(margins or ()):
+        for member, amount in enumerate(() if margin is None else margin):
+            yield (axis,), (member,), amount, senses[axis], shortfall_cost[axis]
+    for limit in limits:
+        sizes = [shape[axis] for axis in limit["axes"]]
+        keys = {"where": True, "quantity": None, "sense": "==", "shortfall_cost": None}
+        arrays = [
+            np.broadcast_to(np.array(limit.get(k, v), object), sizes) for k, v in keys.items()
+        ]
+        for members in np.ndindex(*sizes):
+            exists, *rest = (array[members] for array in arrays)
+            if exists:
+                yield limit["axes"], members, *rest
+
+
+def exact_answer(cost, margins, capacity, senses=None, shortfall_cost=None, limits=(), minimum=0):
     """The status name, and the objective or None."""
+    minimum = np.broadcast_to(minimum, cost.shape)
+    if (minimum[cost == inf] > 0).any():
+        return "INFEASIBLE", None
     cells = [cell for cell in np.ndindex(cost.shape) if cost[cell] < inf]
     prices, rows = [cost[cell] for cell in cells], []
 
@@ -15,15 +35,17 @@ def exact_answer(cost, margins, capacity, senses, shortfall_cost):
         prices.append(price)
         return len(prices) - 1
 
-    for axis, margin in enumerate(margins):
-        for member, amount in enumerate(margin):
-            row = {column: 1 for column, cell in enumerate(cells) if cell[axis] == member}
-            if senses[axis] != "==":
-                row[extra(0)] = 1 if senses[axis] == "<=" else -1
-            if senses[axis] != "<=" and shortfall_cost[axis] is not None:
-                row[extra(shortfall_cost[axis])] = 1
-            rows.append((row, amount))
+    for axes, members, amount, sense, price in lines_of(
+        cost.shape, margins, senses, shortfall_cost, limits
+    ):
+        row = {i: 1 for i, cell in enumerate(cells) if tuple(cell[a] for a in axes) == members}
+        if sense != "==":
+            row[extra(0)] = 1 if sense == "<=" else -1
+        if sense != "<=" and price is not None:
+            row[extra(price)] = 1
+        rows.append((row, amount))
     rows += [({i: 1, extra(0): 1}, capacity[c]) for i, c in enumerate(cells) if capacity[c] < inf]
+    rows += [({i: 1, extra(0): -1}, minimum[c]) for i, c in enumerate(cells) if minimum[c] > 0]
 
     width = len(prices)
     table = [[Fraction(row.get(j, 0)) for j in range(width)] + [Fraction(b)] for row, b in rows]

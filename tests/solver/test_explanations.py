@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,69 @@ def test_a_batch_s_tables_add_up_to_its_objectives():
     np.testing.assert_allclose(totals["cost"], solution.objective[optimal])
     used = solution.lines().filter(axis="axis_0")["used"]
     np.testing.assert_allclose(used, solution.plan()[optimal].sum((2, 3, 4)).ravel(), atol=1e-9)
+
+
+def test_a_degenerate_saving_is_solved_again_and_marked(faults, cli):
+    solution = gpu_ctp.read_model("degenerate").solve()
+    assert "on any single route would not save anything" in solution.explain()
+    routes = solution.full_routes(notes=True)
+    assert set(routes.filter(routes["saving"] > 0)["price_note"]) == {"bound"}
+    assert "* Bound: the plan is degenerate" in cli("solve", "degenerate").stdout
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_statement_about_a_price_is_true_on_degenerate_models(seed):
+    rng, step = np.random.default_rng(seed), 2.0**-12
+    cost, capacity = rng.integers(1, 9, (3, 3, 2)), rng.integers(1, 4, (3, 3, 2)) * 10.0
+    margins = [rng.integers(4, 8, 3) * 10.0, rng.integers(2, 5, 3) * 10.0, np.full(2, 60.0)]
+    senses = ["<=", "==", "<="]
+    base = gpu_ctp.solve(cost, margins, capacity, senses=senses)
+
+    def saved(members, amount):
+        wider = capacity.copy()
+        wider[tuple(map(int, members))] += amount
+        return base.objective - gpu_ctp.solve(cost, margins, wider, senses=senses).objective
+
+    for *members, _, saving, note in base.full_routes(notes=True).rows():
+        assert saved(members, step) / step <= saving + 1e-6
+        assert note or saved(members, step) / step == pytest.approx(saving, abs=1e-6)
+    best = max((saved(row[:3], 1) for row in base.full_routes().rows()), default=0)
+    claims = re.findall(r"would save most on .*: ([\d.]+)\.", base.explain())
+    assert [float(own) for own in claims] == ([pytest.approx(best)] if best > 1e-9 else [])
+
+    lines = base.lines(notes=True)
+    for sign in 1, -1:
+        nudged = np.split(np.hstack(margins) + sign * step * np.eye(8), [3, 6], axis=1)
+        slopes = (
+            sign
+            * (gpu_ctp.solve(cost, nudged, capacity, senses=senses).objective - base.objective)
+            / step
+        )
+        is_exact = lines["price_note"].is_null().to_numpy()
+        np.testing.assert_allclose(
+            lines["shadow_price"].to_numpy()[is_exact], slopes[is_exact], atol=1e-6
+        )
+
+
+def test_a_line_that_cannot_move_alone_is_marked():
+    notes = gpu_ctp.solve([[4, 6], [5, 3]], [[30, 20], [25, 25]]).lines(notes=True)["price_note"]
+    assert notes.to_list() == ["tied"] * 4
+
+
+def freight_without_rail(**changes):
+    model = gpu_ctp.read_model(gpu_ctp.write_example("freight"))
+    arguments = model.arguments() | changes
+    arguments["capacity"][:, :, 1] = 0
+    return Model(**arguments, axes=model.axes).solve()
+
+
+def test_an_undelivered_unit_is_counted_once(workdir):
+    solution = freight_without_rail()
+    assert solution.least_shortfall() == pytest.approx(800)
+    assert "feasible is 800, with each unit counted once" in solution.explain()
+
+
+def test_a_price_on_one_axis_alone_points_to_the_other(workdir):
+    text = freight_without_rail(shortfall_cost=[None, 100, None, None]).explain()
+    assert "Give product a shortfall_cost too" in text
+    assert freight_without_rail(shortfall_cost=[None, 100, None, 0]).status == 0

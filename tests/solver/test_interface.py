@@ -7,6 +7,7 @@ import pytest
 import gpu_ctp
 from gpu_ctp import BackendError, InputError, Status
 from gpu_ctp._backends.choice import why_unavailable
+from gpu_ctp._backends.fused.cpu import _idle_pools
 from gpu_ctp._model.families import draw
 from tests.checks import EXAMPLE_2026
 from tests.solver.hard_cases import COST, MARGINS, case, with_cost
@@ -71,6 +72,7 @@ def test_shared_arguments_are_not_copied_per_problem(needs_kernel):
     problem["cost"] = np.broadcast_to(problem["cost"], (4000, 8, 8, 8, 8))
     tracemalloc.start()
     solution = gpu_ctp.solve(**problem, backend="cpu", threads=1)
+    _idle_pools.clear()  # scratch space of a fixed size, which waits for the next call
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     one_dense_copy = problem["cost"].size * 8
@@ -132,7 +134,7 @@ def test_bad_numbers_are_named(solve, problem, message):
         (case(COST.astype(str)), "not real numbers"),
         (case(COST * 1j), "not real numbers"),
         (case(np.ma.masked_less(COST, 3)), "masked"),
-        (case(margins=None), "margins needs a list"),
+        (case(margins=None), "give margins or limits"),
         (case(margins=[1, 2, 3, 4]), r"margins\[0\] has shape"),
         (case(np.empty((0, 2)), [[], [1, 1]]), "at least one member"),
         (case([COST] * 2, capacity=[COST] * 3), "capacity has 3 problems but cost has 2"),
@@ -158,7 +160,7 @@ def test_malformed_arguments_are_named(problem, message):
         gpu_ctp.solve(**problem)
 
 
-@pytest.mark.parametrize("shape", [(1,) * 9, (1000, 25), (250, 250, 250), (100,) * 8])
+@pytest.mark.parametrize("shape", [(1,) * 9, (4072, 25), (250, 250, 250), (100,) * 8])
 def test_input_past_the_limits_is_refused_before_any_large_allocation(shape):
     tracemalloc.start()
     with pytest.raises(InputError, match=r"limit|2 to 8"):

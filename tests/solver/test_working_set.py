@@ -16,7 +16,7 @@ SHAPE = (8, 9, 8, 8)
 def changes_nothing(needs_kernel, monkeypatch):
     def check(problem, **options):
         within = gpu_ctp.solve(**problem, **options, backend="cpu")
-        monkeypatch.setattr(arguments, "USE_WORKING_SET", False)
+        monkeypatch.setattr(arguments, "MAY_SKIP_CELLS", False)
         assert_same_bits(within, gpu_ctp.solve(**problem, **options, backend="cpu"))
         assert_proved(problem, within)
         return within

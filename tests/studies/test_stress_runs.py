@@ -71,7 +71,7 @@ def test_a_full_disk_or_ctrl_c_keeps_the_finished_chunks(monkeypatch, failure):
         patch.setattr(os, "fsync", fsync)
         gpu_ctp.run_stress("stress.toml", samples=1024, chunk_size=256, out="run")
     solved, solve = [], Job.solve
-    monkeypatch.setattr(Job, "solve", lambda job, rows: solved.append(rows) or solve(job, rows))
+    monkeypatch.setattr(Job, "solve", lambda job, rows, _: solved.append(rows) or solve(job, rows))
     resumed = gpu_ctp.run_stress("stress.toml", samples=1024, out="run")
     assert solved == [slice(512, 1024)]
     assert_identical(resumed, gpu_ctp.run_stress("stress.toml", samples=1024))
@@ -158,5 +158,5 @@ def test_the_report_is_self_contained_and_names_stay_text():
     html = gpu_ctp.run_stress(
         {"samples": 300, "shock": [shock]}, model, out="run"
     ).report.read_text("utf-8")
-    assert html.count("<svg") == 3 and "&lt;script&gt;alert('$x$')" in html
+    assert html.count("<svg") == 4 and "&lt;script&gt;alert(&#39;$x$&#39;)" in html
     assert not any(word in html for word in ("<script", "src=", 'href="http', "@import"))

@@ -1,0 +1,73 @@
+"""No command destroys a model, or a file that it did not write, unless told to."""
+
+from pathlib import Path
+
+import pytest
+
+import gpu_ctp
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "export stress.toml depots --sample 3",
+        "export depots m.xlsx",
+        "export depots notes.mps",
+        "solve depots --out m.xlsx",
+        "solve depots --out m.json",
+        "solve depots --out changes.csv",
+        "solve depots --out mine.csv",
+        "scenarios depots --each-outage source --out m.xlsx",
+        "generate m.json --batch 2",
+    ],
+)
+def test_it_takes_overwrite_to_replace_these(cli, command):
+    for path in "m.xlsx", "m.json":
+        gpu_ctp.write_model(gpu_ctp.read_model("network"), path)
+    for path in "mine-lines.csv", "notes.mps":
+        Path(path).write_text("my own\n")
+    before = contents()
+    assert "--overwrite" in cli(*command.split(), status=2).stderr and contents() == before
+    cli(*command.split(), "--overwrite")
+    assert contents() != before
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "parquet", "json"])
+def test_earlier_results_are_replaced(cli, suffix):
+    cli("solve", "network", "--out", f"r.{suffix}")
+    cli("scenarios", "depots", "changes.csv", "--out", f"r.{suffix}")
+    cli("solve", "depots", "--out", f"r.{suffix}")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "export network m.xlsx",
+        "export network m",
+        "export network m.mps",
+        "generate b.npz --batch 2",
+        "solve depots --out r.npz",
+    ],
+)
+def test_a_command_can_be_repeated(cli, command):
+    cli(*command.split())
+    cli(*command.split())
+
+
+def test_overwriting_a_run_removes_only_what_it_wrote(workdir):
+    gpu_ctp.run_stress("stress.toml", samples=600, chunk_size=256, out="run")
+    mine = [
+        Path("run", name)
+        for name in ("samples/notes.txt", "samples/mine.parquet", "sums/a.npz", ".mine.tmp")
+    ]
+    for path in mine:
+        path.write_text("my own")
+    assert (
+        len(gpu_ctp.run_stress("stress.toml", samples=10, out="run", overwrite=True).samples) == 10
+    )
+    assert all(path.read_text() == "my own" for path in mine)
+    assert len(list(Path("run/samples").iterdir())) == 3
