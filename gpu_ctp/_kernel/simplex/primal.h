@@ -148,7 +148,7 @@ template <class S> CTP_STEP bool pivot_nudges(S& s, double* nudge, int row) {
 }
 
 // Needs current values. On kNoFeasiblePlan, `ray` is set. To finish what the dual simplex has
-// left, it needs no phase 1.
+// left, it needs no phase 1, and takes too few pivots to drift.
 template <bool HasPhaseOne, class S>
 CTP_STEP Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
   const double tolerance = kFlowNoise * s.cells.flow_scale;
@@ -192,7 +192,7 @@ CTP_STEP Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
     pivot(s, step.row, variable, direction * step.length, step.leaves_full);
 
     if (s.budget.iterations % s.budget.drift_interval == 0) duals_current = false;
-    if (has_drifted(s, step.row)) return Outcome::kDrifted;
+    if (HasPhaseOne && has_drifted(s, step.row)) return Outcome::kDrifted;
   }
 }
 
