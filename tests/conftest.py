@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 import gpu_ctp
 from gpu_ctp._backends.choice import BACKENDS, methods_of, why_unavailable
+from gpu_ctp._backends.exact import rescue
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -63,6 +64,12 @@ def solve(request):
 @pytest.fixture
 def needs_kernel():
     _available("cpu")
+
+
+@pytest.fixture
+def no_rescue(monkeypatch):
+    """Or exact arithmetic would quietly mend what the kernel got wrong."""
+    monkeypatch.setattr(rescue, "rescue", None)
 
 
 @pytest.fixture

@@ -45,20 +45,68 @@ class Worker {
 
   CTP_STEP void solve_queue() {
     load_rules(s);
-    for (Int problem; (problem = s.team.take(s.batch.counters, 1)) < s.batch.count;) {
-      const Status status = solve(problem);
-      if constexpr (HasWhole)
-        if (is_whole_) whole_.finish(s, problem, status, objective_ - gap_);
-      if (!is_whole_) store_result(s, problem, status, objective_);
+    while (take_problem()) {
+      load_problem();
+      finish_problem();
       if (s.team.cancelled(s.form.places)) return;
     }
+  }
+
+  // The steps of `solve_queue`, for scout/queue.h to take in turns with other workers.
+
+  Solver<Team, Form, Inverse> s;
+
+  CTP_INLINE bool take_problem() {
+    return (problem_ = s.team.take(s.batch.counters, 1)) < s.batch.count;
+  }
+
+  // Returns whether it needs solving.
+  CTP_STEP bool load_problem() {
+    attempt_ = {Method(s.batch.method), s.batch.warm.basis != nullptr, false};
+    status_ = load();
+    return status_ == kUnsolved;
+  }
+
+  // Returns whether pivots are to follow.
+  CTP_STEP bool start_attempt() {
+    status_ = start();
+    return status_ == kUnsolved;
+  }
+
+  // Only a warm start whose plan may be optimal as it is goes without the perturbation.
+  CTP_INLINE bool may_need_no_pivot() const { return !s.pricing.is_perturbed; }
+  CTP_INLINE StepGuess first_guess() const { return guess_; }
+
+  // If the scout's basis leads to no proof, the same attempt is made again without it.
+  CTP_STEP void end_scouted_attempt(bool looks_optimal) {
+    if (!looks_optimal) {
+      refresh_values(s);
+      refresh_duals(s);
+      flip_wrong_cells(s);
+    }
+    status_ = pivot_and_prove(true, looks_optimal);
+    if (status_ == kNumericalError) status_ = kUnsolved;
+  }
+
+  CTP_STEP void end_attempt() {
+    status_ = pivot_and_prove(is_dual(), false);
+    if (status_ != kNumericalError || attempt_.is_careful || s.team.cancelled(0)) return;
+    attempt_ = attempt_.next();
+    status_ = kUnsolved;
+  }
+
+  CTP_STEP void finish_problem() {
+    while (status_ == kUnsolved && start_attempt()) end_attempt();
+    if constexpr (HasWhole)
+      if (is_whole_) whole_.finish(s, problem_, status_, objective_ - gap_);
+    if (!is_whole_) store_result(s, problem_, status_, objective_);
   }
 
  private:
   static constexpr int kRounds = 5;       // of pivoting and checking, before an attempt is given up
   static constexpr int kRefinements = 2;  // of the duals, once a check has failed
+  static constexpr Status kUnsolved = Status(kBadInput + 1);
 
-  Solver<Team, Form, Inverse> s;
   ProofArrays<Form> proof_;
   WarmStart warm_;
   GreedyStart greedy_;
@@ -67,16 +115,23 @@ class Worker {
   PrimalArrays primal_;
   WholeSearch whole_;
   const bool is_whole_;
+
+  Int problem_ = 0;
+  Status status_ = kUnsolved;
+  Attempt attempt_ = {};
+  StepGuess guess_ = {};
   double objective_ = 0, gap_ = 0;
 
-  CTP_STEP Status solve(Int problem) {
+  CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
+
+  CTP_STEP Status load() {
     s.budget = {};
     s.pricing = {};
-    if (!load_quantities(s, problem, HasWhole && is_whole_) || !load_cells(s, problem))
+    if (!load_quantities(s, problem_, HasWhole && is_whole_) || !load_cells(s, problem_))
       return kBadInput;
     bool can_be_whole = true;
     if constexpr (HasWhole)
-      if (is_whole_) round_cells(s), can_be_whole = whole_.note_leftovers(s, problem);
+      if (is_whole_) round_cells(s), can_be_whole = whole_.note_leftovers(s, problem_);
     const bool totals_agree = s.batch.start_only || reconcile_totals(s);
     const Minimums minimums = shift_minimums(s);
     if (minimums == Minimums::kInvalid) return kBadInput;
@@ -85,12 +140,7 @@ class Worker {
     if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
       look_for_unbounded_cell(s);
     s.cells.flow_unit = 1 / s.cells.flow_scale;
-
-    for (Attempt attempt = {Method(s.batch.method), s.batch.warm.basis != nullptr, false};;
-         attempt = attempt.next()) {
-      const Status status = run(attempt, problem);
-      if (status != kNumericalError || attempt.is_careful || s.team.cancelled(0)) return status;
-    }
+    return kUnsolved;
   }
 
   // For a problem that is infeasible on its face. A minimum that does not fit needs no ray.
@@ -104,35 +154,36 @@ class Worker {
     return kInfeasible;
   }
 
-  CTP_STEP Status run(const Attempt& attempt, Int problem) {
-    const bool is_dual = !HasGreedy || attempt.method == kDual;
-    const bool reuse = attempt.is_warm && warm_.can_reuse_network(s.cells);
-    s.budget.drift_interval = attempt.is_careful ? 1 : kDriftInterval;
+  CTP_STEP Status start() {
+    const bool reuse = attempt_.is_warm && warm_.can_reuse_network(s.cells);
+    s.budget.drift_interval = attempt_.is_careful ? 1 : kDriftInterval;
     s.working_set.drop();
-    s.pricing.is_perturbed = is_dual;
-    s.pricing.perturbation = is_dual ? kPerturbSmallest * s.cells.costs.smallest : 0;
+    s.expects_many_full = false;
+    s.pricing.is_perturbed = is_dual();
+    s.pricing.perturbation = is_dual() ? kPerturbSmallest * s.cells.costs.smallest : 0;
     if (!reuse && !s.screen.fill(s.team, s.form, s.cells, s.pricing)) return kBadInput;
 
     DualStart start = {true, guess_from_costs(s.cells)};
-    if (attempt.is_warm) start.is_dual_feasible = start_warm(problem, reuse);
-    else if (is_dual) start = crash_start(s, crash_);
-    else if constexpr (HasGreedy) greedy_.start(s, attempt.method == kVogel4);
+    if (attempt_.is_warm) start.is_dual_feasible = start_warm(reuse);
+    else if (is_dual()) start = crash_start(s, crash_, proof_.sums);
+    else if constexpr (HasGreedy) greedy_.start(s, attempt_.method == kVogel4);
 
     if (HasGreedy && s.batch.start_only) {
       objective_ = cost_of_plan(s);
       return kOptimal;
     }
-    if (is_dual && !start.is_dual_feasible) {
+    if (is_dual() && !start.is_dual_feasible) {
       const bool was_right = flip_wrong_cells(s) == 0;
-      if (attempt.is_warm && s.pricing.is_perturbed) warm_.is_dual_feasible = was_right;
+      if (attempt_.is_warm && s.pricing.is_perturbed) warm_.is_dual_feasible = was_right;
       s.pricing.is_perturbed |= !was_right;
     }
-    return pivot_and_prove(is_dual, start.guess);
+    guess_ = start.guess;
+    return kUnsolved;
   }
 
   // Returns whether the start is known to be dual feasible.
-  CTP_STEP bool start_warm(Int problem, bool reuse) {
-    warm_.start(s, problem, reuse);
+  CTP_STEP bool start_warm(bool reuse) {
+    warm_.start(s, problem_, reuse);
     if (choose_leaving_row(s) >= 0) return warm_.is_dual_feasible;
     // The plan still fits, and may be optimal as it is, which only the true costs show.
     s.pricing.is_perturbed = false;
@@ -140,16 +191,18 @@ class Worker {
     return false;
   }
 
-  // Pivots until a proof holds. A failed check says which simplex to resume.
-  CTP_STEP Status pivot_and_prove(bool use_dual, StepGuess guess) {
+  // Pivots until a proof holds. A failed check says which simplex to resume. A basis that already
+  // looks optimal needs no values or duals, as the check finds its own.
+  CTP_STEP Status pivot_and_prove(bool use_dual, bool looks_optimal) {
     const Batch& batch = s.batch;
     const Int earlier = s.budget.iterations;
     CTP_ROLLED
-    for (int round = 0; round < kRounds;) {
+    for (int round = 0; round < kRounds; looks_optimal = false) {
       const Int stall_limit = use_dual ? batch.dual_stall_limit : batch.primal_stall_limit;
       s.budget.limit = int(smaller(batch.max_iterations, earlier + stall_limit));
-      const Outcome outcome =
-          use_dual ? dual_simplex(s, breakpoints_, guess) : primal_simplex<HasGreedy>(s, primal_);
+      const Outcome outcome = looks_optimal ? Outcome::kFinished
+                              : use_dual    ? dual_simplex(s, breakpoints_, guess_)
+                                            : primal_simplex<HasGreedy>(s, primal_);
       s.pricing.is_perturbed &= outcome == Outcome::kDrifted;
       if (outcome == Outcome::kOutOfIterations)
         return s.budget.iterations >= batch.max_iterations ? kIterationLimit : kNumericalError;

@@ -9,7 +9,6 @@ from bench.network_kinds import NETWORK_KINDS, totals
 from bench.whole_soak import draw_case, wrong_plans
 from gpu_ctp import InputError, Status
 from gpu_ctp._backends import driver
-from gpu_ctp._backends.exact import rescue
 from gpu_ctp._backends.fused import device_source
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
@@ -48,12 +47,6 @@ def agrees(request, backend):
         return ours
 
     return check
-
-
-@pytest.fixture
-def no_rescue(monkeypatch):
-    """Or the host would quietly mend what the device got wrong."""
-    monkeypatch.setattr(rescue, "rescue", None)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

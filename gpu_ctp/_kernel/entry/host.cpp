@@ -4,12 +4,16 @@
 #include <cstdint>
 #include <cstdlib>
 #include <new>
+#include <type_traits>
 
 #include "../forms/grid.h"
 #include "../forms/route_list.h"
 #include "../forms/zones.h"
 #include "../solve.h"
 #include "../state/sparse_inverse.h"
+#if CTP_VECTOR_BYTES == 32
+#include "../scout/queue.h"
+#endif
 
 namespace ctp::CTP_TARGET {
 namespace {
@@ -34,18 +38,31 @@ class Allocation {
   void* const bytes_;
 };
 
+// A `Queue` is a Worker, or is built like one.
+template <class Queue, class Form>
+void run_queue(HostTeam& team, const Form& form, const Batch& batch, bool zeroes_scanned,
+               bool zeroes_rest) {
+  Memory sizes = Memory::for_measuring(&team);
+  Queue(team, form, batch, sizes, batch.whole.is_wanted);
+  const Allocation near(sizes.near.used(), zeroes_rest);
+  const Allocation scanned(sizes.scanned.used(), zeroes_scanned);
+  const Allocation far(sizes.far.used(), zeroes_rest);
+  Memory memory = {near.block(), scanned.block(), far.block()};
+  Queue(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
+}
+
 template <class Form, class Inverse> void run(HostTeam team, const Batch& batch) {
   const FormTables& tables = batch.form;
   const Form form({int(tables.limits), int(tables.lines), int(tables.cells), int(tables.rows),
                    int(tables.columns), int(tables.split)},
                   tables);
-  Memory sizes = Memory::for_measuring(&team);
-  Worker<HostTeam, Form, Inverse>(team, form, batch, sizes, batch.whole.is_wanted);
-  const Allocation near(sizes.near.used(), Inverse::kNeedsZeroedMemory);
-  const Allocation scanned(sizes.scanned.used(), false);
-  const Allocation far(sizes.far.used(), Inverse::kNeedsZeroedMemory);
-  Memory memory = {near.block(), scanned.block(), far.block()};
-  Worker<HostTeam, Form, Inverse>(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
+  using HostWorker = Worker<HostTeam, Form, Inverse>;
+#if CTP_VECTOR_BYTES == 32
+  if constexpr (std::is_same_v<Inverse, DenseInverse>)
+    if (ScoutedQueue<HostWorker>::suits(form, batch))
+      return run_queue<ScoutedQueue<HostWorker>>(team, form, batch, true, false);
+#endif
+  run_queue<HostWorker>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
 }
 
 // The usual numbers of limits get code of their own, except in the build for old processors.

@@ -59,10 +59,10 @@ template <class Form> CTP_INLINE int from_stored(const Form& form, int stored) {
   return stored < form.cells ? form.place_of(stored) : stored - form.cells + form.places;
 }
 
-template <class Form, class Cell>
-CTP_INLINE double sum_over(const Form& form, const Cell& cell, const double* per_line) {
-  double sum = per_line[cell.line(0)];
-  for (int limit = 1; limit < form.limits(); ++limit) sum += per_line[cell.line(limit)];
+template <class Form, class Cell, class Number>
+CTP_INLINE Number sum_over(const Form& form, const Cell& cell, const Number* per_line) {
+  Number sum = per_line[cell.line(0)];
+  for (int limit = 1; limit < form.limits(); ++limit) sum = sum + per_line[cell.line(limit)];
   return sum;
 }
 

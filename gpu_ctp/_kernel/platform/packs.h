@@ -193,13 +193,34 @@ CTP_INLINE Words load_words(const unsigned short* at) {
 #endif
 }
 
+// Whether the lowest bit is set, for as many floats as make a pack of doubles.
+CTP_INLINE auto lowest_bits_at(const float* at) {
+#if CTP_VECTOR_BYTES == 32
+  return ((DoubleFlags)_mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i*)at)) & 1) == 1;
+#elif CTP_VECTOR_BYTES == 16
+  return -DoubleFlags{bits_of(at[0]) & 1, bits_of(at[1]) & 1};
+#else
+  return bool(bits_of(*at) & 1);
+#endif
+}
+
+CTP_INLINE auto are_negative(const int* at) {
+#if CTP_VECTOR_BYTES == 32
+  return (DoubleFlags)_mm256_cvtepi32_epi64(_mm_loadu_si128((const __m128i*)at)) < 0;
+#elif CTP_VECTOR_BYTES == 16
+  return DoubleFlags{at[0], at[1]} < 0;
+#else
+  return *at < 0;
+#endif
+}
+
 // The pack of table[indices[0]], table[indices[1]] and so on.
 template <class Number, class Whole>
 CTP_INLINE auto look_up(const Number* table, const Whole* indices) {
   if constexpr (kWidth<Number> == 1) {
     return table[*indices];
   } else {
-    decltype(load(table)) pack;
+    decltype(load(table)) pack = {};
     for (int i = 0; i < kWidth<Number>; ++i) pack[i] = table[indices[i]];
     return pack;
   }
@@ -241,6 +262,24 @@ template <class Get> CTP_INLINE Doubles gather(Get get) {
 #endif
 }
 
+// The pack of the sums of as many packs.
+CTP_INLINE Doubles sums_of(const Doubles* packs) {
+#if CTP_VECTOR_BYTES == 32
+  const Doubles low = _mm256_hadd_pd(packs[0], packs[1]), high = _mm256_hadd_pd(packs[2], packs[3]);
+  return Doubles{low[0], low[1], high[2], high[3]} + Doubles{low[2], low[3], high[0], high[1]};
+#else
+  return gather([=](int i) { return sum_of(packs[i]); });
+#endif
+}
+
+CTP_INLINE Doubles widened(const float* at) {
+#if CTP_VECTOR_BYTES == 32
+  return _mm256_cvtps_pd(_mm_loadu_ps(at));
+#else
+  return gather([=](int i) { return double(at[i]); });
+#endif
+}
+
 CTP_INLINE Doubles floor_of(Doubles x) {
 #if CTP_VECTOR_BYTES == 32
   return _mm256_floor_pd(x);
@@ -256,6 +295,12 @@ template <class Word> CTP_INLINE auto jitter(Word seed) {
   Word mixed = seed * 0x9e3779b1u;
   mixed = (mixed ^ mixed >> 15) * 0x85ebca6bu;
   return as_number(mixed >> 8) * 0x1p-24f;
+}
+
+CTP_INLINE void prefetch([[maybe_unused]] const double* at) {
+#if CTP_VECTOR_BYTES
+  __builtin_prefetch(at, 0, 2);
+#endif
 }
 
 // Loads from the caller's array, which is not padded: places past its end read as `filler`.

@@ -2,6 +2,7 @@
 // every cell of them, in float64, and trust neither the screen's costs nor the inverse.
 #pragma once
 
+#include "../state/full_cells.h"
 #include "../state/search.h"
 
 namespace ctp::CTP_TARGET {
@@ -29,26 +30,32 @@ template <class S> CTP_INLINE double reach_of(const S& s, const typename S::Cell
   return smaller(s.cells.room[cell.index], allowed < infinity() ? allowed : asked);
 }
 
-// Finds the cells whose lines' weights add up to more than their cost, and the full cells. Without
-// costs, finds those where they add up to more than zero.
-template <bool WithCosts, class S, class Form>
+enum class Wanted {
+  kWeighted,    // the cells whose lines' weights add up to more than zero
+  kInUse,       // those where they add up to more than the cost, and the full cells
+  kWrongSided,  // those that are one or the other, but not both
+};
+
+template <Wanted Kind, class S, class Form>
 CTP_STEP int find_attractive_cells(S& s, ProofArrays<Form>& arrays, const double* weights) {
+  constexpr bool kWithCosts = Kind != Wanted::kWeighted;
   arrays.sums.set(s.team, s.form, weights);
   const int columns = s.form.columns, length = s.form.indices;
   if constexpr (Form::kIsGrid)  // padding must attract nothing
     s.team.each(s.form.padded_columns - columns,
                 [&](int i) { arrays.sums.of_column[columns + i] = -infinity(); });
   return arrays.sums.read([&](auto minus_weights) {
-    return find_cells(
-        s, [=, costs = s.cells.cost, screen = s.screen.costs()](Int row, Int column, Int place) {
-          unsigned mask = WithCosts ? mask_of(Screen<Form>::are_full(load(screen + place))) : 0;
-          for (int part = 0; part < kFloats; part += kDoubles) {
-            const Doubles cost =
-                WithCosts ? costs.pack(Index(row * columns + column), part, length) : Doubles{};
-            mask |= mask_of(cost < -minus_weights(Doubles{}, row, column + part)) << part;
-          }
-          return mask;
-        });
+    return find_cells(s, [=, costs = s.cells.cost, screen = s.screen.costs()](Int row, Int column,
+                                                                              Int place) {
+      const unsigned full = kWithCosts ? mask_of(Screen<Form>::are_full(load(screen + place))) : 0;
+      unsigned mask = 0;
+      for (int part = 0; part < kFloats; part += kDoubles) {
+        const Doubles cost =
+            kWithCosts ? costs.pack(Index(row * columns + column), part, length) : Doubles{};
+        mask |= mask_of(cost < -minus_weights(Doubles{}, row, column + part)) << part;
+      }
+      return Kind == Wanted::kWrongSided ? mask ^ full : mask | full;
+    });
   });
 }
 

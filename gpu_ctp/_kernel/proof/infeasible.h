@@ -19,7 +19,7 @@ template <class S, class Arrays> CTP_STEP bool proves_infeasible(S& s, Arrays& a
     asked += s.ray[line] * s.lines.target[line];
     terms += magnitude(s.ray[line]) * s.lines.scale[line];
   });
-  s.team.each(find_attractive_cells<false>(s, arrays, s.ray), [&](int i) {
+  s.team.each(find_attractive_cells<Wanted::kWeighted>(s, arrays, s.ray), [&](int i) {
     const auto cell = s.form.cell_at(s.hits.place[i]);
     if (s.cells.is_open(cell.index))
       given += larger(sum_over(s.form, cell, s.ray), 0.0) * reach_of(s, cell);

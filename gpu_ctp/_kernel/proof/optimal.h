@@ -35,12 +35,17 @@ struct Tally {
 };
 
 template <class S>
-CTP_INLINE void tally_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
+CTP_INLINE void judge_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
   const double cost = s.cells.cost[cell.index], reduced = cost - sum_over(s.form, cell, s.dual);
-  tally.charge(cost, flow);
   if (reduced > 0 ? flow == 0 : flow == s.cells.room[cell.index]) return;
   tally.judge(magnitude(reduced), s.cost_terms(cell, cost));
   tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
+}
+
+template <class S>
+CTP_INLINE void tally_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
+  tally.charge(s.cells.cost[cell.index], flow);
+  judge_cell(s, tally, cell, flow);
 }
 
 template <class S> CTP_INLINE void charge_minimums(S& s, Tally& tally) {
@@ -52,19 +57,30 @@ template <class S> CTP_INLINE void charge_minimums(S& s, Tally& tally) {
 }
 
 // Tallies the cells outside the basis, and leaves in `miss` what the basic ones must carry.
-// Returns how many it looked at: the others are at zero with a reduced cost of zero or more.
+// Returns how many terms that took. A cell at the bound that its reduced cost points to adds
+// nothing to the gap.
 template <class S, class Arrays>
 CTP_INLINE int tally_nonbasic_cells(S& s, Arrays& arrays, Tally& tally) {
-  const int count = find_attractive_cells<true>(s, arrays, s.dual);
   const auto place = [&](int i) { return s.hits.place[i]; };
   const auto flow = [&](int i, const auto& cell) {
     return s.screen.is_full(place(i)) ? s.cells.room[cell.index] : 0;
   };
+  copy_lines(s, arrays.miss, s.lines.target);
+  if constexpr (kHasFullPasses<S>)
+    if (s.expects_many_full) {
+      s.team.each(find_attractive_cells<Wanted::kWrongSided>(s, arrays, s.dual), [&](int i) {
+        const auto cell = s.form.cell_at(place(i));
+        if (!s.screen.is_basic(place(i))) judge_cell(s, tally, cell, flow(i, cell));
+      });
+      const FullCells full = subtract_full_cells(s, arrays.sums, arrays.miss, infinity());
+      tally.objective += full.cost, tally.paid += full.paid;
+      return full.count;
+    }
+  const int count = find_attractive_cells<Wanted::kInUse>(s, arrays, s.dual);
   s.team.each(count, [&](int i) {
     const auto cell = s.form.cell_at(place(i));
     if (!s.screen.is_basic(place(i))) tally_cell(s, tally, cell, flow(i, cell));
   });
-  copy_lines(s, arrays.miss, s.lines.target);
   add_to_lines(s, arrays.miss, count, place,
                [&](int i, const auto& cell) { return -flow(i, cell); });
   return count;

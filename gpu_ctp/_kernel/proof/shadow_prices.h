@@ -14,10 +14,12 @@ template <class S> CTP_STEP void normalise_duals(S& s) {
   for (int tie = int(ties.count) - 1; tie >= 0; --tie) {
     const int later = 2 * tie + 1;
     int largest = ties.lines[ties.start[later]];
+    double most = s.lines.quantity[largest];
     CTP_ROLLED
     for (int i = ties.start[later] + 1; i < ties.start[later + 1]; ++i) {
       const int line = ties.lines[i];
-      largest = s.lines.quantity[line] > s.lines.quantity[largest] ? line : largest;
+      largest += (line - largest) * (s.lines.quantity[line] > most);  // a branch would be a guess
+      most = larger(s.lines.quantity[line], most);
     }
     const double shift = s.dual[largest];
     each_tied_line(s, ties, later, [&](int line) { s.dual[line] -= shift; });

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "../simplex/dual.h"
+#include "../state/full_cells.h"
 #include "ramp.h"
 
 namespace ctp::CTP_TARGET {
@@ -168,12 +169,13 @@ template <class S> CTP_STEP void start_from_trial_duals(S& s) {
   });
 }
 
-// The ramp repays its passes where a mean cell holds less than this share of a mean target. A route
-// list's other start already fills several cells a line, but with many lines its pivots are dear.
+// The ramp repays its passes where a mean cell holds less than this share of a mean target. A small
+// problem's pivots are cheap, and a route list's other start already fills several cells a line.
 template <class Form> CTP_INLINE double crowded_share(const Form& form) {
-  constexpr double kOfGrid = 0.4, kOfShortList = 0.2, kOfLongList = 0.8;
-  constexpr int kManyLines = 48;
-  return Form::kIsGrid ? kOfGrid : form.lines < kManyLines ? kOfShortList : kOfLongList;
+  constexpr double kOfSmallProblem = 0.2, kOfGrid = 0.4, kOfLongList = 0.8;
+  constexpr int kManyCells = 200, kManyLines = 48;
+  if (Form::kIsGrid) return form.cells < kManyCells ? kOfSmallProblem : kOfGrid;
+  return form.lines < kManyLines ? kOfSmallProblem : kOfLongList;
 }
 
 struct CrashArrays {
@@ -188,7 +190,9 @@ struct CrashArrays {
         costs(memory.far.take<double>(Form::kIsGrid ? form.places : 0)) {}
 };
 
-template <class S> CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays) {
+// `sums` is scratch space.
+template <class S, class Sums>
+CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays, Sums& sums) {
   constexpr float kStepsPerWidth = 10;  // the ramp's last width is about this many first steps
   reset_basis(s, true);
   copy_lines(s, s.basis.value, s.lines.target);
@@ -198,13 +202,21 @@ template <class S> CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays) {
   const int limit = int(s.batch.rules.paying_limit);
   if (limit < 0) return start;
 
-  const double mean = quotient(total_target(s, limit), double(line_count(s.form, limit))),
-               room = typical_room(s, mean);
+  const double total = total_target(s, limit),
+               mean = quotient(total, double(line_count(s.form, limit)));
+  const double room = typical_room(s, mean);
   const bool is_crowded = room < crowded_share(s.form) * mean;
   const float width = is_crowded ? arrays.ramp.guess_duals(s, limit, room) : 0;
   if (width > 0) {
     start_from_trial_duals(s);
     start = {false, {width / kStepsPerWidth}};
+    s.expects_many_full = are_many(s.form, total / room);
+    if constexpr (kHasFullPasses<S>)
+      if (s.expects_many_full) {
+        s.screen.fill_attractive(s.team, s.form);
+        subtract_full_cells(s, sums, s.basis.value, s.cells.far_bound());
+        start.is_dual_feasible = true;  // to float32, and the proof sees to the rest
+      }
   }
   if constexpr (S::Form::kIsGrid) {
     if (width > 0 || !s.is_exact(limit) || (is_crowded && !has_negative)) return start;

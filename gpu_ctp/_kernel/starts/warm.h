@@ -6,6 +6,7 @@
 #pragma once
 
 #include "../state/basis.h"
+#include "../state/full_cells.h"
 #include "../state/load.h"
 
 namespace ctp::CTP_TARGET {
@@ -31,6 +32,7 @@ class WarmStart {
   template <class S> CTP_STEP void start(S& s, Int problem, bool reuse) {
     const Vertices& warm = s.batch.warm;
     const Int source = problem * s.batch.warm_stride;
+    s.expects_many_full = are_many(s.form, warm.full_count[source]);
     if (reuse) {
       s.screen.restore(s.team, s.form);
       copy_lines(s, s.dual, dual_);

@@ -34,6 +34,7 @@ class DenseInverse {
   double* const row_norm;    // per row: its squared length
   int* const nonzero_lines;  // where `row` is not zero
   int nonzero_count = 0;
+  double determinant = 1;  // of the basis, without its sign; only the scout reads it
 
   template <class Form>
   CTP_INLINE DenseInverse(const Form& form, Memory& memory)
@@ -54,7 +55,10 @@ class DenseInverse {
       store(of_line(line) + first_row, at_position(line - first_row) ? splat(one) : Doubles{});
     });
     team.template each<kDoubles>(stride_, [&](int i) { store(row_norm + i, splat(1.0)); });
+    determinant = 1;
   }
+
+  CTP_INLINE double* of_line(int line) const { return entries_ + line * stride_; }
 
   // For a basis whose inverse can be written down. The caller sees to `row_norm`.
   CTP_INLINE void set(int basis_row, int line, double entry) { of_line(line)[basis_row] = entry; }
@@ -105,6 +109,7 @@ class DenseInverse {
   // The loaded column takes the place of the loaded row's.
   template <class Team> CTP_STEP void update(Team& team, int pivot_row) {
     const double reciprocal = reciprocal_of(column[pivot_row]);
+    determinant *= magnitude(column[pivot_row]);
     Doubles squares = {};
     each_row_pack(team, [&](int line) { squares += load(row + line) * load(row + line); });
     const double norm = team.rough_sum(sum_of(squares));
@@ -163,22 +168,28 @@ class DenseInverse {
   // per_line += per_row * inverse
   template <class Team>
   CTP_STEP void add_transposed_product(Team& team, double* per_line, const double* per_row) {
-    team.each(size_, [&](int line) {
-      Doubles sum = {};
+    team.template each<kDoubles>(size_, [&](int first) {
+      Doubles sums[kDoubles] = {};
+      const double* entries[kDoubles];
+      for (int i = 0; i < kDoubles; ++i) entries[i] = of_line(smaller(first + i, size_ - 1));
       CTP_ROLLED
       for (int first_row = 0; first_row < stride_; first_row += kDoubles)
-        sum += without_noise(load(of_line(line) + first_row)) * load(per_row + first_row);
-      per_line[line] += sum_of(sum);
+        for (int i = 0; i < kDoubles; ++i)
+          sums[i] += without_noise(load(entries[i] + first_row)) * load(per_row + first_row);
+      const Doubles added = among_first(size_ - first) ? sums_of(sums) : Doubles{};
+      store(per_line + first, load(per_line + first) + added);
     });
   }
 
   template <class Team> CTP_INLINE void save(Team& team) {
     copy(team, saved_entries_, entries_, size_ * stride_);
     copy(team, saved_norm_, row_norm, stride_);
+    saved_determinant_ = determinant;
   }
   template <class Team> CTP_INLINE void restore(Team& team) {
     copy(team, entries_, saved_entries_, size_ * stride_);
     copy(team, row_norm, saved_norm_, stride_);
+    determinant = saved_determinant_;
   }
 
  private:
@@ -191,8 +202,7 @@ class DenseInverse {
 
   const int size_, stride_, columns_;  // a route list's spare line has a column of zeros
   double *const entries_, *const saved_entries_, *const saved_norm_;
-
-  CTP_INLINE double* of_line(int line) const { return entries_ + line * stride_; }
+  double saved_determinant_ = 1;
 
   // Calls body(Packs<n>) for as many packs of rows as there are from `first` on, up to `Most`.
   template <int Most, class Body> CTP_INLINE void with_packs(int first, Body body) const {

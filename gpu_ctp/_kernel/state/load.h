@@ -28,20 +28,35 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
   if (s.cells.holds_shared_data && is_shared(input)) return {copy};
   const double* factors = input.factors ? input.factors + problem * input.group_count : nullptr;
   const int *groups = input.groups, *cell_of_place = s.batch.form.cell_of_place;
-  const auto copy_cells = [&](auto value_of) {
-    const auto read = [=](int index) {
-      const int cell = S::Form::kIsGrid ? index : cell_of_place[index];
-      const double value = value_of(larger(cell, 0));
-      return cell < 0 ? closed : value;
-    };
-    s.team.stream(s.form.indices, read, [=](int index, double value) { copy[index] = value; });
+  const int count = s.form.indices;
+  const auto copy_packs = [&](auto read) {
+    s.team.template stream<kDoubles>(count, read,
+                                     [=](int i, Doubles pack) { store(copy + i, pack); });
   };
-  if (S::Form::kIsGrid || factors)
-    copy_cells([=](int cell) {
-      const double product = data[cell] * factors[groups[cell]];
-      return is_nan(product) ? closed : product;
+  const auto product = [=](Doubles given, Doubles factor) {
+    return is_nan(given * factor) ? splat(closed) : given * factor;
+  };
+  if constexpr (S::Form::kIsGrid) {
+    copy_packs([=](int first) {
+      if (kDoubles == 1 || first + kDoubles <= count)
+        return product(load(data + first), look_up(factors, groups + first));
+      return product(load_within(data, first, count, 0),
+                     gather([=](int i) { return factors[groups[smaller(first + i, count - 1)]]; }));
     });
-  else copy_cells([=](int cell) { return data[cell]; });
+  } else {
+    const auto copy_routes = [&](auto with_factors) {
+      copy_packs([=](int first) {
+        const auto cell = [=](int i) { return larger(cell_of_place[first + i], 0); };
+        const Doubles value = with_factors(gather([=](int i) { return data[cell(i)]; }), cell);
+        return are_negative(cell_of_place + first) ? splat(closed) : value;
+      });
+    };
+    if (!factors) copy_routes([](Doubles given, auto) { return given; });
+    else
+      copy_routes([=](Doubles given, auto cell) {
+        return product(given, gather([=](int i) { return factors[groups[cell(i)]]; }));
+      });
+  }
   return {copy};
 }
 
@@ -77,6 +92,9 @@ template <class S> CTP_STEP bool unlisted_cells_are_valid(S& s, Int problem) {
 template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
   Cells& cells = s.cells;
   cells.cost = read_cells(s, s.batch.cost, problem, cells.cost_copy, infinity());
+  cells.next_costs = cells.cost.data;
+  if (S::Form::kIsGrid && !s.batch.cost.factors && problem + 1 < s.batch.count)
+    cells.next_costs += s.batch.cost.stride;
   cells.room = cells.capacity = read_cells(s, s.batch.capacity, problem, cells.capacity_copy, 0);
   if (s.has_minimums())
     cells.minimum = read_cells(s, s.batch.minimum, problem, cells.minimum_copy, 0);

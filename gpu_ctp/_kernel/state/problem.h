@@ -30,6 +30,7 @@ template <class Number> CTP_INLINE auto are_open(Number cost, Number room) {
 
 struct Cells {
   PerCell cost, capacity, minimum, room;  // `minimum` is null if there are none
+  const double* next_costs = nullptr;     // those that are likely to be read next, for the cache
   CostRange costs = {};
   double flow_scale = 0;  // no cell needs to carry more
   double flow_unit = 0;   // its reciprocal
@@ -54,7 +55,8 @@ struct Cells {
 
   // A bound that no sensible plan reaches. With it every cell can sit at an upper bound, so any
   // basis can be made dual feasible and the dual simplex needs no phase 1.
-  CTP_INLINE double far_bound() const { return 2 * flow_scale; }
+  static constexpr double kScalesToFarBound = 2;
+  CTP_INLINE double far_bound() const { return kScalesToFarBound * flow_scale; }
   CTP_INLINE double upper(Index index) const { return lower(room[index], far_bound()); }
 };
 

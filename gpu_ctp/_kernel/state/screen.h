@@ -63,6 +63,7 @@ template <class Form> class Screen {
   CTP_INLINE double side(int place) const { return sign_from(bits_of(costs_[place]) & kFullBit); }
 
   static CTP_INLINE auto are_full(Floats costs) { return (bits_of(costs) & kFullBit) != 0; }
+  static CTP_INLINE auto are_full_at(const float* costs) { return lowest_bits_at(costs); }
   static CTP_INLINE auto are_basic(Floats costs) { return bits_of(costs) == kBasicBits; }
   // Times each cell's side, so that a negative reduced cost is a wrong one.
   static CTP_INLINE Floats signed_by_side(Floats reduced, Floats costs) {
@@ -93,6 +94,7 @@ template <class Form> class Screen {
     const auto read = [&](int row, int column) {
       const Index first = Index(row * columns + column);
       Given given;
+      prefetch(cells.next_costs + int(first));
       for (int part = 0; part < kFloats / kDoubles; ++part) {
         given.room[part] = rooms.pack(first, part * kDoubles, length);
         given.cost[part] = costs.pack(first, part * kDoubles, length);
@@ -112,6 +114,18 @@ template <class Form> class Screen {
     };
     team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
     return !team.any(invalid != 0);
+  }
+
+  // Fills the cells whose reduced cost is negative at `trial_dual`, as far as float32 can tell.
+  template <class Team> CTP_STEP void fill_attractive(Team& team, const Form& form) {
+    sums.set(team, form, trial_dual);
+    sums.read([&, costs = costs_, columns = form.padded_columns](auto minus_duals) {
+      team.template each_pair<kFloats>(form.rows, columns, [=](Int row, Int column) {
+        const Floats cost = load(costs + row * columns + column);
+        const Words is_full = minus_duals(cost, row, column) < 0 ? Words{} + kFullBit : Words{};
+        store(costs + row * columns + column, float_from(bits_of(cost) | is_full));
+      });
+    });
   }
 
   // Aims at the duals dual + step * row, and returns a bound on the size of a cell's sum of them.

@@ -44,6 +44,7 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   Cells cells;
   Pricing pricing;
   Budget budget;
+  bool expects_many_full = false;  // see full_cells.h
 
   Basis basis;
   InverseType inverse;

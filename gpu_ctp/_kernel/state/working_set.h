@@ -10,14 +10,14 @@
 namespace ctp::CTP_TARGET {
 
 class WorkingSet {
-  // Below these a full pass is as quick, or is a small part of a pivot.
-  static constexpr int kLeastPlaces = 4096, kLeastPlacesPerLine = 64;
   // The set is widened by this much more than is needed, so that it is seldom listed again.
   static constexpr double kHeadroom = 1.25;
   // Visiting a larger share of the groups one by one is slower than a full pass.
   static constexpr double kLargestShare = 0.4;
 
  public:
+  // Below these a full pass is as quick, or is a small part of a pivot.
+  static constexpr int kLeastPlaces = 4096, kLeastPlacesPerLine = 64;
   // Measuring the slacks costs a few passes, so a set that failed is not tried again at once.
   static constexpr int kPivotsBetweenTries = 10;
 
@@ -77,7 +77,9 @@ class WorkingSet {
     const int all = form.places / kGroup;
     reach_ = kHeadroom * reach;
     const float most = float(reach_), *slack = slack_;
-    count = team.compact(all, groups, [=](int group) { return slack[group] <= most; });
+    count = team.template compact_packs<kFloats>(all, groups, [=](int first) {
+      return mask_of(load(slack + first) <= most && counting<Floats>() < float(all - first));
+    });
     return is_active_ = reach < kScreenLargest && count < kLargestShare * all;
   }
 
@@ -96,14 +98,16 @@ class WorkingSet {
     CTP_ROLLED
     for (int limit = 0; limit < form.limits(); ++limit) {
       const int first = form.first_line(limit);
-      double most = -infinity(), least = infinity();
-      team.each(line_count(form, limit), [&](int member) {
-        const double moved = trial_dual[first + member] - reference_[first + member];
-        most = larger(moved, most);
-        least = smaller(moved, least);
+      const int members = line_count(form, limit);
+      Doubles most = splat(-infinity()), least = splat(infinity());
+      team.template each<kDoubles>(members, [&](int member) {
+        const int line = first + member;
+        const Doubles moved = widened(trial_dual + line) - load(reference_ + line);
+        most = among_first(members - member) ? larger(moved, most) : most;
+        least = among_first(members - member) ? smaller(moved, least) : least;
       });
-      rise += team.max(most);
-      fall -= team.min(least);
+      rise += team.max(max_of(most));
+      fall -= team.min(min_of(least));
     }
     return larger(rise, fall);
   }

@@ -1,0 +1,65 @@
+// Takes problems from the queue for eight workers, whose pivots the scout makes side by side.
+#pragma once
+
+#include <vector>
+
+#include "../solve.h"
+#include "scout.h"
+
+namespace ctp::CTP_TARGET {
+
+template <class Worker> class ScoutedQueue {
+  using Solver = decltype(Worker::s);
+  using Form = typename Solver::Form;
+
+ public:
+  static bool suits(const Form& form, const Batch& batch) {
+    return batch.method == kDual && Scout<Solver>::suits(form);
+  }
+
+  // The block `scanned` must hold zeros.
+  ScoutedQueue(HostTeam& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
+      : team_(team), scout_(form, memory.scanned) {
+    workers_.reserve(kSlots);
+    for (Int slot = 0; slot < smaller(batch.count, Int(kSlots)); ++slot)
+      workers_.emplace_back(team, form, batch, memory, is_whole);
+  }
+
+  void solve_queue() {
+    scout_.prepare();
+    unsigned busy = 0;
+    for (int slot = 0; slot < int(workers_.size()); ++slot) {
+      load_rules(workers_[slot].s);
+      busy |= fill(slot) << slot;
+    }
+    while (busy && !team_.stopped)
+      each_slot(scout_.advance(), [&](int slot) {
+        workers_[slot].end_scouted_attempt(scout_.hand_back(slot));
+        workers_[slot].finish_problem();
+        busy ^= !fill(slot) << slot;
+      });
+  }
+
+ private:
+  HostTeam& team_;
+  Scout<Solver> scout_;
+  std::vector<Worker> workers_;
+
+  // Solves problems until one is left for the scout. Returns false at the end of the queue.
+  bool fill(int slot) {
+    Worker& worker = workers_[slot];
+    while (!team_.cancelled(worker.s.form.places) && worker.take_problem()) {
+      if (worker.load_problem() && worker.start_attempt()) {
+        if (scout_.suits(worker.s) && !worker.may_need_no_pivot()) {
+          scout_.take_over(slot, worker.s, worker.first_guess());
+          return true;
+        }
+        worker.end_attempt();
+      }
+      worker.finish_problem();
+    }
+    return false;
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

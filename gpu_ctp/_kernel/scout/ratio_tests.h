@@ -1,0 +1,203 @@
+// The ratio tests of eight problems at once, in float32. simplex/ratio_test.h has the mathematics.
+//
+// A pack holds one cell of each problem, so no step gathers, or looks across a pack. The cells that
+// any problem's screen finds are priced for all. But each problem heeds only its own, and so its
+// pivots do not depend on the others.
+#pragma once
+
+#include "../platform/host_team.h"
+#include "../state/solver.h"
+#include "sums.h"
+
+namespace ctp::CTP_TARGET {
+
+// Per slot. Steps are in units of the row as it is given.
+struct SlotSteps {
+  FloatFlags is_found;  // otherwise the guess was too short, or nothing can repair the row
+  Ints entering;        // a cell by its index, and any other variable by its number
+  Floats length;
+};
+
+template <class Form> class RatioTests {
+  // A step ends at this many flips. Each takes a search of the hits, and a shorter step is valid.
+  static constexpr int kMostFlips = 15;
+
+ public:
+  Floats *const dual, *const row;  // per line; the row is whole numbers, and zero in an idle slot
+  Floats* const costs;             // per index, as a screen has them
+
+  RatioTests(const Form& form, Block& block)
+      : dual(block.take<Floats>(form.padded_lines)),
+        row(block.take<Floats>(form.padded_lines)),
+        costs(block.take<Floats>(form.places)),
+        of_line_(block.take<Sample>(form.padded_lines)),
+        sums_(form, block),
+        marks_(block.take<unsigned char>(form.places + kBytes)),
+        hits_(block.take<int>(form.places)),
+        keys_(block.take<Words>(form.places)),
+        points_(block.take<Point>(form.places)) {
+    while (hit_bits_ < unsigned(form.places)) hit_bits_ = 2 * hit_bits_ + 1;
+  }
+
+  // Where a slot's rooms are, and what scales them as its values are.
+  CTP_INLINE void set_rooms(int slot, const Cells& cells) {
+    for (int other = 0; other < kSlots; ++other)
+      if (other == slot || !rooms_[other].data) rooms_[other] = cells.room;
+    flow_unit_[slot] = narrow(cells.flow_unit);
+  }
+
+  // `violation` is in the units of the row. `lines` has the bounds on the duals, if there are any.
+  CTP_INLINE SlotSteps run(const Form& form, const Lines* lines, FloatFlags is_busy,
+                           Floats violation, Floats guess) {
+    SlotSteps steps = {FloatFlags{}, Ints{}, splat(float(infinity()))};
+    if (lines) steps = nearest_dual_bounds(form, *lines);
+    steps.is_found = is_busy & (steps.length < guess);
+    const Floats reach = kept_where(is_busy, smaller(guess, steps.length));
+    const int count = screen(form, reach, mask_of(is_busy));
+    pass_breakpoints(count, price_hits(form, count, reach), is_busy, violation, steps);
+    steps.length = kept_where(steps.is_found, steps.length);
+    return steps;
+  }
+
+  // Calls body(slot, index, room) for the cells that the steps of these slots have passed.
+  template <class Body> CTP_INLINE void each_flip(unsigned slots, Body body) const {
+    for (int first = 0; first < round_count_; first += 8) {
+      unsigned long long flips;
+      std::memcpy(&flips, flipped_ + first, sizeof(flips));
+      for (flips &= slots * 0x0101010101010101ULL; flips; flips &= flips - 1) {
+        const Round& round = rounds_[first + lowest_bit(flips) / kSlots];
+        const int slot = lowest_bit(flips) % kSlots;
+        body(slot, Index(round.index[slot]), round.room[slot]);
+      }
+    }
+  }
+
+ private:
+  // What lines add up to: their duals at the end of the guessed step, and their entries in the row.
+  struct Sample {
+    Floats dual, rate;
+    CTP_INLINE Sample operator+(const Sample& other) const {
+      return {dual + other.dual, rate + other.rate};
+    }
+  };
+  struct Point {
+    Floats rate, length;
+  };
+  // The next breakpoint of each slot.
+  struct Round {
+    Ints index;
+    Floats room;
+  };
+
+  Sample* const of_line_;
+  SlotSums<Form, Sample> sums_;
+  PerCell rooms_[kSlots] = {};
+  Floats flow_unit_ = {};
+
+  unsigned char* const marks_;  // per index, a bit per slot
+  int* const hits_;             // indices
+  // Per hit. A key is the length with the hit's number in its lowest bits, so that one minimum
+  // finds both. It is all ones where the hit is no breakpoint.
+  Words* const keys_;
+  Point* const points_;
+  unsigned hit_bits_ = 1;
+
+  Round rounds_[kMostFlips + 1];
+  unsigned char flipped_[kMostFlips + 1];  // per round, a bit per slot
+  int round_count_ = 0;
+
+  static CTP_INLINE Floats signed_by_side(Floats x, Floats costs) {
+    return Screen<Form>::signed_by_side(x, costs);
+  }
+
+  CTP_INLINE SlotSteps nearest_dual_bounds(const Form& form, const Lines& lines) const {
+    SlotSteps nearest = {FloatFlags{}, Ints{}, splat(float(infinity()))};
+    for (int line = 0; line < form.lines; ++line) {
+      const float ceiling = narrow(lines.dual_ceiling[line]),
+                  floor = narrow(lines.dual_floor[line]);
+      if (ceiling == float(infinity()) && floor == -ceiling) continue;
+      const FloatFlags rises = row[line] > 0;
+      const Floats room = rises ? ceiling - dual[line] : dual[line] - floor;
+      const Floats length = larger(room, Floats{}) / magnitude(row[line]);
+      const Ints logical = form.surplus(line) + (rises & (form.slack(0) - form.surplus(0)));
+      nearest.entering = length < nearest.length ? logical : nearest.entering;
+      nearest.length = smaller(length, nearest.length);
+    }
+    return nearest;
+  }
+
+  // Lists the cells whose reduced cost has changed sign at `reach`, in any of these slots.
+  CTP_INLINE int screen(const Form& form, Floats reach, unsigned char slots) {
+    for (int line = 0; line < form.lines; ++line)
+      of_line_[line] = {dual[line] + reach * row[line], row[line]};
+    sums_.set(form, of_line_);
+    unsigned char* __restrict marks = marks_;
+    sums_.each_run(form, [=, costs = costs](Int first, auto sum_of) {
+      store_signs(marks + first, [&](int i) {
+        return signed_by_side(costs[first + i] - sum_of(i).dual, costs[first + i]);
+      });
+    });
+    std::memset(marks + form.indices, 0, kRun);
+    return HostTeam{}.compact_packs<kBytes>(
+        form.indices, hits_, [=](int first) { return nonzero_mask(load(marks + first) & slots); });
+  }
+
+  // Returns the least key.
+  CTP_INLINE Words price_hits(const Form& form, int count, Floats reach) {
+    const auto sums = sums_;
+    const Floats* all_costs = costs;
+    const int* hits = hits_;
+    Words *keys = keys_, least = ~Words{}, number = {};
+    Point* points = points_;
+    const unsigned length_bits = ~hit_bits_;
+    for (int i = 0; i < count; ++i, number += 1) {
+      const Floats cost = all_costs[hits[i]];
+      const Sample sum = sums.at(form, hits[i]);
+      const Floats reduced = signed_by_side(cost - sum.dual, cost);
+      const Floats rate = signed_by_side(sum.rate, cost);
+      const Floats length = larger(reach + reduced / rate, Floats{});
+      const FloatFlags is_crossed = larger(-rate, reduced) < 0;
+      keys[i] = (bits_of(length) & length_bits) | number | ~Words(is_crossed);
+      least = smaller(keys[i], least);
+      points[i] = {rate, length};
+    }
+    return least;
+  }
+
+  CTP_INLINE Words next_key(int count, Words last) const {
+    const Words past = last + 1;  // smaller keys wrap round, and become the largest
+    Words even = ~Words{}, odd = keys_[count - 1] - past;
+    for (int i = 0; i + 1 < count; i += 2)
+      even = smaller(keys_[i] - past, even), odd = smaller(keys_[i + 1] - past, odd);
+    const Words next = smaller(even, odd) + past;
+    return next < past ? ~Words{} : next;
+  }
+
+  // Takes each slot's breakpoints in order, until their weights add up to what is needed.
+  CTP_INLINE void pass_breakpoints(int count, Words key, FloatFlags goes_on, Floats needed,
+                                   SlotSteps& steps) {
+    constexpr float kRoundingShare = 0x1p-20f;  // an exact repair must count as enough
+    needed -= kRoundingShare * needed;
+    std::memset(flipped_, 0, sizeof(flipped_));
+    for (round_count_ = 0; count > 0; key = next_key(count, key)) {
+      goes_on &= key != ~Words{};
+      const Ints hit = Ints(key & hit_bits_) & goes_on;
+      Round& round = rounds_[round_count_];
+      round.index = from_each_slot([&](int slot) { return hits_[hit[slot]]; });
+      const Floats room =
+          from_each_slot([&](int slot) { return narrow(rooms_[slot][Index(hits_[hit[slot]])]); });
+      round.room = smaller(room * flow_unit_, splat(float(Cells::kScalesToFarBound)));
+      needed -= round.room * own_element(&points_->rate, 2 * hit);
+
+      const FloatFlags enters = round_count_ == kMostFlips ? goes_on : goes_on & (needed <= 0);
+      steps.is_found |= enters;
+      steps.entering = enters ? round.index : steps.entering;
+      steps.length = enters ? own_element(&points_->length, 2 * hit) : steps.length;
+      goes_on &= ~enters;
+      if (!mask_of(goes_on)) return;
+      flipped_[round_count_++] = mask_of(goes_on);
+    }
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

@@ -1,0 +1,207 @@
+// The scout: a rough dual simplex that finds the likely optimal basis of eight problems at once.
+// AVX2 only.
+//
+// One small problem leaves most of a pack empty, and each step of its pivots waits for the last. So
+// the scout takes problems over from their solvers after the start, makes their pivots side by side
+// in float32, and hands each back when it looks optimal. It proves nothing: the solver checks that
+// basis in float64 like any other, and pivots on if it must.
+#pragma once
+
+#include "../simplex/dual.h"
+#include "basis.h"
+#include "ratio_tests.h"
+
+namespace ctp::CTP_TARGET {
+
+template <class S> class Scout {
+  using Form = typename S::Form;
+
+ public:
+  static constexpr int kMostLines = 128;
+
+  // On a larger grid the packs of costs outgrow the cache, and the solver has its working set.
+  static bool suits(const Form& form) {
+    return form.places < WorkingSet::kLeastPlaces && form.lines <= kMostLines;
+  }
+
+  // `block` must hold zeros.
+  Scout(const Form& form, Block& block)
+      : form_(form), tests_(form, block), places_(block.take<int>(form.indices)) {
+    for (RoughBasis& basis : bases_) basis = RoughBasis(form, block);
+  }
+
+  // Once, before the first problem.
+  void prepare() {
+    for (int row = 0; row < form_.rows; ++row)
+      for (int column = 0; column < form_.columns; ++column)
+        places_[int(form_.index_at(row, column))] = row * form_.padded_columns + column;
+  }
+
+  // Whether float32 can hold the problem, and tell its smallest quantity from rounding.
+  static CTP_INLINE bool suits(const S& s) {
+    constexpr double kLeastShare = 1e-4, kRange = 1e15;
+    const auto fits = [](double size) { return 1 / kRange < size && size < kRange; };
+    return !s.pricing.feasibility_only && fits(s.cells.costs.smallest) &&
+           fits(s.cells.flow_scale) && s.lines.least_scale * s.cells.flow_unit > kLeastShare &&
+           s.inverse.determinant < RoughBasis::kLargestDeterminant;
+  }
+
+  void take_over(int slot, S& s, StepGuess guess) {
+    constexpr Int kTurnsPerLine = 16;  // a problem that needs more is stalling
+    solvers_[slot] = &s;
+    bases_[slot].copy_from(s);
+    tests_.set_rooms(slot, s.cells);
+    for (int line = 0; line < form_.lines; ++line) tests_.dual[line][slot] = narrow(s.dual[line]);
+    const float* from = s.screen.costs();
+    Floats* to = tests_.costs;
+    const Int columns = form_.columns, padded_columns = form_.padded_columns;
+    for (Int row = 0, rows = form_.rows; row < rows; ++row, to += columns, from += padded_columns)
+      for (Int first = 0; first < columns; first += kGroup)  // the next row mends any overshoot
+        for (int i = 0; i < kGroup; ++i) to[first + i][slot] = from[first + i];
+    mean_step_[slot] = narrow(guess.mean);
+    growth_[slot] = 1;
+    turns_left_[slot] = int(smaller(s.batch.max_iterations, kTurnsPerLine * form_.lines));
+    is_busy_[slot] = -1;
+    choose_leaving_row(slot);
+  }
+
+  // Pivots until some problems are done, and returns their slots.
+  unsigned advance() {
+    for (;; turn()) {
+      const FloatFlags is_sound =
+          (determinant_ >= 1) & (determinant_ < RoughBasis::kLargestDeterminant);
+      const FloatFlags is_done = (rows_ < 0) | (turns_left_ <= 0) | ~is_sound;
+      if (const unsigned done = mask_of(is_busy_ & is_done)) return done;
+    }
+  }
+
+  // Leaves the solver with its basis and inverse, and returns whether that looks optimal.
+  bool hand_back(int slot) {
+    is_busy_[slot] = 0;
+    const bool is_sound = bases_[slot].copy_to(*solvers_[slot]);
+    if (!is_sound) rebuild_basis(*solvers_[slot]);
+    return is_sound && rows_[slot] < 0;
+  }
+
+ private:
+  // A guess that falls short wastes a whole turn, so it is longer than the solver's.
+  static constexpr float kTimesMean = 3, kFirstGrowth = 4, kLargestGrowth = 1e6f;
+
+  const Form& form_;
+  RatioTests<Form> tests_;
+  int* const places_;  // per index, which spares a division
+  S* solvers_[kSlots] = {};
+  RoughBasis bases_[kSlots];
+
+  // Per slot.
+  FloatFlags is_busy_ = {};
+  Ints turns_left_ = {}, rows_ = {};  // the row that is to leave, or -1
+  Floats value_ = {}, upper_ = {};    // of that row
+  Floats determinant_ = {}, mean_step_ = {}, growth_ = {};
+
+  unsigned char nonzero_slots_[kMostLines] = {};  // per line: where the leaving row has an entry
+
+  CTP_INLINE void choose_leaving_row(int slot) {
+    const RoughBasis& basis = bases_[slot];
+    const int row = larger(rows_[slot] = basis.choose_leaving_row(), 0);
+    value_[slot] = basis.value[row];
+    upper_[slot] = basis.upper[row];
+    determinant_[slot] = basis.determinant;
+  }
+
+  // Returns their squared lengths.
+  CTP_INLINE Floats load_rows(Floats scale) {
+    const float* from[kSlots];
+    for (int slot = 0; slot < kSlots; ++slot) from[slot] = bases_[slot].row(larger(rows_[slot], 0));
+    Floats *rows = tests_.row, squares = {};
+    for (Int line = 0, at = 0, lines = form_.lines, stride = bases_->stride(); line < lines;
+         ++line, at += stride) {
+      const Floats entries =
+          nearest_whole(scale * from_each_slot([&](int slot) { return from[slot][at]; }));
+      rows[line] = entries;
+      squares += entries * entries;
+      nonzero_slots_[line] = mask_of(entries != 0);
+    }
+    return squares;
+  }
+
+  // One pivot of each problem whose guess of the step is long enough.
+  void turn() {
+    const Form form = form_;
+    const S& any = *solvers_[lowest_bit(mask_of(is_busy_))];
+    const bool has_dual_bounds = any.batch.rules.exact_limits != (1 << form.limits()) - 1;
+    const FloatFlags too_high = value_ > 0;
+    const Floats bound = kept_where(too_high, upper_);
+    const Floats sign = too_high ? splat(1.0f) : splat(-1.0f);
+    const Floats norm = load_rows(kept_where(is_busy_, sign * determinant_));
+    const SlotSteps steps = tests_.run(form, has_dual_bounds ? &any.lines : nullptr, is_busy_,
+                                       magnitude(value_ - bound) * determinant_,
+                                       kTimesMean * mean_step_ * growth_ / determinant_);
+    for (int line = 0; line < form.lines; ++line)
+      tests_.dual[line] += steps.length * tests_.row[line];
+    learn_from(steps);
+
+    const unsigned found = mask_of(steps.is_found);
+    tests_.each_flip(found, [&](int slot, Index index, float room) {
+      const int place = places_[int(index)];
+      auto& screen = solvers_[slot]->screen;
+      bases_[slot].free_flow(form, form.cell_at(place), float(-screen.side(place)) * room);
+      screen.flip(place);
+      tests_.costs[int(index)][slot] = screen.costs()[place];
+    });
+    int entering[kSlots];
+    each_slot(found, [&](int slot) {
+      const int own = steps.entering[slot];
+      entering[slot] = form.is_cell(own) ? places_[own] : own;
+      bases_[slot].load_column(form, entering[slot]);
+    });
+    each_slot(found, [&](int slot) {
+      unsigned long long nonzero_lines[kMostLines / 64];
+      list_nonzero_lines(slot, nonzero_lines);
+      const float start = exchange(slot, entering[slot], too_high[slot]);
+      const float* entries = reinterpret_cast<const float*>(tests_.row) + slot;
+      bases_[slot].pivot({rows_[slot], sign[slot], norm[slot], entries, nonzero_lines}, start,
+                         bound[slot]);
+    });
+    each_slot(found, [&](int slot) { choose_leaving_row(slot); });
+  }
+
+  CTP_INLINE void learn_from(const SlotSteps& steps) {
+    const Floats length = steps.length * determinant_;
+    mean_step_ = length > 0 ? length + float(StepGuess::kKept) * (mean_step_ - length) : mean_step_;
+    const FloatFlags fell_short = is_busy_ & ~steps.is_found;
+    turns_left_ = fell_short & (growth_ > kLargestGrowth) ? Ints{} : turns_left_ + is_busy_;
+    growth_ = fell_short ? kFirstGrowth * growth_ * growth_ : splat(1.0f);
+  }
+
+  CTP_INLINE void list_nonzero_lines(int slot, unsigned long long* bits) const {
+    const unsigned char own = 1 << slot;
+    for (int first = 0; first < form_.lines; first += 64) {
+      const unsigned long long high = nonzero_mask(load(nonzero_slots_ + first + kBytes) & own);
+      bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & own);
+    }
+  }
+
+  // The solver keeps the cells' states, and the ratio tests have a copy.
+  CTP_INLINE void mirror(int slot, int place) {
+    tests_.costs[int(form_.index_of(place))][slot] = solvers_[slot]->screen.costs()[place];
+  }
+
+  // Notes who is basic. Returns the value that the entering variable had.
+  CTP_INLINE float exchange(int slot, int entering, bool leaves_full) {
+    S& s = *solvers_[slot];
+    const int row = rows_[slot], leaving = s.basis.variable[row];
+    s.basis.variable[row] = entering;
+    s.basis.upper[row] = s.upper_of(entering);
+    const float upper = bases_[slot].upper[row] = narrow(s.basis.upper[row] * s.cells.flow_unit);
+    ++s.budget.iterations;
+    if (s.form.is_cell(leaving)) s.mark_nonbasic(leaving, leaves_full), mirror(slot, leaving);
+    if (!s.form.is_cell(entering)) return 0;
+    const float start = upper * s.screen.is_full(entering);
+    s.screen.mark_basic(entering);
+    mirror(slot, entering);
+    return start;
+  }
+};
+
+}  // namespace ctp::CTP_TARGET

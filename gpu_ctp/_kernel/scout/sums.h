@@ -1,0 +1,111 @@
+// For eight problems side by side: the sum, over each cell's lines, of a `Number` per line.
+#pragma once
+
+#include "../forms/grid.h"
+#include "../forms/route_list.h"
+#include "../platform/slots.h"
+
+namespace ctp::CTP_TARGET {
+
+// The cells that one step of a pass takes.
+constexpr int kRun = 4;
+
+template <class Form, class Number> class SlotSums;
+
+// As in grid.h, a cell's sum is one number of its row plus one of its column. A pack holds a single
+// cell here, so the split is simply the one that makes the two tables smallest.
+template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
+  using Form = Grid<KnownAxes>;
+
+ public:
+  SlotSums(const Form& grid, Block& block) {
+    for (int split = 1, rows = line_count(grid, 0); split < grid.limits();
+         rows *= line_count(grid, split++)) {
+      const int columns = grid.cells / rows, work = kCellsPerRow * rows +
+                                                    rows * (-columns & (kRun - 1)) +
+                                                    kCellsPerEntry * (rows + columns);
+      if (split == 1 || work < work_)
+        split_ = split, rows_ = rows, columns_ = columns, work_ = work;
+    }
+    reciprocal_ = (1ULL << kReciprocalBits) / columns_ + 1;
+    of_row_ = block.take<Number>(rows_);
+    of_column_ = block.take<Number>(columns_);
+  }
+
+  CTP_INLINE void set(const Form& grid, const Number* per_line) {
+    sum_axes(grid, per_line, 0, split_, of_row_);
+    sum_axes(grid, per_line, split_, grid.limits(), of_column_);
+  }
+
+  CTP_INLINE Number at(const Form&, Int index) const {
+    const Int row = index * reciprocal_ >> kReciprocalBits;
+    return of_row_[row] + of_column_[index - row * columns_];
+  }
+
+  // Calls body(first, sum_of) for runs of cells, where sum_of(i) is the sum of cell first + i. The
+  // end of a run may be wrong or past the last cell; the next run then starts there.
+  template <class Body> CTP_INLINE void each_run(const Form&, Body body) const {
+    const Int rows = rows_, columns = columns_;
+    const Number *of_row = of_row_, *of_column = of_column_;
+    for (Int row = 0; row < rows; ++row) {
+      const Number sum = of_row[row];
+      for (Int column = 0; column < columns; column += kRun)
+        body(row * columns + column, [=](int i) { return sum + of_column[column + i]; });
+    }
+  }
+
+ private:
+  // What starting a row, and an entry of a table, cost in cells of a pass.
+  static constexpr int kCellsPerRow = 1, kCellsPerEntry = 2, kReciprocalBits = 40;
+
+  int split_ = 0, rows_ = 0, columns_ = 0, work_ = 0;
+  unsigned long long reciprocal_;
+  Number *of_row_, *of_column_;
+
+  // The table grows one axis at a time, in place and so from the back.
+  static CTP_INLINE void sum_axes(const Form& grid, const Number* per_line, int first, int end,
+                                  Number* sums) {
+    const Number* from = per_line + grid.first_line(end - 1);
+    Int length = line_count(grid, end - 1);
+    if (end - first == 1)
+      for (int i = 0; i < length; ++i) sums[i] = from[i];
+    for (int axis = end - 2; axis >= first; --axis) {
+      const Number* of_axis = per_line + grid.first_line(axis);
+      const Int members = line_count(grid, axis);
+      for (Int member = members - 1; member >= 0; --member) {
+        const Number entry = of_axis[member];
+        for (Int i = 0; i < length; ++i) sums[member * length + i] = from[i] + entry;
+      }
+      from = sums;
+      length *= members;
+    }
+  }
+};
+
+template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, Number> {
+  using Form = RouteList<KnownLimits>;
+
+ public:
+  SlotSums(const Form&, Block&) {}
+
+  CTP_INLINE void set(const Form&, const Number* per_line) { per_line_ = per_line; }
+
+  CTP_INLINE Number at(const Form& list, Int index) const {
+    return sum_over(list, list.cell_at(int(index)), per_line_);
+  }
+
+  template <class Body> CTP_INLINE void each_run(const Form& list, Body body) const {
+    const Number* per_line = per_line_;
+    for (Int first = 0, end = list.indices; first < end; first += kRun) {
+      const auto cell = list.cell_at(int(first));
+      body(first, [&](int i) {
+        return sum_over(list, typename Form::Cell{cell.index, cell.lines + i}, per_line);
+      });
+    }
+  }
+
+ private:
+  const Number* per_line_ = nullptr;
+};
+
+}  // namespace ctp::CTP_TARGET

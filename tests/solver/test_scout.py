@@ -1,0 +1,82 @@
+"""The float32 scout, which pivots eight problems side by side, and the passes over full cells."""
+
+import numpy as np
+import pytest
+
+import gpu_ctp
+from gpu_ctp import Status
+from gpu_ctp._backends.fused import cpu
+from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
+from tests.checks import assert_proved, assert_right, assert_same_bits
+
+pytestmark = pytest.mark.usefixtures("needs_kernel")
+
+CASES = [(family, shape) for family in FAMILIES for shape in [(3, 3, 3, 3), (5, 4, 6, 7)]]
+CASES += [(family, (3, 5, 2, 3)) for family in NETWORK_FAMILIES]
+CASES += [("loose", (2, 2)), ("tight", (2, 100)), ("degenerate", (60, 60)), ("loose", (3,) * 6)]
+
+
+def solve(problem, **options):
+    """Any limit on the pivots switches the anchor off, which would depend on the batch."""
+    return gpu_ctp.solve(**problem, **{"backend": "cpu", "max_iterations": 10**6, **options})
+
+
+def select(problem, rows):
+    cost = problem["cost"][rows]
+    return {
+        "cost": cost,
+        "margins": [own[rows] for own in problem["margins"]],
+        "capacity": problem["capacity"][rows],
+        "senses": problem.get("senses"),
+    }
+
+
+@pytest.mark.parametrize(("family", "shape"), CASES)
+def test_it_takes_as_many_pivots_as_float64(monkeypatch, no_rescue, family, shape):
+    """The solver would mend any mistake of the scout's, so only the count can show one."""
+    problem = draw(family, shape, 100)
+    scouted = solve(problem)
+    monkeypatch.setattr(cpu, "USE_AVX2", False)
+    plain = solve(problem)
+    assert_proved(problem, scouted)
+    np.testing.assert_allclose(scouted.objective, plain.objective, rtol=1e-9)
+    assert scouted.iterations.mean() == pytest.approx(plain.iterations.mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("family", ["loose", "tight", "freight"])
+def test_a_problem_does_not_feel_its_neighbours(family):
+    problem, rng = draw(family, (4, 5, 3, 4), 60), np.random.default_rng(1)
+    problem["cost"] = np.ceil(problem["cost"] / 50)  # ties, which any stray bit would break
+    problem["cost"][::5] *= 10.0 ** rng.integers(-12, 40, problem["cost"][::5].shape)
+    problem["capacity"][1::7] *= 0.005
+    together, order = solve(problem), rng.permutation(60)
+    shuffled = solve(select(problem, order))
+    assert_proved(problem, together)
+    assert Status.INFEASIBLE in together.status
+    for position, index in enumerate(order):
+        assert_same_bits(together[index], shuffled[position])
+        assert_same_bits(together[index], solve(select(problem, index)))
+
+
+@pytest.mark.parametrize("limit", [0, 1, 7])
+def test_its_pivots_count_towards_the_limit(limit):
+    solution = solve(draw("loose", (5, 5, 6, 6), 20), max_iterations=limit)
+    assert (solution.status == Status.ITERATION_LIMIT).all()
+    assert (solution.iterations == limit).all()
+
+
+def test_bases_whose_determinants_outgrow_float32(no_rescue):
+    problem = draw("loose", (4,) * 3 + (3,) * 2 + (7,), 8)
+    assert_right(problem, solve(problem))
+    problem = draw("loose", (15, 16, 16), 24)
+    assert_right(problem, solve(problem))
+
+
+def test_costs_that_differ_past_float32_with_many_cells_full(no_rescue):
+    """The start and the scout leave cells on the wrong side, and the check must find each."""
+    problem = draw("tight", (5, 5, 6, 6), 30)
+    fine = np.random.default_rng(2).uniform(0, 1e-4, problem["cost"].shape)
+    problem["cost"] = np.ceil(problem["cost"] / 250) + fine
+    solution = solve(problem)
+    assert (solution._results.full_count > 300).all()
+    assert_proved(problem, solution)
