@@ -79,17 +79,18 @@ class Worker {
 
   // If the scout's basis leads to no proof, the same attempt is made again without it.
   CTP_STEP void end_scouted_attempt(bool looks_optimal) {
-    if (!looks_optimal) {
-      refresh_values(s);
-      refresh_duals(s);
-      flip_wrong_cells(s);
-    }
-    status_ = pivot_and_prove(true, looks_optimal);
+    status_ = kOptimal;
+    if (looks_optimal && is_optimal_as_it_is()) return;
+    s.pricing.is_perturbed = true;
+    refresh_values(s);
+    refresh_duals(s);
+    flip_wrong_cells(s);
+    status_ = pivot_and_prove(true);
     if (status_ == kNumericalError) status_ = kUnsolved;
   }
 
   CTP_STEP void end_attempt() {
-    status_ = pivot_and_prove(is_dual(), false);
+    status_ = pivot_and_prove(is_dual());
     if (status_ != kNumericalError || attempt_.is_careful || s.team.cancelled(0)) return;
     attempt_ = attempt_.next();
     status_ = kUnsolved;
@@ -191,18 +192,25 @@ class Worker {
     return false;
   }
 
-  // Pivots until a proof holds. A failed check says which simplex to resume. A basis that already
-  // looks optimal needs no values or duals, as the check finds its own.
-  CTP_STEP Status pivot_and_prove(bool use_dual, bool looks_optimal) {
+  // The check finds its own values and duals. It would let a value be out of bounds by as much as
+  // kProof, where the simplex would go on and perhaps find that no plan exists.
+  CTP_INLINE bool is_optimal_as_it_is() {
+    s.pricing.is_perturbed = false;
+    const Verdict verdict = check_basis(s, proof_, 0);
+    objective_ = verdict.objective, gap_ = verdict.gap;
+    return verdict.optimal && !verdict.improvable && !verdict.was_forced;
+  }
+
+  // Pivots until a proof holds. A failed check says which simplex to resume.
+  CTP_STEP Status pivot_and_prove(bool use_dual) {
     const Batch& batch = s.batch;
     const Int earlier = s.budget.iterations;
     CTP_ROLLED
-    for (int round = 0; round < kRounds; looks_optimal = false) {
+    for (int round = 0; round < kRounds;) {
       const Int stall_limit = use_dual ? batch.dual_stall_limit : batch.primal_stall_limit;
       s.budget.limit = int(smaller(batch.max_iterations, earlier + stall_limit));
-      const Outcome outcome = looks_optimal ? Outcome::kFinished
-                              : use_dual    ? dual_simplex(s, breakpoints_, guess_)
-                                            : primal_simplex<HasGreedy>(s, primal_);
+      const Outcome outcome =
+          use_dual ? dual_simplex(s, breakpoints_, guess_) : primal_simplex<HasGreedy>(s, primal_);
       s.pricing.is_perturbed &= outcome == Outcome::kDrifted;
       if (outcome == Outcome::kOutOfIterations)
         return s.budget.iterations >= batch.max_iterations ? kIterationLimit : kNumericalError;

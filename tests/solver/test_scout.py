@@ -80,3 +80,16 @@ def test_costs_that_differ_past_float32_with_many_cells_full(no_rescue):
     solution = solve(problem)
     assert (solution._results.full_count > 300).all()
     assert_proved(problem, solution)
+
+
+@pytest.mark.parametrize("missing", [1e-7, 1e-10, 1e-11])
+def test_a_shortage_too_small_for_float32_is_still_infeasible(missing):
+    """The smaller ones would pass the check of the lines, too."""
+    plan = np.random.default_rng(3).integers(1, 10, (300, 6, 8)) / 7
+    cost = np.random.default_rng(4).integers(1, 100, plan.shape)
+    problem = {
+        "cost": cost,
+        "margins": [plan.sum(2), plan.sum(1)],
+        "capacity": plan * (1 - missing),
+    }
+    assert (solve(problem).status == Status.INFEASIBLE).all()

@@ -15,6 +15,7 @@ struct Verdict {
   bool feasible;    // the plan meets every line and bound
   bool optimal;     // and the duals prove it best
   bool improvable;  // a reduced cost is wrong by more than noise, even if within the proof
+  bool was_forced;  // a basic value was out of its bounds by more than noise; only for the scout
   double objective;
   double gap;  // no plan is cheaper by more
 };
@@ -22,7 +23,7 @@ struct Verdict {
 // What a lane has added up towards the proof.
 struct Tally {
   double objective = 0, paid = 0, gap = 0;  // `paid` counts earnings as positive too
-  bool infeasible = false, wrong_sign = false, improvable = false;
+  bool infeasible = false, wrong_sign = false, improvable = false, was_forced = false;
 
   CTP_INLINE void charge(double price, double amount) {
     objective += price * amount;
@@ -94,6 +95,7 @@ template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& array
   s.team.each(s.form.lines, [&](int row) {
     const int variable = basis.variable[row];
     const double upper = basis.upper[row], value = larger(basis.value[row], 0.0);
+    tally.was_forced |= (basis.value[row] < 0) | (value > upper * (1 + kFlowNoise));
     const double flow = basis.value[row] = value < upper * (1 - kFlowNoise) ? value : upper;
     if (s.form.is_cell(variable)) return tally_cell(s, tally, s.form.cell_at(variable), flow);
     tally.charge(s.cost_of(variable), flow);
@@ -172,8 +174,12 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   const bool feasible = !s.team.any(tally.infeasible);
   const bool closed_gap =
       gap + at_stake <= kProof * scale && at_stake <= kProof * paid && paid < infinity();
-  return {feasible, !s.team.any(tally.wrong_sign) && feasible && closed_gap,
-          s.team.any(tally.improvable), s.team.sum(tally.objective), gap + at_stake};
+  return {feasible,
+          !s.team.any(tally.wrong_sign) && feasible && closed_gap,
+          s.team.any(tally.improvable),
+          kDoubles > 1 && tally.was_forced,
+          s.team.sum(tally.objective),
+          gap + at_stake};
 }
 
 }  // namespace ctp::CTP_TARGET
