@@ -155,6 +155,19 @@ def test_shocks_from_one_history_take_the_same_row_and_a_run_keeps_the_table(wor
         draws(*shocks)
 
 
+def test_a_history_s_row_of_totals_is_not_drawn_in_silence(workdir):
+    shock = DIESEL | {"factor": {"distribution": "history", "file": "past.csv"}}
+    for label in "Total", "Average 2023-24", "2024 subtotal":
+        Path("past.csv").write_text(f"year,diesel\n2023,0.9\n2024,1.2\n{label},2.1\n")
+        with pytest.raises(InputError, match=f"row 4: '{label}' would be drawn as a period"):
+            draws(shock, samples=10)
+    Path("past.csv").write_text("year,diesel\n2023,0.9\n2024,1.2\n,2.1\n")
+    with pytest.warns(UserWarning, match="row 4: is the sum of the rows above"):
+        draws(shock, samples=10)
+    Path("past.csv").write_text("period,diesel\nmean 2023,0.9\nmean 2024,1.2\n")
+    assert set(draws(shock, samples=50)[0].ravel()) == {0.9, 1.2}
+
+
 def test_the_chance_of_exceeding_a_budget():
     base = MODEL.solve().objective
     budget = gpu_ctp.run_stress(

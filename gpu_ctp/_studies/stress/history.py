@@ -1,18 +1,25 @@
 """Reads the tables of past factors that a spec names into the spec, so that a run keeps them."""
 
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, located, suggest
 from gpu_ctp._core.labels import name_key
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.sources import read_table
-from gpu_ctp._io.table import Table
+from gpu_ctp._io.table import Table, cell_texts
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.stress.factors import History
 from gpu_ctp._studies.stress.shocks import bind
 from gpu_ctp._studies.stress.spec import Spec
+
+_SUMMARY = re.compile(
+    r"\b((sub)?totals?|totaux|sum|summe|somme|gesamt|average|mean|moyenne)\b", re.I
+)
 
 
 def with_histories(
@@ -39,6 +46,7 @@ def with_histories(
         )
         for title, values in numbers.items():
             table.check(title, (values >= 0) & (values < np.inf), "use a number, 0 or more")
+        _warn_of_sums(table, np.column_stack(list(numbers.values())))
         for index, own in of_shocks.items():
             rows = np.column_stack([numbers[title] for title in own]).tolist()
             with located(table.source):
@@ -54,6 +62,7 @@ def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
     for title in (own for own in titles if own not in table.columns):
         raise InputError(f"{table.header_place}: has no column {title!r}: {suggest(title, known)}")
     table.check_has_rows()
+    _refuse_summary_rows(table)
     table.take(
         *(
             own
@@ -63,3 +72,24 @@ def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
     )
     table.finish(())
     return table
+
+
+def _refuse_summary_rows(table: Table) -> None:
+    """By their label, in a column that no shock draws from."""
+    for column in (own for own in table.unused if not own.is_remark):
+        texts = cell_texts(column.cells)
+        marked = [index for index, text in enumerate(texts) if _SUMMARY.search(text)]
+        if 0 < len(marked) < len(texts):  # in every row, the word says what kind of figure it is
+            raise InputError(
+                f"{table.row_place(marked[0])}: {texts[marked[0]]!r} would be drawn as a period; "
+                "remove that row, or rename it if it is one"
+            )
+
+
+def _warn_of_sums(table: Table, rows: Array) -> None:
+    if len(rows) > 2 and rows[-1].any() and np.allclose(rows[-1], rows[:-1].sum(axis=0), 1e-3, 0):
+        warnings.warn(
+            f"{table.row_place(len(rows) - 1)}: is the sum of the rows above, and is drawn like "
+            "them; remove it if it is a total",
+            stacklevel=2,
+        )
