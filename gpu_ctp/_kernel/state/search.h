@@ -12,35 +12,22 @@ template <bool IsFrequent = false, class S, class Test> CTP_INLINE int find_cell
                                                          s.hits.marks, s.hits.place, test);
 }
 
-// The same, within `group_count` groups: group_at(0), group_at(1) and so on.
-template <bool IsFrequent, class S, class GroupAt, class Test>
-CTP_INLINE int find_in_groups(S& s, int group_count, GroupAt group_at, Test test) {
+// The same, within the groups that the working set lists.
+template <bool IsFrequent, class S, class Test>
+CTP_INLINE int find_in_listed_groups(S& s, Test test) {
+  const int* groups = s.working_set.groups;
   const auto form = s.form;
   int* places = s.hits.place;
   const int count = s.team.template find_cells<kFloats, IsFrequent>(
-      group_count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
-        const Int group = group_at(i), row = form.row_of(int(group) * kGroup);
+      s.working_set.count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
+        const Int group = groups[i], row = form.row_of(int(group) * kGroup);
         const Int before = S::Form::kIsGrid ? group - row * (form.padded_columns / kGroup) : 0;
         return test(row, before * kGroup + offset, group * kGroup + offset);
       });
   s.team.each(count, [=](int i) {
-    places[i] = group_at(unsigned(places[i]) / kGroup) * kGroup + unsigned(places[i]) % kGroup;
+    places[i] = groups[unsigned(places[i]) / kGroup] * kGroup + unsigned(places[i]) % kGroup;
   });
   return count;
-}
-
-// Within the groups that the working set lists, if `is_listed`, and otherwise among all cells.
-template <bool IsFrequent, class S, class Test>
-CTP_INLINE int find_listed_cells(S& s, bool is_listed, Test test) {
-  const int *groups = s.working_set.groups, count = s.working_set.count;
-  // A GPU does both with one pass, as a second takes long to compile. The mask picks groups[i] or
-  // i; given a branch, the compiler would make two passes after all.
-  if (kFloats == 1 && s.working_set.suits_form())
-    return find_in_groups<IsFrequent>(
-        s, is_listed ? count : s.form.places / kGroup,
-        [=](int i) { return i ^ ((groups[i] ^ i) & -int(is_listed)); }, test);
-  if (!is_listed) return find_cells<IsFrequent>(s, test);
-  return find_in_groups<IsFrequent>(s, count, [=](Int i) { return groups[i]; }, test);
 }
 
 template <class S> CTP_STEP int find_full_cells(S& s) {
@@ -98,7 +85,7 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
   const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
 
   if (!kMaySkip) s.working_set.drop();
-  [[maybe_unused]] const bool is_listed =
+  const bool is_listed =
       S::Form::kIsGrid
           ? s.working_set.is_active() && s.working_set.cover(s.team, s.form, s.screen.trial_dual,
                                                              larger(limit, 0.0f) + margin)
@@ -109,8 +96,8 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
       const Floats reduced = minus_duals(kWithCosts ? costs : costs * 0.0f, row, column);
       return mask_of(decltype(s.screen)::signed_by_side(reduced, costs) < limit);
     };
-    if constexpr (kMaySkip) return find_listed_cells<kIsFrequent>(s, is_listed, test);
-    else return find_cells(s, test);
+    return kMaySkip && is_listed ? find_in_listed_groups<kIsFrequent>(s, test)
+                                 : find_cells<kIsFrequent>(s, test);
   });
 }
 
