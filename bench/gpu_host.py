@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import time
+import timeit
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -74,10 +75,12 @@ def host_seconds(spec: Path, samples: int, out: Path) -> np.ndarray:
         return np.array([time.thread_time(), time.process_time() - sum(clock.seconds)]) - start
 
 
-def compile_seconds(entry: str, options: tuple[str, ...] = ()) -> float:
-    start = time.process_time()
-    ptxas_log(entry, options, _SM)
-    return time.process_time() - start
+def compile_seconds(entry: str, options: tuple[str, ...] = ()) -> str:
+    """The median of three compiles, and their range."""
+    least, middle, most = sorted(
+        timeit.repeat(lambda: ptxas_log(entry, options, _SM), number=1, repeat=3)
+    )
+    return f"{middle:.1f} s ({least:.1f} to {most:.1f})"
 
 
 def main() -> None:
@@ -91,8 +94,8 @@ def main() -> None:
         seconds = compile_seconds(
             "device.cu", device_source.build_for(layout, "dual", _SHARED_LIMIT).options
         )
-        print(f"Compiling {family} {format_shape(shape)}: {seconds:.1f} s", flush=True)
-    print(f"Compiling the steps of a stress test: {compile_seconds('stress.cu'):.1f} s")
+        print(f"Compiling {family} {format_shape(shape)}: {seconds}", flush=True)
+    print(f"Compiling the steps of a stress test: {compile_seconds('stress.cu')}")
 
     sys.modules.update(cupy=fake_cupy.cupy, cupyx=fake_cupy.cupyx)
     vars(fake_arrays.machine).update(memory=2**34, multiprocessors=2)
