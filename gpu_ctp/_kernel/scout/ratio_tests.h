@@ -25,6 +25,7 @@ template <class Form> class RatioTests {
  public:
   Floats *const dual, *const row;  // per line; the row is whole numbers, and zero in an idle slot
   Floats* const costs;             // per index, as a screen has them
+  Ints breakpoint_count = {};  // within the last guess
 
   RatioTests(const Form& form, Block& block)
       : dual(block.take<Floats>(form.padded_lines)),
@@ -149,6 +150,7 @@ template <class Form> class RatioTests {
     const int* hits = hits_;
     Words *keys = keys_, least = ~Words{}, number = {};
     Point* points = points_;
+    Ints crossed = {};
     const unsigned length_bits = ~hit_bits_;
     for (int i = 0; i < count; ++i, number += 1) {
       const Floats cost = all_costs[hits[i]];
@@ -159,8 +161,10 @@ template <class Form> class RatioTests {
       const FloatFlags is_crossed = larger(-rate, reduced) < 0;
       keys[i] = (bits_of(length) & length_bits) | number | ~Words(is_crossed);
       least = smaller(keys[i], least);
+      crossed -= is_crossed;
       points[i] = {rate, length};
     }
+    breakpoint_count = crossed;
     return least;
   }
 
