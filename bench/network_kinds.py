@@ -115,9 +115,8 @@ def mixed_limits(rng: Rng, full: Shape) -> Drawn:
 def barely_too_much(rng: Rng, full: Shape) -> Drawn:
     """Minimums that overfill a line by very little."""
     plan, axes = rng.integers(1, 10, full) / 7, _random_axes(rng, full[1:])
-    problem = _planted(rng, full, plan, most=2) | {
-        "minimum": plan * (1 + 10 ** rng.uniform(-11, -6))
-    }
+    problem = _planted(rng, full, plan, most=2)
+    problem["minimum"] = plan * (1 + 10 ** rng.uniform(-11, -6))
     problem["limits"].append({"axes": axes, "quantity": totals(plan, axes), "sense": "<="})
     return Drawn(problem | {"capacity": np.inf}, Status.INFEASIBLE, False)
 

@@ -48,7 +48,7 @@ def _draw(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: in
 def _stale_start(rng: np.random.Generator, problem: dict[str, Any], full: tuple[int, ...]) -> Any:
     """The result of other problems with the same lines, for all or for one."""
     if "limits" in problem:
-        other = problem | {
+        other: dict[str, Any] = problem | {
             "cost": rng.normal(3, 2, full),
             "capacity": rng.choice([0, 5, np.inf], full),
             "minimum": None,

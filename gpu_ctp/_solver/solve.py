@@ -171,7 +171,7 @@ def parse_device(device: Device, backend: str) -> tuple[int, ...] | None:
         return None
     if backend in ("cpu", "numpy"):
         raise InputError(f"device names a GPU, but backend is {backend!r}: leave one of them out")
-    devices = tuple(device) if isinstance(device, list | tuple | range) else (device,)
+    devices: Any = device if isinstance(device, list | tuple | range) else (device,)
     for number in devices or (device,):
         check_count("device", number, 0)
     return tuple(dict.fromkeys(map(int, devices)))

@@ -111,7 +111,7 @@ class Job:
             sampler = _device_sampler(self.sampler, device)
             try:
                 problem, drivers, means = sampler.draw(rows)
-                options = self.options | {"device": device, "progress": progress}
+                options: dict[str, Any] = self.options | {"device": device, "progress": progress}
                 results = solve_problem(
                     problem, warm_start=self.start, _may_anchor=False, **options
                 )._results

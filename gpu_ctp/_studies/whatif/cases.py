@@ -85,11 +85,9 @@ class Cases(Mapping[str, Solution]):
     def solve(self, rows: slice, progress: Progress | None = None) -> Solution:
         if self._last is None or self._last[0] != rows:
             self._last = None  # frees its arrays first
-            options = self._options | {"warm_start": self._start, "progress": progress}
-            self._last = (
-                rows,
-                solve_problem(self.problems(rows), self.labels, **options),
-            )
+            options: dict[str, Any] = {"warm_start": self._start, "progress": progress}
+            solution = solve_problem(self.problems(rows), self.labels, **self._options | options)
+            self._last = rows, solution
         return self._last[1]
 
     def problems(self, rows: slice) -> Problem:
