@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from collections import Counter
@@ -70,6 +71,14 @@ def needs_kernel():
 def no_rescue(monkeypatch):
     """Or exact arithmetic would quietly mend what the kernel got wrong."""
     monkeypatch.setattr(rescue, "rescue", None)
+
+
+@pytest.fixture
+def interruptible():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
 
 
 @pytest.fixture

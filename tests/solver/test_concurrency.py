@@ -47,7 +47,7 @@ def test_calls_after_a_fork_agree():
 
 @pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs POSIX signals")
 @pytest.mark.parametrize(("count", "threads"), [(1, 1), (2, 2)])
-def test_ctrl_c_stops_a_long_solve_midway(needs_kernel, monkeypatch, count, threads):
+def test_ctrl_c_stops_a_long_solve_midway(needs_kernel, interruptible, monkeypatch, count, threads):
     problem, left = draw("tight", (30, 30, 30, 10), count), []
     run_chunk = cpu._solve_chunk
 
@@ -61,9 +61,7 @@ def test_ctrl_c_stops_a_long_solve_midway(needs_kernel, monkeypatch, count, thre
         return run_chunk(problem, options, warm, results, stop)
 
     monkeypatch.setattr(cpu, "_solve_chunk", interrupted_chunk)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         gpu_ctp.solve(**problem, method="vogel4", backend="cpu", threads=threads)
-    signal.signal(signal.SIGINT, earlier)
     # Vogel4 alone would take minutes here, and the pivots after it would be counted.
     assert not np.concatenate(left).any()

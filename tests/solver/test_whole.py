@@ -221,7 +221,7 @@ def test_threads_and_chunks_change_no_bit(needs_kernel):
     assert one.nodes.tolist() == many.nodes.tolist() and one.nodes.max() > 5
 
 
-def test_ctrl_c_ends_a_search(needs_kernel):
+def test_ctrl_c_ends_a_search(needs_kernel, interruptible):
     cost = np.random.default_rng(0).random((16, 16, 16, 16))
     timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
