@@ -85,7 +85,7 @@ def compile_seconds(entry: str, options: tuple[str, ...] = ()) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2_000_000)
+    parser.add_argument("--samples", type=int, default=1_000_000)
     parser.add_argument("--skip-compiles", action="store_true")
     options = parser.parse_args()
     cases = [*(("loose", shape) for shape in MAIN_SHAPES), ("lanes", (5, 10, 3, 4))]
@@ -106,8 +106,9 @@ def main() -> None:
         )
         host_seconds(spec, 1000, out)  # imports, and the emulator's own compiles
         few, many = options.samples // 20, options.samples
-        small = np.min([host_seconds(spec, few, out) for _ in range(3)], axis=0)
-        large = host_seconds(spec, many, out)
+        # Drawing the report takes longer than all the samples do, so its noise must be kept out.
+        runs = [[host_seconds(spec, size, out) for size in (few, many)] for _ in range(3)]
+        small, large = np.min(runs, axis=0)
     each = (large - small) / (many - few)
     for name, own, total in zip(("serial work", "work on all threads"), each, large, strict=True):
         print(

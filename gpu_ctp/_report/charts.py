@@ -59,6 +59,16 @@ def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
     return chart
 
 
+def _spread_over(count: int) -> Array:
+    return np.unique(np.linspace(0, count - 1, min(count, _CURVE_POINTS)).astype(int))
+
+
+def curve_of_samples(costs: Array, samples: int) -> tuple[Array, Array]:
+    """For `cumulative`, already thinned out: a million samples are then sorted only once."""
+    kept = _spread_over(len(costs))
+    return np.sort(costs)[kept], np.diff(kept, prepend=-1) / samples
+
+
 @_as_svg
 def cumulative(
     width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float]
@@ -69,7 +79,7 @@ def cumulative(
     steps = {}
     for name, (costs, probability) in curves.items():
         order = np.argsort(costs)[: np.count_nonzero(~np.isnan(costs))]
-        kept = np.unique(np.linspace(0, len(order) - 1, min(len(order), _CURVE_POINTS)).astype(int))
+        kept = _spread_over(len(order))
         if len(order):
             steps[name] = costs[order][kept], 100 * probability[order].cumsum()[kept]
     end = max((costs[-1] for costs, _ in steps.values()), default=0)

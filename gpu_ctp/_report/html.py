@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 
 from gpu_ctp._core.arrays import Array
@@ -41,7 +40,7 @@ def render_report(summary: dict[str, Any], costs: Array) -> str:
             "CVaR 95%": cost["cvar_95"],
         }
         pictures["costs"] = drawn(charts.histogram, costs, marks)
-        curve = {"": (costs, np.full(len(costs), 1 / summary["samples"]))}
+        curve = {"": charts.curve_of_samples(costs, summary["samples"])}
         budget = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
         pictures["cumulative"] = drawn(charts.cumulative, curve, budget)
     bottlenecks = [

@@ -11,6 +11,7 @@ from scipy import special, stats
 import gpu_ctp
 from gpu_ctp import InputError, Model
 from gpu_ctp._io.json_document import to_json
+from gpu_ctp._report.charts import curve_of_samples
 from gpu_ctp._studies.stress.run import make_sampler
 
 AXES = {"plant": ["Blida", "Oran"], "city": ["A", "B", "C"]}
@@ -166,6 +167,12 @@ def test_a_history_s_row_of_totals_is_not_drawn_in_silence(workdir):
         draws(shock, samples=10)
     Path("past.csv").write_text("period,diesel\nmean 2023,0.9\nmean 2024,1.2\n")
     assert set(draws(shock, samples=50)[0].ravel()) == {0.9, 1.2}
+
+
+def test_the_thinned_curve_keeps_each_point_s_chance():
+    costs, probability = curve_of_samples(np.random.default_rng(0).permutation(5000) + 1.0, 8000)
+    assert (costs[0], costs[-1], len(costs)) == (1, 5000, 600)
+    np.testing.assert_allclose(probability.cumsum(), costs / 8000)
 
 
 def test_the_chance_of_exceeding_a_budget():
