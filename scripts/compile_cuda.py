@@ -1,6 +1,6 @@
 """Compiles the launcher's own source and options with NVRTC, and reports what each build needs.
 
-Fails if a build spills more registers than it may. Run it through scripts/check-cuda.
+Fails if a build spills registers. Run it through scripts/check-cuda.
 """
 
 import argparse
@@ -26,8 +26,6 @@ from tests.cuda import emulation
 #: What CuPy adds to every compile.
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 REGISTERS_PER_MULTIPROCESSOR = 65536
-#: The search for whole numbers needs every register, and a few more on some GPUs. No other may.
-WHOLE_SPILL_BYTES = 64
 
 
 class Architecture(NamedTuple):
@@ -104,9 +102,7 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
         stack,
     )
     sizes = f"{shared_bytes / 1024:.1f}", f"{global_bytes / 1024:.0f}", resident, f"{seconds:.1f}"
-    return "| " + " | ".join(
-        map(str, (*cells, *sizes))
-    ) + " |", spilled > WHOLE_SPILL_BYTES * integer
+    return "| " + " | ".join(map(str, (*cells, *sizes))) + " |", spilled > 0
 
 
 def main() -> int:
@@ -125,12 +121,12 @@ def main() -> int:
     print("|---" * 10 + "|")
     spills = 0
     with ProcessPoolExecutor() as pool:
-        for row, is_over in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
+        for row, has_spilled in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
             print(row, flush=True)
-            spills += is_over
+            spills += has_spilled
         logs = pool.map(ptxas_log, repeat("stress.cu"), repeat(()), ARCHITECTURES)
         spills += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log in logs)
-    print(f"{spills} builds spill too many registers")
+    print(f"{spills} builds spill registers")
     return int(spills > 0)
 
 
