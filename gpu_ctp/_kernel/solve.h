@@ -82,8 +82,7 @@ class Worker {
     status_ = kOptimal;
     if (looks_optimal && is_optimal_as_it_is()) return;
     s.pricing.is_perturbed = true;
-    refresh_values(s);
-    refresh_duals(s);
+    refresh(false, true);
     flip_wrong_cells(s);
     status_ = pivot_and_prove(true);
     if (status_ == kNumericalError) status_ = kUnsolved;
@@ -99,7 +98,7 @@ class Worker {
   CTP_STEP void finish_problem() {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
-      if (is_whole_) whole_.finish(s, problem_, status_, objective_ - gap_);
+      if (is_whole_) search_whole(problem_, status_, objective_ - gap_, leftovers_);
     if (!is_whole_) store_result(s, problem_, status_, objective_);
   }
 
@@ -121,6 +120,7 @@ class Worker {
   Status status_ = kUnsolved;
   Attempt attempt_ = {};
   StepGuess guess_ = {};
+  Leftovers leftovers_ = {};
   double objective_ = 0, gap_ = 0;
 
   CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
@@ -130,13 +130,12 @@ class Worker {
     s.pricing = {};
     if (!load_quantities(s, problem_, HasWhole && is_whole_) || !load_cells(s, problem_))
       return kBadInput;
-    bool can_be_whole = true;
     if constexpr (HasWhole)
-      if (is_whole_) round_cells(s), can_be_whole = whole_.note_leftovers(s, problem_);
+      if (is_whole_) round_cells(s), leftovers_ = whole_.note_leftovers(s, problem_);
     const bool totals_agree = s.batch.start_only || reconcile_totals(s);
     const Minimums minimums = shift_minimums(s);
     if (minimums == Minimums::kInvalid) return kBadInput;
-    if (!totals_agree || !can_be_whole || minimums == Minimums::kDoNotFit)
+    if (!totals_agree || leftovers_.cannot_be_met || minimums == Minimums::kDoNotFit)
       return refuse(totals_agree);
     if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
       look_for_unbounded_cell(s);
@@ -166,8 +165,8 @@ class Worker {
 
     DualStart start = {true, guess_from_costs(s.cells)};
     if (attempt_.is_warm) start.is_dual_feasible = start_warm(reuse);
-    else if (is_dual()) start = crash_start(s, crash_, proof_.sums);
-    else if constexpr (HasGreedy) greedy_.start(s, attempt_.method == kVogel4);
+    else if (is_dual()) start = start_cold();
+    else if constexpr (HasGreedy) start_greedy(attempt_.method == kVogel4);
 
     if (HasGreedy && s.batch.start_only) {
       objective_ = cost_of_plan(s);
@@ -192,12 +191,45 @@ class Worker {
     return false;
   }
 
+  CTP_INLINE DualStart start_cold() {
+    return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.crash_, w.proof_.sums); });
+  }
+  CTP_INLINE void start_greedy(bool is_vogel) {
+    s.team.apart(*this, [=](Worker& w) { return w.greedy_.start(w.s, is_vogel), true; });
+  }
+  CTP_INLINE Outcome pivot_primal() {
+    s.working_set.drop();
+    return s.team.apart(*this, [](Worker& w) { return primal_simplex<HasGreedy>(w.s, w.primal_); });
+  }
+  CTP_INLINE bool is_proved_infeasible() {
+    return s.team.apart(*this, [](Worker& w) { return proves_infeasible(w.s, w.proof_); });
+  }
+  CTP_INLINE Verdict check(int refinements) {
+    const Verdict verdict =
+        s.team.apart(*this, [=](Worker& w) { return check_basis(w.s, w.proof_, refinements); });
+    objective_ = verdict.objective, gap_ = verdict.gap;
+    return verdict;
+  }
+  CTP_INLINE void refresh(bool with_inverse, bool with_duals) {
+    s.team.apart(*this, [=](Worker& w) {
+      if (with_inverse) rebuild_basis(w.s);
+      refresh_values(w.s);
+      if (with_duals) refresh_duals(w.s);
+      return true;
+    });
+  }
+
+  CTP_INLINE void search_whole(Int problem, Status status, double bound, Leftovers leftovers) {
+    s.team.apart(*this, [=](Worker& w) {
+      return w.whole_.finish(w.s, problem, status, bound, leftovers), true;
+    });
+  }
+
   // The check finds its own values and duals. It would let a value be out of bounds by as much as
   // kProof, where the simplex would go on and perhaps find that no plan exists.
   CTP_INLINE bool is_optimal_as_it_is() {
     s.pricing.is_perturbed = false;
-    const Verdict verdict = check_basis(s, proof_, 0);
-    objective_ = verdict.objective, gap_ = verdict.gap;
+    const Verdict verdict = check(0);
     return verdict.optimal && !verdict.improvable && !verdict.was_forced;
   }
 
@@ -209,28 +241,24 @@ class Worker {
     for (int round = 0; round < kRounds;) {
       const Int stall_limit = use_dual ? batch.dual_stall_limit : batch.primal_stall_limit;
       s.budget.limit = int(smaller(batch.max_iterations, earlier + stall_limit));
-      const Outcome outcome =
-          use_dual ? dual_simplex(s, breakpoints_, guess_) : primal_simplex<HasGreedy>(s, primal_);
+      const Outcome outcome = use_dual ? dual_simplex(s, breakpoints_, guess_) : pivot_primal();
       s.pricing.is_perturbed &= outcome == Outcome::kDrifted;
       if (outcome == Outcome::kOutOfIterations)
         return s.budget.iterations >= batch.max_iterations ? kIterationLimit : kNumericalError;
-      if (outcome == Outcome::kNoFeasiblePlan && proves_infeasible(s, proof_)) return kInfeasible;
+      if (outcome == Outcome::kNoFeasiblePlan && is_proved_infeasible()) return kInfeasible;
 
       // Taking the perturbation away may leave a few pivots to do. Anything else casts doubt on
       // the inverse.
       bool trusts_inverse = false;
       if (outcome == Outcome::kFinished) {
-        const Verdict verdict = check_basis(s, proof_, round > 0 ? kRefinements : 0);
-        objective_ = verdict.objective, gap_ = verdict.gap;
+        const Verdict verdict = check(round > 0 ? kRefinements : 0);
         if (verdict.feasible && s.pricing.feasibility_only) return kUnbounded;
         if (verdict.optimal && (!verdict.improvable || round > 0)) return kOptimal;
         use_dual = !verdict.feasible;
         trusts_inverse = round == 0 && verdict.feasible && verdict.improvable;
       }
       round += outcome != Outcome::kDrifted;
-      if (!trusts_inverse) rebuild_basis(s);
-      refresh_values(s);
-      if (use_dual) refresh_duals(s);
+      refresh(!trusts_inverse, use_dual);
     }
     return kNumericalError;
   }

@@ -221,6 +221,7 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
 #define __shared__
 #define __grid_constant__
 #define __forceinline__ inline
+#define __noinline__
 #define __launch_bounds__(threads, blocks)
 #define threadIdx emulator::thread_index()
 #define blockIdx emulator::block_index()

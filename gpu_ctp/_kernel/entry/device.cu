@@ -5,9 +5,15 @@
 #include "../platform/cuda_team.h"
 #include "../solve.h"
 
+extern __shared__ __align__(16) double shared_memory[];
+
 namespace ctp::CTP_TARGET {
 
-using Team = CudaTeam<CTP_LANES>;
+struct Team : CudaTeam<CTP_LANES> {
+  unsigned char* global;  // this team's part
+
+  template <class Worker, class Step> CTP_INLINE auto apart(Worker& worker, Step step) const;
+};
 #if CTP_IS_GRID
 using Form = Grid<CTP_LIMITS>;
 #else
@@ -44,9 +50,45 @@ struct Footprint {
   }
 };
 
-}  // namespace ctp::CTP_TARGET
+// use(worker), for a worker on this team's memory.
+template <class Use>
+CTP_INLINE auto with_worker(const Batch& batch, unsigned char* own_memory, Use use) {
+  const Footprint at(measure_memory(batch, own_memory));
+  unsigned char* shared = reinterpret_cast<unsigned char*>(shared_memory);
+  unsigned char* global = static_cast<unsigned char*>(__builtin_assume_aligned(own_memory, 16));
+  Memory memory = {Block((kNearIsShared ? shared : global) + at.near),
+                   Block((kScannedIsShared ? shared : global) + at.scanned),
+                   Block(global + at.far)};
+  Team team{{shared}, global};
+  const Form form = compiled_form(batch.form);
+  DeviceWorker worker(team, form, batch, memory, CTP_WHOLE);
+  return use(worker);
+}
 
-extern __shared__ __align__(16) double shared_memory[];
+template <class Result> struct StepResult {
+  Result result;
+  int iterations;
+};
+
+// The time to compile a function grows faster than its length, so long steps get their own. Each
+// builds its worker afresh: one that was passed in would hide the sizes and the kinds of memory.
+template <class Step>
+__device__ __noinline__ auto run_apart(const Batch& batch, unsigned char* own_memory,
+                                       Scalars scalars, Step step) {
+  return with_worker(batch, own_memory, [&](DeviceWorker& worker) {
+    worker.s.adopt(scalars);
+    const auto result = step(worker);
+    return StepResult<decltype(result)>{result, worker.s.budget.iterations};
+  });
+}
+
+template <class Worker, class Step> CTP_INLINE auto Team::apart(Worker& worker, Step step) const {
+  const auto done = run_apart(worker.s.batch, global, worker.s.scalars(), step);
+  worker.s.budget.iterations = done.iterations;
+  return done.result;
+}
+
+}  // namespace ctp::CTP_TARGET
 
 // Reports the bytes of shared and of global memory that one team needs.
 extern "C" __global__ void measure_workspace(long long* bytes) {
@@ -60,13 +102,6 @@ extern "C" __global__ void __launch_bounds__(CTP_LANES, 1)
     solve_batch(const __grid_constant__ ctp::Batch batch, unsigned char* global_memory) {
   using namespace ctp::CTP_TARGET;
   const Footprint at(measure_memory(batch, global_memory));
-  unsigned char* shared = reinterpret_cast<unsigned char*>(shared_memory);
-  unsigned char* global = static_cast<unsigned char*>(
-      __builtin_assume_aligned(global_memory + blockIdx.x * at.global, 16));
-  Memory memory = {Block((kNearIsShared ? shared : global) + at.near),
-                   Block((kScannedIsShared ? shared : global) + at.scanned),
-                   Block(global + at.far)};
-  Team team{shared};
-  const Form form = compiled_form(batch.form);
-  DeviceWorker(team, form, batch, memory, CTP_WHOLE).solve_queue();
+  with_worker(batch, global_memory + blockIdx.x * at.global,
+              [](DeviceWorker& worker) { worker.solve_queue(); });
 }

@@ -23,10 +23,9 @@ template <int Lanes> struct CudaTeam {
     return int(threadIdx.x % Lanes);
 #endif
   }
-  CTP_INLINE void sync() const {
-    if constexpr (warps == 1) __syncwarp();
-    else __syncthreads();
-  }
+  // Even for one warp. This barrier tells the assembler that all lanes are together, where for each
+  // __syncwarp it adds code in case they have parted, and so takes twice as long.
+  CTP_INLINE void sync() const { __syncthreads(); }
 
   template <int Step = 1, class Body> CTP_INLINE void each(int count, Body body) const {
     sync();

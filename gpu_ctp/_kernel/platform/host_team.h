@@ -99,6 +99,12 @@ struct HostTeam {
     return kept;
   }
 
+  // step(worker), for a long step outside the pivots' loop. On a GPU it is given another worker,
+  // with the same arrays and `Scalars`, and hands back only its result and its count of pivots.
+  template <class Worker, class Step> CTP_INLINE auto apart(Worker& worker, Step step) const {
+    return step(worker);
+  }
+
   // Takes `count` from a counter that other teams may share, and returns its earlier value.
   CTP_INLINE Int take(unsigned long long* counter, int count) const {
     *counter += count;

@@ -28,16 +28,18 @@ template <class Number> CTP_INLINE auto are_open(Number cost, Number room) {
   return rank(room) > rank(0.0) && rank(cost) < rank(infinity());
 }
 
-struct Cells {
+// What loading a problem found out about its cells.
+struct LoadedCells {
   PerCell cost, capacity, minimum, room;  // `minimum` is null if there are none
-  const double* next_costs = nullptr;     // those that are likely to be read next, for the cache
   CostRange costs = {};
   double flow_scale = 0;  // no cell needs to carry more
   double flow_unit = 0;   // its reciprocal
-
-  // The places with a minimum above zero.
-  int* const with_minimum;
   int minimum_count = 0;
+};
+
+struct Cells : LoadedCells {
+  const double* next_costs = nullptr;  // those that are likely to be read next, for the cache
+  int* const with_minimum;             // the places with a minimum above zero
 
   // Storage for data that cannot be read where it is.
   double *const cost_copy, *const capacity_copy, *const minimum_copy, *const room_copy;

@@ -32,6 +32,14 @@ struct Budget {
   int drift_interval = kDriftInterval;
 };
 
+// What a solver knows of its problem that is not in its arrays.
+struct Scalars {
+  LoadedCells cells;
+  Pricing pricing;
+  Budget budget;
+  double least_scale;
+};
+
 template <class TeamType, class FormType, class InverseType> struct Solver {
   using Form = FormType;
   using Cell = typename Form::Cell;
@@ -75,6 +83,13 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
         line_operand(memory.near.take<double>(form.padded_lines)),
         row_operand(memory.near.take<double>(form.padded_lines)),
         partial_sums(memory.far.take<double>(team.lanes > 1 ? kMostShares * form.lines : 0)) {}
+
+  CTP_INLINE Scalars scalars() const { return {cells, pricing, budget, lines.least_scale}; }
+  CTP_INLINE void adopt(const Scalars& given) {
+    static_cast<LoadedCells&>(cells) = given.cells;
+    pricing = given.pricing, budget = given.budget;
+    lines.least_scale = given.least_scale;
+  }
 
   CTP_INLINE bool is_exact(int limit) const { return batch.rules.exact_limits >> limit & 1; }
   CTP_INLINE bool is_complete(int limit) const { return batch.rules.complete_limits >> limit & 1; }

@@ -11,6 +11,12 @@
 
 namespace ctp::CTP_TARGET {
 
+// What rounding the quantities has left over.
+struct Leftovers {
+  bool cannot_be_met;  // an equality without a price has a fractional quantity
+  bool are_priced;     // then the fractional problem has other costs than the whole one
+};
+
 class WholeSearch {
  public:
   template <class Form>
@@ -20,8 +26,7 @@ class WholeSearch {
         tree_(form, memory.far, columns_.most),
         plan_(form, memory.far, columns_.most) {}
 
-  // Returns false if an equality without a price has a fractional quantity.
-  template <class S> CTP_STEP bool note_leftovers(S& s, Int problem) {
+  template <class S> CTP_STEP Leftovers note_leftovers(S& s, Int problem) {
     bool cannot_be_met = false, is_priced = false;
     CTP_ROLLED
     for (int limit = 0; limit < s.form.limits(); ++limit) {
@@ -35,15 +40,16 @@ class WholeSearch {
             rest != 0 && s.lines.dual_ceiling[line] > 0 && s.lines.dual_ceiling[line] < infinity();
       });
     }
-    has_priced_leftover_ = s.team.any(is_priced);
-    return !s.team.any(cannot_be_met);
+    return {s.team.any(cannot_be_met), s.team.any(is_priced)};
   }
 
   // `status` and `bound` are those of the fractional problem.
-  template <class S> CTP_APART void finish(S& s, Int problem, Status status, double bound) {
+  template <class S>
+  CTP_APART void finish(S& s, Int problem, Status status, double bound, Leftovers leftovers) {
     tree_.forget();
     bound_ = status == kInfeasible ? infinity() : -infinity();
-    if (status == kOptimal || status == kUnbounded) status = conclude(s, search(s, bound));
+    if (status == kOptimal || status == kUnbounded)
+      status = conclude(s, search(s, bound, leftovers));
     plan_.store(s, problem, status, bound_, larger(tree_.nodes, Int(1)));
   }
 
@@ -60,10 +66,9 @@ class WholeSearch {
   Steps steps_ = {};
   int unit_choice_ = 0;
   double bound_ = 0;
-  bool has_priced_leftover_ = false;  // then the fractional problem has other costs than this one
 
   // Returns an excess that every plan is proved to reach, or pass.
-  template <class S> CTP_STEP double search(S& s, double fractional_bound) {
+  template <class S> CTP_STEP double search(S& s, double fractional_bound, Leftovers leftovers) {
     s.pricing.is_perturbed = node_.has_lost_basis = false;
     s.budget.drift_interval = kDriftInterval;
     columns_.start(s);
@@ -74,7 +79,7 @@ class WholeSearch {
 
     // Often the fractional optimum is whole, and then its own proof will do.
     const bool is_whole = tree_.try_origin(s, columns_);
-    if (is_whole && !has_priced_leftover_ && !s.pricing.feasibility_only) {
+    if (is_whole && !leftovers.are_priced && !s.pricing.feasibility_only) {
       const double known = fractional_bound - columns_.constant - columns_.constant_error;
       steps_.unit = 0;
       tree_.set_cutoff(s, columns_, steps_);
