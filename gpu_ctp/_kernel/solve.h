@@ -99,7 +99,11 @@ class Worker {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
       if (is_whole_) search_whole(problem_, status_, objective_ - gap_, leftovers_);
-    if (!is_whole_) store_result(s, problem_, status_, objective_);
+    if (is_whole_) return;
+    const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
+    const bool has_plan = status_ != kBadInput && status_ != kInfeasible;
+    if (!are_listed) full_count_ = has_plan ? find_full_cells(s) : 0;
+    store_result(s, problem_, status_, objective_, full_count_);
   }
 
  private:
@@ -122,6 +126,7 @@ class Worker {
   StepGuess guess_ = {};
   Leftovers leftovers_ = {};
   double objective_ = 0, gap_ = 0;
+  int full_count_ = 0;
 
   CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
 
@@ -158,7 +163,6 @@ class Worker {
     const bool reuse = attempt_.is_warm && warm_.can_reuse_network(s.cells);
     s.budget.drift_interval = attempt_.is_careful ? 1 : kDriftInterval;
     s.working_set.drop();
-    s.expects_many_full = false;
     s.pricing.is_perturbed = is_dual();
     s.pricing.perturbation = is_dual() ? kPerturbSmallest * s.cells.costs.smallest : 0;
     if (!reuse && !s.screen.fill(s.team, s.form, s.cells, s.pricing)) return kBadInput;
@@ -207,7 +211,7 @@ class Worker {
   CTP_INLINE Verdict check(int refinements) {
     const Verdict verdict =
         s.team.apart(*this, [=](Worker& w) { return check_basis(w.s, w.proof_, refinements); });
-    objective_ = verdict.objective, gap_ = verdict.gap;
+    objective_ = verdict.objective, gap_ = verdict.gap, full_count_ = verdict.full_count;
     return verdict;
   }
   CTP_INLINE void refresh(bool with_inverse, bool with_duals) {

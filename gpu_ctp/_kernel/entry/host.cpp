@@ -56,13 +56,13 @@ template <class Form, class Inverse> void run(HostTeam team, const Batch& batch)
   const Form form({int(tables.limits), int(tables.lines), int(tables.cells), int(tables.rows),
                    int(tables.columns), int(tables.split)},
                   tables);
-  using HostWorker = Worker<HostTeam, Form, Inverse>;
 #if CTP_VECTOR_BYTES == 32
-  if constexpr (std::is_same_v<Inverse, DenseInverse>)
-    if (ScoutedQueue<HostWorker>::suits(form, batch))
-      return run_queue<ScoutedQueue<HostWorker>>(team, form, batch, true, false);
+  if constexpr (std::is_same_v<Inverse, DenseInverse>) {
+    using Queue = ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>;
+    if (Queue::suits(form, batch)) return run_queue<Queue>(team, form, batch, true, false);
+  }
 #endif
-  run_queue<HostWorker>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
+  run_queue<Worker<HostTeam, Form, Inverse>>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
 }
 
 // The usual numbers of limits get code of their own, except in the build for old processors.

@@ -8,7 +8,7 @@
 // cells reads whole packs. Some places are padding, and count as closed cells. A form offers:
 //
 //   limits(), first_line(limit)       the lines of a limit are numbered in one run
-//   cell_at(place)                    a Cell, with its `index` and its line(limit)
+//   cell_at(place)                    a Cell, with its `place`, `index` and line(limit)
 //   index_of(place), index_at(row, column)
 //   cell_number(place), place_of(cell_number)   as the caller numbers cells; -1 if left out
 //   Sums<Number>                      for every cell, the sum of its lines' entries in a vector
@@ -20,6 +20,20 @@ namespace ctp::CTP_TARGET {
 
 // A position in the arrays of costs and capacities that the solver reads. It is not a place.
 enum class Index : int {};
+
+CTP_INLINE int padded(int count) { return (count + kGroup - 1) / kGroup * kGroup; }
+
+// Divides by a multiple of kGroup with one multiplication: exact within the limit on cells.
+class Divider {
+  static constexpr int kBits = 43;
+  unsigned long long reciprocal_;
+
+ public:
+  CTP_INLINE explicit Divider(int groups) : reciprocal_((1ULL << kBits) / groups + 1) {}
+  CTP_INLINE int divide(int number) const {
+    return int(unsigned(number) / kGroup * reciprocal_ >> kBits);
+  }
+};
 
 // On a GPU these are constants, and the compiler folds all that follows from them.
 struct Sizes {
@@ -53,7 +67,8 @@ struct Variables {
 
 // Results number the variables with the caller's cells in place of the places.
 template <class Form> CTP_INLINE int to_stored(const Form& form, int variable) {
-  return form.is_cell(variable) ? form.cell_number(variable) : variable - form.places + form.cells;
+  const int of_cell = form.cell_number(smaller(variable, form.places - 1));
+  return of_cell + !form.is_cell(variable) * (variable - form.places + form.cells - of_cell);
 }
 template <class Form> CTP_INLINE int from_stored(const Form& form, int stored) {
   return stored < form.cells ? form.place_of(stored) : stored - form.cells + form.places;
@@ -82,19 +97,27 @@ template <class S, class Body> CTP_INLINE void each_line_of(S& s, int limit, Bod
   s.team.each(line_count(s.form, limit), [&](int member) { body(first + member); });
 }
 
+// For a team of one lane.
+template <class Form, class Cell>
+CTP_INLINE void add_to_own_lines(const Form& form, double* per_line, const Cell& cell,
+                                 double amount) {
+  for (int limit = 0; limit < form.limits(); ++limit)
+    if (form.is_line(cell.line(limit))) per_line[cell.line(limit)] += amount;
+}
+
 constexpr int kMostShares = 8;
 
 // For i below `count`, adds amount(i, cell) to the entry of every line of the cell at place(i).
 template <class S, class Place, class Amount>
 CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amount amount) {
   const int limits = s.form.limits(), lines = s.form.lines;
-  if (s.team.lanes == 1)
+  if (s.team.lanes == 1) {
+    const auto form = s.form;
     return s.team.each(count, [&](int i) {
-      const auto cell = s.form.cell_at(place(i));
-      const double added = amount(i, cell);
-      for (int limit = 0; limit < limits; ++limit)
-        if (s.form.is_line(cell.line(limit))) per_line[cell.line(limit)] += added;
+      const auto cell = form.cell_at(place(i));
+      add_to_own_lines(form, per_line, cell, amount(i, cell));
     });
+  }
   if (count == 0) return;
 
   // A lane takes one limit of one share of the cells, and each share has sums of its own. So no two
@@ -116,6 +139,17 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
     CTP_ROLLED
     for (int share = 0; share < shares; ++share) sum += partial[share * lines + line];
     per_line[line] = sum;
+  });
+}
+
+// The same, after visit(i, cell) for each. One lane does both in one pass.
+template <class S, class Place, class Visit, class Amount>
+CTP_INLINE void visit_and_add_to_lines(S& s, double* per_line, int count, Place place, Visit visit,
+                                       Amount amount) {
+  if (s.team.lanes > 1) s.team.each(count, [&](int i) { visit(i, s.form.cell_at(place(i))); });
+  add_to_lines(s, per_line, count, place, [&](int i, const auto& cell) {
+    if (s.team.lanes == 1) visit(i, cell);
+    return amount(i, cell);
   });
 }
 

@@ -18,11 +18,12 @@ template <int KnownAxes> class Grid : public Variables {
   static constexpr bool kIsGrid = true;
 
   struct Cell {
+    int place;
     Index index;
     FourLines first_four, last_four;
 
-    CTP_INLINE int line(int axis) const {
-      return int((axis < 4 ? first_four : last_four) >> 16 * (axis & 3) & 0xffff);
+    CTP_INLINE unsigned line(int axis) const {
+      return unsigned((axis < 4 ? first_four : last_four) >> 16 * (axis & 3) & 0xffff);
     }
   };
 
@@ -36,7 +37,7 @@ template <int KnownAxes> class Grid : public Variables {
         padded_columns(padded(sizes.columns)),
         indices(sizes.cells),
         axes_(sizes.limits),
-        reciprocal_((1ULL << kReciprocalBits) / (padded_columns / kGroup) + 1),
+        by_row_(padded_columns / kGroup),
         first_line_(tables.first_line),
         row_lines_(tables.row_lines),
         column_lines_(tables.column_lines) {}
@@ -45,10 +46,7 @@ template <int KnownAxes> class Grid : public Variables {
   CTP_INLINE int first_line(int axis) const { return first_line_[axis]; }
   CTP_INLINE bool is_line(int) const { return true; }
 
-  // Division by multiplication: exact within the limit on cells.
-  CTP_INLINE int row_of(int place) const {
-    return int(unsigned(place) / kGroup * reciprocal_ >> kReciprocalBits);
-  }
+  CTP_INLINE int row_of(int place) const { return by_row_.divide(place); }
   CTP_INLINE int cell_number(int place) const {
     return place - row_of(place) * (padded_columns - columns);
   }
@@ -63,7 +61,7 @@ template <int KnownAxes> class Grid : public Variables {
     const int row = row_of(place), column = place - row * padded_columns;
     const Line *of_row = row_lines_ + kTableWidth * row,
                *of_column = column_lines_ + kTableWidth * column;
-    return {index_at(row, column), four_lines(of_row) + four_lines(of_column),
+    return {place, index_at(row, column), four_lines(of_row) + four_lines(of_column),
             limits() > 4 ? four_lines(of_row + 4) + four_lines(of_column + 4) : 0};
   }
 
@@ -97,7 +95,7 @@ template <int KnownAxes> class Grid : public Variables {
     Number *const of_row, *const of_column;
 
     CTP_INLINE Sums(const Grid& grid, Block& block, Block& far)
-        : of_row(block.take<Number>(grid.rows)),
+        : of_row(block.take<Number>(padded(grid.rows))),
           of_column(block.take<Number>(grid.padded_columns)),
           partial_(far.take<Number>(kFloats == 1 ? 0 : larger(grid.rows, grid.padded_columns))) {}
 
@@ -130,32 +128,32 @@ template <int KnownAxes> class Grid : public Variables {
         // Vector units cannot gather quickly, so the table grows one axis at a time instead.
         constexpr int width = kWidth<Number>;
         const Number* from = per_line + grid.first_line(end - 1);
-        int length = line_count(grid, end - 1);
+        Int length = line_count(grid, end - 1);
         if (end - first == 1)
           for (int i = 0; i < length; i += width) store(sums + i, load(from + i));
         for (int axis = end - 2; axis >= first; --axis) {
           Number* const table = (axis - first) % 2 ? partial_ : sums;
-          Number* to = table;
-          const int last_line = grid.first_line(axis + 1);
-          for (int line = grid.first_line(axis); line < last_line; ++line, to += length) {
-            const auto entry = splat(per_line[line]);
-            for (int i = 0; i < length; i += width) store(to + i, load(from + i) + entry);
+          const Number* const of_axis = per_line + grid.first_line(axis);
+          const Int members = line_count(grid, axis);
+          // The last pack first: the others mend where it overshoots.
+          for (Int i = (length - 1) & -width; i >= 0; i -= width) {
+            const auto pack = load(from + i);
+            for (Int member = 0; member < members; ++member)
+              store(table + member * length + i, pack + of_axis[member]);
           }
           from = table;
-          length = int(to - table);
+          length *= members;
         }
       }
     }
   };
 
  private:
-  static constexpr int kReciprocalBits = 43;
   const int axes_;
-  const unsigned long long reciprocal_;
+  const Divider by_row_;
   const int* const first_line_;
   const Line *const row_lines_, *const column_lines_;
 
-  static CTP_INLINE int padded(int count) { return (count + kGroup - 1) / kGroup * kGroup; }
   static CTP_INLINE FourLines four_lines(const Line* at) {
     return *reinterpret_cast<const FourLines*>(at);
   }

@@ -19,6 +19,7 @@ template <int KnownLimits> class RouteList : public Variables {
   static constexpr int columns = kGroup, padded_columns = kGroup;  // a row is a group
 
   struct Cell {
+    int place;
     Index index;
     const Line* lines;
 
@@ -48,7 +49,7 @@ template <int KnownLimits> class RouteList : public Variables {
   // The table runs by group, then limit, then place within the group.
   CTP_INLINE Cell cell_at(int place) const {
     const Int group = row_of(place);
-    return {Index(place),
+    return {place, Index(place),
             tables_.place_lines + group * limits() * kGroup + unsigned(place) % kGroup};
   }
 

@@ -1,6 +1,7 @@
 // Packs of bytes and searches for bits, for the steps that only a CPU takes.
 #pragma once
 
+#include "../arguments.h"
 #include "packs.h"
 
 namespace ctp::CTP_TARGET {
@@ -37,6 +38,16 @@ CTP_INLINE int list_bits(unsigned long long bits, int first, int* list) {
   return count;
 }
 
+// A bit for each of a pack of whole numbers that is below the limit.
+CTP_INLINE unsigned mask_below(const int* at, int limit) {
+#if CTP_VECTOR_BYTES
+  typedef Ints UnalignedInts __attribute__((aligned(4), may_alias));
+  return mask_of(*(const UnalignedInts*)at < limit);
+#else
+  return *at < limit;
+#endif
+}
+
 #if CTP_VECTOR_BYTES
 constexpr int kBytes = CTP_VECTOR_BYTES;
 typedef unsigned char Bytes __attribute__((vector_size(CTP_VECTOR_BYTES)));
@@ -48,6 +59,29 @@ constexpr int kBytes = 1;
 using Bytes = unsigned char;
 #endif
 
+struct BitPositions {
+  unsigned char of_byte[256][8] = {};
+
+  constexpr BitPositions() {
+    for (int byte = 0; byte < 256; ++byte)
+      for (int bit = 0, count = 0; bit < 8; ++bit)
+        if (byte >> bit & 1) of_byte[byte][count++] = static_cast<unsigned char>(bit);
+  }
+};
+
+// `list_bits` for one byte, with no branch. `list` needs eight spare places.
+CTP_INLINE int list_byte(unsigned byte, int first, int* list) {
+#if CTP_VECTOR_BYTES == 32
+  static constexpr BitPositions kPositions;
+  const __m256i own =
+      _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)kPositions.of_byte[byte]));
+  _mm256_storeu_si256((__m256i*)list, __m256i(Ints(own) + first));
+  return count_bits(byte);
+#else
+  return list_bits(byte, first, list);
+#endif
+}
+
 // A bit for each byte that is not zero.
 CTP_INLINE unsigned nonzero_mask(Bytes bytes) {
 #if CTP_VECTOR_BYTES == 32
@@ -57,6 +91,21 @@ CTP_INLINE unsigned nonzero_mask(Bytes bytes) {
   for (int i = 0; i < kBytes; ++i) mask |= unsigned(element(bytes, i) != 0) << i;
   return mask;
 #endif
+}
+
+// Lists the set bits of so many bytes. Up to 64 bytes past them are read, and ignored.
+CTP_INLINE int list_marks(const unsigned char* marks, int bytes, int* list) {
+  Int count = 0;
+  for (int first = 0; first < bytes; first += 64) {
+    unsigned long long used = 0;
+    for (int i = 0; i < 64; i += kBytes)
+      used |= static_cast<unsigned long long>(nonzero_mask(load(marks + first + i))) << i;
+    for (used &= ~0ULL >> (64 - smaller(64, bytes - first)); used; used &= used - 1) {
+      const Int at = first + lowest_bit(used);
+      count += list_byte(marks[at], int(8 * at), list + count);
+    }
+  }
+  return int(count);
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -41,6 +41,12 @@ template <int Lanes> struct CudaTeam {
     each(1, [&](int) { body(); });
   }
 
+  template <class Below, class Rest>
+  CTP_INLINE void each_split(int count, const int* numbers, int limit, Below below,
+                             Rest rest) const {
+    each(count, [&](int i) { numbers[i] < limit ? below(i) : rest(i); });
+  }
+
   // A lane reads for several turns before it uses any, so that its waits for memory overlap.
   template <int Step = 1, class Read, class Use>
   CTP_INLINE void stream(int count, Read read, Use use) const {
@@ -104,8 +110,7 @@ template <int Lanes> struct CudaTeam {
   // A lane tests four neighbours at a time, which is one load, until it has a word of marks. Only
   // then do the lanes agree on where each lists its own.
   template <int Width, bool IsFrequent, class Test>
-  CTP_INLINE int find_cells(int rows, int columns, unsigned long long*, int* list,
-                            Test test) const {
+  CTP_INLINE int find_cells(int rows, int columns, unsigned char*, int* list, Test test) const {
     // The turns whose loads overlap: more from global memory, but each takes time to compile.
     constexpr unsigned kTogether = !IsFrequent ? 1 : CTP_SHARED == 2 ? 2 : 4;
     constexpr int kRun = 4, kTurns = 32 / kRun;

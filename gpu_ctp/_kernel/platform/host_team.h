@@ -32,11 +32,29 @@ struct HostTeam {
   // use(i, read(i)), for a long pass whose reads do not depend on its writes.
   template <int Step = 1, class Read, class Use>
   CTP_INLINE void stream(int count, Read read, Use use) const {
-    each<Step>(count, [&](int i) { use(i, read(i)); });
+#pragma GCC unroll 2
+    for (Int i = 0; i < count; i += Step) use(i, read(i));
   }
   template <int Step = 1, class Read, class Use>
   CTP_INLINE void stream_pairs(int rows, int columns, Read read, Use use) const {
-    each_pair<Step>(rows, columns, [&](int i, int j) { use(i, j, read(i, j)); });
+    for (Int row = 0; row < rows; ++row)
+      for (Int column = 0; column < columns; column += Step) use(row, column, read(row, column));
+  }
+
+  // below(i) where numbers[i] is below the limit, and rest(i) elsewhere. A CPU takes one kind after
+  // the other, which spares it a branch that it could not foresee.
+  template <class Below, class Rest>
+  CTP_INLINE void each_split(int count, const int* numbers, int limit, Below below,
+                             Rest rest) const {
+    for (int first = 0; first < count; first += 64) {
+      const int length = smaller(64, count - first);
+      const unsigned long long all = ~0ULL >> (64 - length);
+      unsigned long long lower = 0;
+      for (int i = 0; i < length; i += kFloats)
+        lower |= static_cast<unsigned long long>(mask_below(numbers + first + i, limit)) << i;
+      for (auto bits = all & lower; bits; bits &= bits - 1) below(first + lowest_bit(bits));
+      for (auto bits = all & ~lower; bits; bits &= bits - 1) rest(first + lowest_bit(bits));
+    }
   }
 
   CTP_INLINE double sum(double x) const { return x; }
@@ -63,33 +81,36 @@ struct HostTeam {
   // that is the same on every run.
   // Marking first and listing afterwards keeps branches out of the hot loop.
   template <int Width, bool IsFrequent, class Test>
-  CTP_INLINE int find_cells(int rows, int columns, unsigned long long* marks, int* list,
+  CTP_INLINE int find_cells(int rows, int columns, unsigned char* marks, int* list,
                             Test test) const {
-    const int words = (rows * columns + 63) / 64;
-    if (words == 0) return 0;
-    marks[words - 1] = 0;
-    unsigned char* __restrict mark = reinterpret_cast<unsigned char*>(marks);
-    for (Int row = 0, first = 0; row < rows; ++row, first += columns)
+    Mark* mark = reinterpret_cast<Mark*>(marks);
+    const auto mask_at = [&](Int row, Int column, Int first) {
+      unsigned mask = 0;
+      for (int part = 0; part < kGroup; part += Width)
+        mask |= test(row, column + part, first + column + part) << part;
+      return Mark(mask);
+    };
+    constexpr int kTogether = IsFrequent ? 4 : 2;
+    for (Int row = 0, first = 0; row < rows; ++row, first += columns) {
+      Int column = 0;
+      for (; column + kTogether * kGroup <= columns; column += kTogether * kGroup) {
 #pragma GCC unroll 4
-      for (Int column = 0; column < columns; column += kGroup) {
-        unsigned mask = 0;
-        for (int part = 0; part < kGroup; part += Width)
-          mask |= test(row, column + part, first + column + part) << part;
-        *mark++ = static_cast<unsigned char>(mask);
+        for (int i = 0; i < kTogether; ++i) *mark++ = mask_at(row, column + i * kGroup, first);
       }
-    // The second half of `marks` lists the words that are not zero.
-    int* const marked = reinterpret_cast<int*>(marks + words);
-    const int marked_count = compact(words, marked, [=](int word) { return marks[word] != 0; });
-    int count = 0;
-    for (int i = 0; i < marked_count; ++i)
-      count += list_bits(marks[marked[i]], 64 * marked[i], list + count);
-    return count;
+      for (; column < columns; column += kGroup) *mark++ = mask_at(row, column, first);
+    }
+    return list_marks(marks, rows * columns / kGroup, list);
   }
 
   // Lists, in order, the i below `count` that test(first) marks in its mask of `Width` from there.
   template <int Width, class Test>
   CTP_INLINE int compact_packs(int count, int* list, Test test) const {
     int kept = 0;
+    if constexpr (Width > 1 && Width <= 8) {
+      for (int first = 0; first < count; first += Width)
+        kept += list_byte(test(first), first, list + kept);
+      return kept;
+    }
     for (int first = 0; first < count; first += 64) {
       unsigned long long bits = 0;
       for (int i = 0, end = smaller(64, count - first); i < end; i += Width)
@@ -122,6 +143,7 @@ struct HostTeam {
   }
 
  private:
+  enum class Mark : unsigned char {};  // after storing a plain byte, all else would be read again
   static constexpr int kWorkOfAnyStep = 256, kWorkBetweenPolls = 1 << 22;  // about a millisecond
 };
 

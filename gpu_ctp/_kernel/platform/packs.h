@@ -92,6 +92,7 @@ typedef Floats UnalignedFloats __attribute__((aligned(4)));
 typedef HalfFloats UnalignedHalfFloats __attribute__((aligned(4)));
 using DoubleFlags = decltype(Doubles{} < Doubles{});
 using FloatFlags = decltype(Floats{} < Floats{});
+using Ints = FloatFlags;
 
 CTP_INLINE Doubles load(const double* at) { return *(const UnalignedDoubles*)at; }
 CTP_INLINE Floats load(const float* at) { return *(const UnalignedFloats*)at; }
@@ -115,6 +116,12 @@ template <class Pack> CTP_INLINE Pack counting() {
 }
 
 #if CTP_VECTOR_BYTES == 32
+// The same results as above. Beside a constant, GCC would compare and blend.
+template <> CTP_INLINE Floats smaller(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+template <> CTP_INLINE Floats larger(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+template <> CTP_INLINE Doubles smaller(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
+template <> CTP_INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
+
 CTP_INLINE unsigned mask_of(FloatFlags flags) { return __builtin_ia32_movmskps256((Floats)flags); }
 CTP_INLINE unsigned mask_of(DoubleFlags flags) {
   return __builtin_ia32_movmskpd256((Doubles)flags);
@@ -146,6 +153,7 @@ constexpr int kDoubles = 1, kFloats = 1;
 using Doubles = double;
 using Floats = float;
 using Words = unsigned;
+using Ints = int;
 
 template <class T> CTP_INLINE T load(const T* at) { return *at; }
 template <class T> CTP_INLINE void store(T* at, T value) { *at = value; }
@@ -155,6 +163,15 @@ template <class Pack> CTP_INLINE Pack counting() { return 0; }
 CTP_INLINE Floats narrow(const Doubles* packs) { return narrow(packs[0]); }
 
 #endif
+
+// flags ? a : b, for flags that are not straight from a comparison. GCC would compare them again.
+template <class Flags> CTP_INLINE Floats either(Flags flags, Floats a, Floats b) {
+#if CTP_VECTOR_BYTES == 32
+  return _mm256_blendv_ps(b, a, Floats(flags));
+#else
+  return flags ? a : b;
+#endif
+}
 
 CTP_INLINE Doubles splat(double x) { return x - Doubles{}; }
 CTP_INLINE Floats splat(float x) { return x - Floats{}; }
@@ -244,7 +261,7 @@ template <class FlagsOf> CTP_INLINE auto narrow_flags(FlagsOf flags_of) {
   const Floats low = (Floats)flags_of(0), high = (Floats)flags_of(1);
 #endif
 #if CTP_VECTOR_BYTES == 32
-  return (FloatFlags)Floats{low[0], low[2], low[4], low[6], high[0], high[2], high[4], high[6]};
+  return (FloatFlags)_mm256_permute4x64_pd((__m256d)_mm256_shuffle_ps(low, high, 0x88), 0xd8);
 #elif CTP_VECTOR_BYTES == 16
   return (FloatFlags)Floats{low[0], low[2], high[0], high[2]};
 #else
@@ -269,6 +286,27 @@ CTP_INLINE Doubles sums_of(const Doubles* packs) {
   return Doubles{low[0], low[1], high[2], high[3]} + Doubles{low[2], low[3], high[0], high[1]};
 #else
   return gather([=](int i) { return sum_of(packs[i]); });
+#endif
+}
+
+// The pack of the minima of as many packs.
+CTP_INLINE Floats minima_of(const Floats* packs) {
+#if CTP_VECTOR_BYTES == 32
+  Floats pairs[4], fours[2];
+  for (int i = 0; i < 4; ++i) {
+    const Floats a = packs[2 * i], b = packs[2 * i + 1];
+    pairs[i] = smaller<Floats>(_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
+  }
+  for (int i = 0; i < 2; ++i) {
+    const Floats a = pairs[2 * i], b = pairs[2 * i + 1];
+    fours[i] = smaller<Floats>(_mm256_shuffle_ps(a, b, 0x44), _mm256_shuffle_ps(a, b, 0xee));
+  }
+  return smaller<Floats>(_mm256_blend_ps(fours[0], fours[1], 0xf0),
+                         _mm256_permute2f128_ps(fours[0], fours[1], 0x21));
+#elif CTP_VECTOR_BYTES == 16
+  return Floats{min_of(packs[0]), min_of(packs[1]), min_of(packs[2]), min_of(packs[3])};
+#else
+  return *packs;
 #endif
 }
 

@@ -10,7 +10,6 @@
 namespace ctp::CTP_TARGET {
 
 constexpr int kSlots = kFloats;
-using Ints = FloatFlags;
 
 // Calls body(slot) for each set bit.
 template <class Body> CTP_INLINE void each_slot(unsigned slots, Body body) {
@@ -36,6 +35,12 @@ CTP_INLINE Doubles nearest_whole(Doubles x) {
 }
 CTP_INLINE Floats magnitude(Floats x) { return float_from(bits_of(x) & 0x7fffffffu); }
 CTP_INLINE Floats kept_where(FloatFlags flags, Floats x) { return Floats(Ints(x) & flags); }
+
+// A byte of 1 or 0 for each flag. The product moves each bit to a byte of its own.
+CTP_INLINE unsigned long long byte_per_flag(FloatFlags flags) {
+  const unsigned long long bits = mask_of(flags);
+  return ((bits & 0xfe) * 0x0002040810204080 | bits) & 0x0101010101010101;
+}
 
 // Stores a byte for each of four packs, with the sign of each slot.
 template <class Get> CTP_INLINE void store_signs(unsigned char* bytes, Get get) {

@@ -76,10 +76,21 @@ template <class Number> CTP_INLINE Number quotient(Number a, Number b) { return 
 
 // For two numbers of which at most one is negative.
 template <class Number> CTP_INLINE Number lower(Number a, Number b) {
-  return rank(a) < rank(b) ? a : b;
+  if constexpr (kDoubles > 1) return smaller(a, b);
+  else return rank(a) < rank(b) ? a : b;
 }
 template <class Number> CTP_INLINE Number higher(Number a, Number b) {
-  return rank(a) > rank(b) ? a : b;
+  if constexpr (kDoubles > 1) return larger(a, b);
+  else return rank(a) > rank(b) ? a : b;
+}
+
+// The size of x where that is less than `so_far`, and not zero.
+CTP_INLINE Doubles nearer_to_zero(Doubles x, Doubles so_far) {
+#if CTP_VECTOR_BYTES
+  return smaller(Doubles(DoubleFlags(magnitude(x)) | is_zero(x)), so_far);  // all ones is a NaN
+#else
+  return lower(is_zero(x) ? infinity() : size_of(x), so_far);
+#endif
 }
 
 // -1 for a bit of one, and +1 for zero.

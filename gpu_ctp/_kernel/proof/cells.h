@@ -32,8 +32,7 @@ template <class S> CTP_INLINE double reach_of(const S& s, const typename S::Cell
 
 enum class Wanted {
   kWeighted,    // the cells whose lines' weights add up to more than zero
-  kInUse,       // those where they add up to more than the cost, and the full cells
-  kWrongSided,  // those that are one or the other, but not both
+  kWrongSided,  // the nonbasic cells where they add up to more than the cost, or else are full
 };
 
 template <Wanted Kind, class S, class Form>
@@ -47,14 +46,15 @@ CTP_STEP int find_attractive_cells(S& s, ProofArrays<Form>& arrays, const double
   return arrays.sums.read([&](auto minus_weights) {
     return find_cells(s, [=, costs = s.cells.cost, screen = s.screen.costs()](Int row, Int column,
                                                                               Int place) {
-      const unsigned full = kWithCosts ? mask_of(Screen<Form>::are_full(load(screen + place))) : 0;
-      unsigned mask = 0;
-      for (int part = 0; part < kFloats; part += kDoubles) {
-        const Doubles cost =
-            kWithCosts ? costs.pack(Index(row * columns + column), part, length) : Doubles{};
-        mask |= mask_of(cost < -minus_weights(Doubles{}, row, column + part)) << part;
-      }
-      return Kind == Wanted::kWrongSided ? mask ^ full : mask | full;
+      const auto is_attractive = narrow_flags([=](int part) {
+        const Int own = column + part * kDoubles;
+        const Doubles cost = kWithCosts ? costs.pack(Index(row * columns), own, length) : Doubles{};
+        return minus_weights(cost, row, own) < 0;
+      });
+      if constexpr (!kWithCosts) return mask_of(is_attractive);
+      const Floats states = load(screen + place);
+      return mask_of(is_attractive ^ Screen<Form>::are_full(states)) &
+             ~mask_of(Screen<Form>::are_basic(states));
     });
   });
 }

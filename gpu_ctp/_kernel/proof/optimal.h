@@ -16,6 +16,7 @@ struct Verdict {
   bool optimal;     // and the duals prove it best
   bool improvable;  // a reduced cost is wrong by more than noise, even if within the proof
   bool was_forced;  // a basic value was out of its bounds by more than noise; only for the scout
+  int full_count;   // of the cells that `hits` now lists
   double objective;
   double gap;  // no plan is cheaper by more
 };
@@ -23,7 +24,9 @@ struct Verdict {
 // What a lane has added up towards the proof.
 struct Tally {
   double objective = 0, paid = 0, gap = 0;  // `paid` counts earnings as positive too
-  bool infeasible = false, wrong_sign = false, improvable = false, was_forced = false;
+  bool infeasible = false, wrong_sign = false, improvable = false;
+  double basic_reduced = 0;  // the sizes of the basic cells' reduced costs
+  bool has_doubtful_basic = false;
 
   CTP_INLINE void charge(double price, double amount) {
     objective += price * amount;
@@ -43,12 +46,6 @@ CTP_INLINE void judge_cell(S& s, Tally& tally, const typename S::Cell& cell, dou
   tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
 }
 
-template <class S>
-CTP_INLINE void tally_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
-  tally.charge(s.cells.cost[cell.index], flow);
-  judge_cell(s, tally, cell, flow);
-}
-
 template <class S> CTP_INLINE void charge_minimums(S& s, Tally& tally) {
   if (!s.has_minimums()) return;
   s.team.each(s.cells.minimum_count, [&](int i) {
@@ -57,67 +54,108 @@ template <class S> CTP_INLINE void charge_minimums(S& s, Tally& tally) {
   });
 }
 
-// Tallies the cells outside the basis, and leaves in `miss` what the basic ones must carry.
-// Returns how many terms that took. A cell at the bound that its reduced cost points to adds
-// nothing to the gap.
+// A cell at the bound that its reduced cost points to adds nothing to the gap.
 template <class S, class Arrays>
-CTP_INLINE int tally_nonbasic_cells(S& s, Arrays& arrays, Tally& tally) {
-  const auto place = [&](int i) { return s.hits.place[i]; };
-  const auto flow = [&](int i, const auto& cell) {
-    return s.screen.is_full(place(i)) ? s.cells.room[cell.index] : 0;
-  };
+CTP_INLINE void judge_nonbasic_cells(S& s, Arrays& arrays, Tally& tally) {
+  s.team.each(find_attractive_cells<Wanted::kWrongSided>(s, arrays, s.dual), [&](int i) {
+    const auto cell = s.form.cell_at(s.hits.place[i]);
+    judge_cell(s, tally, cell, s.screen.is_full(s.hits.place[i]) ? s.cells.room[cell.index] : 0);
+  });
+}
+
+// Lists the full cells in `hits`, and returns how many. Leaves in `miss` what the basic ones must
+// carry.
+template <class S, class Arrays>
+CTP_INLINE int tally_full_cells(S& s, Arrays& arrays, Tally& tally) {
+  const int count = find_full_cells(s), *places = s.hits.place;
+  const PerCell costs = s.cells.cost, rooms = s.cells.room;
   copy_lines(s, arrays.miss, s.lines.target);
   if constexpr (kHasFullPasses<S>)
-    if (s.expects_many_full) {
-      s.team.each(find_attractive_cells<Wanted::kWrongSided>(s, arrays, s.dual), [&](int i) {
-        const auto cell = s.form.cell_at(place(i));
-        if (!s.screen.is_basic(place(i))) judge_cell(s, tally, cell, flow(i, cell));
-      });
+    if (are_many(s.form, count)) {
       const FullCells full = subtract_full_cells(s, arrays.sums, arrays.miss, infinity());
       tally.objective += full.cost, tally.paid += full.paid;
-      return full.count;
+      return count;
     }
-  const int count = find_attractive_cells<Wanted::kInUse>(s, arrays, s.dual);
-  s.team.each(count, [&](int i) {
-    const auto cell = s.form.cell_at(place(i));
-    if (!s.screen.is_basic(place(i))) tally_cell(s, tally, cell, flow(i, cell));
-  });
-  add_to_lines(s, arrays.miss, count, place,
-               [&](int i, const auto& cell) { return -flow(i, cell); });
+  visit_and_add_to_lines(
+      s, arrays.miss, count, [=](int i) { return places[i]; },
+      [&](int, const auto& cell) { tally.charge(costs[cell.index], rooms[cell.index]); },
+      [=](int, const auto& cell) { return -rooms[cell.index]; });
   return count;
 }
 
-// Solves for the basic values afresh, forces them within their bounds, and takes them from `miss`.
-template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& arrays, Tally& tally) {
-  const Basis& basis = s.basis;
-  solve_values(s, arrays.miss);
-  clear_lines(s, arrays.surplus);
-  s.team.each(s.form.lines, [&](int row) {
-    const int variable = basis.variable[row];
-    const double upper = basis.upper[row], value = larger(basis.value[row], 0.0);
-    tally.was_forced |= (basis.value[row] < 0) | (value > upper * (1 + kFlowNoise));
-    const double flow = basis.value[row] = value < upper * (1 - kFlowNoise) ? value : upper;
-    if (s.form.is_cell(variable)) return tally_cell(s, tally, s.form.cell_at(variable), flow);
-    tally.charge(s.cost_of(variable), flow);
-    arrays.miss[s.form.line_of(variable)] -= s.form.sign_of(variable) * flow;
-    if (s.form.is_surplus(variable)) arrays.surplus[s.form.line_of(variable)] = flow;
+// Solves for the basic values afresh, and forces them within their bounds. Returns whether one was
+// out by more than noise.
+template <class S> CTP_INLINE bool settle_values(S& s, const double* needed) {
+  solve_values(s, needed);
+  unsigned was_forced = 0;
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int row) {
+    const Doubles given = load(s.basis.value + row), upper = load(s.basis.upper + row);
+    const Doubles value = larger(given, Doubles{});
+    was_forced |= mask_of(given < 0) | mask_of(value > upper * (1 + kFlowNoise));
+    store(s.basis.value + row, value < upper * (1 - kFlowNoise) ? value : upper);
   });
-  add_to_lines(
-      s, arrays.miss, s.form.lines,
-      [&](int row) { return s.form.is_cell(basis.variable[row]) ? basis.variable[row] : 0; },
-      [&](int row, const auto&) {
-        return s.form.is_cell(basis.variable[row]) ? -basis.value[row] : 0;
+  return was_forced;
+}
+
+// Takes the basic values from `miss`.
+template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& arrays, Tally& tally) {
+  constexpr bool kIsAlone = S::Team::lanes == 1;
+  const auto form = s.form;
+  const int* variables = s.basis.variable;
+  const double *flows = s.basis.value, *dual = s.dual, smallest_cost = s.cells.costs.smallest;
+  const PerCell costs = s.cells.cost;
+  double *miss = arrays.miss, *surplus = arrays.surplus;
+  clear_lines(s, surplus);
+  each_basic(
+      s,
+      [&](int row, int place) {
+        const auto cell = form.cell_at(place);
+        const double cost = costs[cell.index], off = magnitude(cost - sum_over(form, cell, dual));
+        tally.charge(cost, flows[row]);
+        tally.basic_reduced += off;
+        tally.has_doubtful_basic |= !(off <= kCostNoise * (magnitude(cost) + smallest_cost));
+        if constexpr (kIsAlone) add_to_own_lines(form, miss, cell, -flows[row]);
+      },
+      [&](int row, int logical) {
+        const int line = form.line_of(logical);
+        tally.charge(s.logical_cost(logical), flows[row]);
+        miss[line] -= times_sign(flows[row], form.sign_of(logical));
+        if (form.is_surplus(logical)) surplus[line] = flows[row];
       });
+  if constexpr (!kIsAlone)
+    add_to_lines(
+        s, miss, form.lines,
+        [&](int row) { return form.is_cell(variables[row]) ? variables[row] : 0; },
+        [&](int row, const auto&) { return form.is_cell(variables[row]) ? -flows[row] : 0; });
+}
+
+// The reduced costs of basic cells are usually rounding alone. Then a bound on their part of the
+// gap will do: no cell carries more than `far_bound`, if some limit bounds them all.
+template <class S> CTP_INLINE void judge_basic_cells(S& s, Tally& tally, double paid) {
+  constexpr double kNegligible = 1e-3 * kProof;
+  const double most = s.cells.far_bound();
+  if (s.batch.rules.bounding_limits != 0 && !s.team.any(tally.has_doubtful_basic) &&
+      s.team.rough_sum(tally.basic_reduced) * most <= kNegligible * paid) {
+    tally.gap += tally.basic_reduced * most;
+    return;
+  }
+  each_basic(
+      s,
+      [&](int row, int place) { judge_cell(s, tally, s.form.cell_at(place), s.basis.value[row]); },
+      [](int, int) {});
 }
 
 template <class S, class Arrays> CTP_INLINE void tally_lines(S& s, Arrays& arrays, Tally& tally) {
-  s.team.each(s.form.lines, [&](int line) {
-    const double miss = magnitude(arrays.miss[line]);
-    const double terms = (s.lines.dual_floor[line] < 0 ? s.lines.quantity : s.lines.scale)[line] +
-                         arrays.surplus[line];
-    tally.infeasible |= !(miss <= kProof * terms && miss < infinity());
-    tally.gap += magnitude(s.dual[line]) * (miss + kEvaluation * terms);
+  Doubles gap = {};
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    const Doubles miss = magnitude(load(arrays.miss + line));
+    const Doubles size = load(s.lines.dual_floor + line) < 0 ? load(s.lines.quantity + line)
+                                                             : load(s.lines.scale + line);
+    const Doubles terms = size + load(arrays.surplus + line);
+    tally.infeasible |= mask_of(!(miss <= kProof * terms && miss < infinity())) != 0;
+    gap += magnitude(load(s.dual + line)) * (miss + kEvaluation * terms);
   });
+  tally.gap += sum_of(gap);
 }
 
 // The simplex takes a basic value within kFlowNoise of a bound to be on it. What the lines then
@@ -163,12 +201,16 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   Tally tally;
   tally.improvable = settle_duals(s, refinements);
   charge_minimums(s, tally);
-  const int summed_cells = tally_nonbasic_cells(s, arrays, tally) + s.cells.minimum_count;
+  judge_nonbasic_cells(s, arrays, tally);
+  const int full_count = tally_full_cells(s, arrays, tally);
+  const bool was_forced = settle_values(s, arrays.miss);
   tally_basis(s, arrays, tally);
   tally_lines(s, arrays, tally);
+  const double paid = s.team.sum(tally.paid);
+  judge_basic_cells(s, tally, paid);
 
-  const double paid = s.team.sum(tally.paid), gap = s.team.sum(tally.gap);
-  const double overlooked = overlooked_flow(s, arrays.miss, summed_cells);
+  const double gap = s.team.sum(tally.gap);
+  const double overlooked = overlooked_flow(s, arrays.miss, full_count + s.cells.minimum_count);
   const double at_stake = overlooked > 0 ? overlooked * dearest_price(s) : 0;
   const double scale = paid > 0 ? paid : s.cells.costs.smallest * s.lines.least_scale;
   const bool feasible = !s.team.any(tally.infeasible);
@@ -177,7 +219,8 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   return {feasible,
           !s.team.any(tally.wrong_sign) && feasible && closed_gap,
           s.team.any(tally.improvable),
-          kDoubles > 1 && tally.was_forced,
+          kDoubles > 1 && was_forced,
+          full_count,
           s.team.sum(tally.objective),
           gap + at_stake};
 }

@@ -52,21 +52,23 @@ template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
     if (round > 0) refine_duals(s);
     normalise_duals(s);
   }
-  s.team.each(s.form.lines, [&](int row) {
-    const int variable = s.basis.variable[row];
-    if (!s.form.is_cell(variable) && !s.form.is_artificial(variable))
-      s.dual[s.form.line_of(variable)] = s.cost_of(variable);
-  });
+  each_basic(
+      s, [](int, int) {},
+      [&](int, int logical) {
+        if (!s.form.is_artificial(logical))
+          s.dual[s.form.line_of(logical)] = s.logical_cost(logical);
+      });
   const double smallest_cost = s.cells.costs.smallest;
-  bool out_of_bounds = false;
-  s.team.each(s.form.lines, [&](int line) {
-    const double dual = s.dual[line];
-    s.dual[line] =
-        s.lines.allowed_dual(line, magnitude(dual) > kEvaluation * smallest_cost ? dual : 0);
+  unsigned out_of_bounds = 0;
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    const Doubles dual = load(s.dual + line);
+    const Doubles allowed = s.lines.allowed_duals(
+        line, magnitude(dual) > kEvaluation * smallest_cost ? dual : Doubles{});
+    store(s.dual + line, allowed);
     out_of_bounds |=
-        magnitude(dual - s.dual[line]) > kCostNoise * (magnitude(dual) + smallest_cost);
+        mask_of(magnitude(dual - allowed) > kCostNoise * (magnitude(dual) + smallest_cost));
   });
-  return s.team.any(out_of_bounds);
+  return s.team.any(out_of_bounds != 0);
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -23,6 +23,8 @@ template <class Worker> class ScoutedQueue {
     workers_.reserve(kSlots);
     for (Int slot = 0; slot < smaller(batch.count, Int(kSlots)); ++slot)
       workers_.emplace_back(team, form, batch, memory, is_whole);
+    for (int slot = 0; slot < kSlots && batch.count > 0; ++slot)
+      scout_.attach(slot, workers_[slot % workers_.size()].s, memory.scanned);
   }
 
   void solve_queue() {

@@ -24,20 +24,42 @@ template <class Form> class RatioTests {
 
  public:
   Floats *const dual, *const row;  // per line; the row is whole numbers, and zero in an idle slot
-  Floats* const costs;             // per index, as a screen has them
-  Ints breakpoint_count = {};  // within the last guess
+  Ints breakpoint_count = {};      // within the last guess
 
   RatioTests(const Form& form, Block& block)
       : dual(block.take<Floats>(form.padded_lines)),
         row(block.take<Floats>(form.padded_lines)),
-        costs(block.take<Floats>(form.places)),
+        costs_(block.take<Floats>(form.places)),
+        full_(block.take<unsigned char>(form.places + kBytes)),
         of_line_(block.take<Sample>(form.padded_lines)),
         sums_(form, block),
-        marks_(block.take<unsigned char>(form.places + kBytes)),
+        marks_(block.take<unsigned char>(form.places + 2 * kBytes)),
         hits_(block.take<int>(form.places)),
         keys_(block.take<Words>(form.places)),
         points_(block.take<Point>(form.places)) {
     while (hit_bits_ < unsigned(form.places)) hit_bits_ = 2 * hit_bits_ + 1;
+  }
+
+  CTP_INLINE void set_costs(const Form& form, int slot, const float* screen) {
+    constexpr unsigned long long kLowestBits = 0x0101010101010101;
+    const Int columns = form.columns, padded_columns = form.padded_columns;
+    const unsigned long long others = ~(kLowestBits << slot);
+    Floats* to = costs_;
+    unsigned char* full = full_;
+    for (Int rows = form.rows; rows--; to += columns, full += columns, screen += padded_columns)
+      for (Int first = 0; first < columns; first += kGroup) {  // the next row mends any overshoot
+        for (int i = 0; i < kGroup; ++i) to[first + i][slot] = screen[first + i];
+        unsigned long long bytes;
+        std::memcpy(&bytes, full + first, sizeof(bytes));
+        bytes = (bytes & others) | byte_per_flag(Screen<Form>::are_full(load(screen + first)))
+                                       << slot;
+        std::memcpy(full + first, &bytes, sizeof(bytes));
+      }
+  }
+  CTP_INLINE void set_cost(int slot, Index index, float cost) {
+    costs_[int(index)][slot] = cost;
+    unsigned char& full = full_[int(index)];
+    full = (full & ~(1 << slot)) | Screen<Form>::marks_full(cost) << slot;
   }
 
   // Where a slot's rooms are, and what scales them as its values are.
@@ -90,6 +112,8 @@ template <class Form> class RatioTests {
     Floats room;
   };
 
+  Floats* const costs_;        // per index, as a screen has them
+  unsigned char* const full_;  // per index, a bit per slot
   Sample* const of_line_;
   SlotSums<Form, Sample> sums_;
   PerCell rooms_[kSlots] = {};
@@ -132,21 +156,24 @@ template <class Form> class RatioTests {
     for (int line = 0; line < form.lines; ++line)
       of_line_[line] = {dual[line] + reach * row[line], row[line]};
     sums_.set(form, of_line_);
-    unsigned char* __restrict marks = marks_;
-    sums_.each_run(form, [=, costs = costs](Int first, auto sum_of) {
-      store_signs(marks + first, [&](int i) {
-        return signed_by_side(costs[first + i] - sum_of(i).dual, costs[first + i]);
-      });
+    sums_.each_run(form, [marks = marks_, costs = costs_](Int first, auto sum_of) {
+      store_signs(marks + first, [&](int i) { return sum_of(i).dual > costs[first + i]; });
     });
-    std::memset(marks + form.indices, 0, kRun);
-    return HostTeam{}.compact_packs<kBytes>(
-        form.indices, hits_, [=](int first) { return nonzero_mask(load(marks + first) & slots); });
+    // A byte per cell becomes a bit, in place.
+    unsigned char *marks = marks_, *full = full_;
+    const Int count = form.indices;
+    for (Int first = 0; first < count; first += kBytes) {
+      unsigned bits = nonzero_mask((load(marks + first) ^ load(full + first)) & slots);
+      if (first + kBytes > count) bits &= ~(~0u << (count - first));
+      std::memcpy(marks + first / 8, &bits, sizeof(bits));
+    }
+    return list_marks(marks_, int(count + 7) / 8, hits_);
   }
 
   // Returns the least key.
   CTP_INLINE Words price_hits(const Form& form, int count, Floats reach) {
     const auto sums = sums_;
-    const Floats* all_costs = costs;
+    const Floats* all_costs = costs_;
     const int* hits = hits_;
     Words *keys = keys_, least = ~Words{}, number = {};
     Point* points = points_;

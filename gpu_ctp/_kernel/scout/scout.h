@@ -26,8 +26,12 @@ template <class S> class Scout {
 
   // `block` must hold zeros.
   Scout(const Form& form, Block& block)
-      : form_(form), tests_(form, block), places_(block.take<int>(form.indices)) {
-    for (RoughBasis& basis : bases_) basis = RoughBasis(form, block);
+      : form_(form), tests_(form, block), places_(block.take<int>(form.indices)) {}
+
+  // Every slot needs a solver, but idle slots may share one.
+  void attach(int slot, S& s, Block& block) {
+    solvers_[slot] = &s;
+    bases_[slot] = RoughBasis(form_, s.inverse, block);
   }
 
   // Once, before the first problem.
@@ -38,26 +42,21 @@ template <class S> class Scout {
   }
 
   // Whether float32 can hold the problem, and tell its smallest quantity from rounding.
-  static CTP_INLINE bool suits(const S& s) {
+  static CTP_INLINE bool suits(S& s) {
     constexpr double kLeastShare = 1e-4, kRange = 1e15;
     const auto fits = [](double size) { return 1 / kRange < size && size < kRange; };
     return !s.pricing.feasibility_only && fits(s.cells.costs.smallest) &&
            fits(s.cells.flow_scale) && s.lines.least_scale * s.cells.flow_unit > kLeastShare &&
-           s.inverse.determinant < RoughBasis::kLargestDeterminant;
+           s.inverse.use_adjugate();
   }
 
   void take_over(int slot, S& s, StepGuess guess) {
     constexpr Int kTurnsPerLine = 16;  // a problem that needs more is stalling
-    solvers_[slot] = &s;
     bases_[slot].copy_from(s);
+    unit_[slot] = bases_[slot].unit;
     tests_.set_rooms(slot, s.cells);
     for (int line = 0; line < form_.lines; ++line) tests_.dual[line][slot] = narrow(s.dual[line]);
-    const float* from = s.screen.costs();
-    Floats* to = tests_.costs;
-    const Int columns = form_.columns, padded_columns = form_.padded_columns;
-    for (Int row = 0, rows = form_.rows; row < rows; ++row, to += columns, from += padded_columns)
-      for (Int first = 0; first < columns; first += kGroup)  // the next row mends any overshoot
-        for (int i = 0; i < kGroup; ++i) to[first + i][slot] = from[first + i];
+    tests_.set_costs(form_, slot, s.screen.costs());
     mean_step_[slot] = narrow(guess.mean);
     growth_[slot] = 1;
     turns_left_[slot] = int(smaller(s.batch.max_iterations, kTurnsPerLine * form_.lines));
@@ -69,7 +68,7 @@ template <class S> class Scout {
   unsigned advance() {
     for (;; turn()) {
       const FloatFlags is_sound =
-          (determinant_ >= 1) & (determinant_ < RoughBasis::kLargestDeterminant);
+          (determinant_ >= 1) & (determinant_ < ScoutedInverse::kLargestDeterminant);
       const FloatFlags is_done = (rows_ < 0) | (turns_left_ <= 0) | ~is_sound;
       if (const unsigned done = mask_of(is_busy_ & is_done)) return done;
     }
@@ -78,7 +77,7 @@ template <class S> class Scout {
   // Leaves the solver with its basis and inverse, and returns whether that looks optimal.
   bool hand_back(int slot) {
     is_busy_[slot] = 0;
-    const bool is_sound = bases_[slot].copy_to(*solvers_[slot]);
+    const bool is_sound = bases_[slot].copy_to(solvers_[slot]->inverse);
     if (!is_sound) rebuild_basis(*solvers_[slot]);
     return is_sound && rows_[slot] < 0;
   }
@@ -97,7 +96,7 @@ template <class S> class Scout {
   FloatFlags is_busy_ = {};
   Ints turns_left_ = {}, rows_ = {};  // the row that is to leave, or -1
   Floats value_ = {}, upper_ = {};    // of that row
-  Floats determinant_ = {}, mean_step_ = {}, growth_ = {};
+  Floats determinant_ = {}, unit_ = {}, mean_step_ = {}, growth_ = {};
 
   unsigned char nonzero_slots_[kMostLines] = {};  // per line: where the leaving row has an entry
 
@@ -133,7 +132,7 @@ template <class S> class Scout {
     const FloatFlags too_high = value_ > 0;
     const Floats bound = kept_where(too_high, upper_);
     const Floats sign = too_high ? splat(1.0f) : splat(-1.0f);
-    const Floats norm = load_rows(kept_where(is_busy_, sign * determinant_));
+    const Floats norm = load_rows(kept_where(is_busy_, sign * determinant_ * unit_));
     const SlotSteps steps = tests_.run(form, has_dual_bounds ? &any.lines : nullptr, is_busy_,
                                        magnitude(value_ - bound) * determinant_,
                                        kTimesMean * mean_step_ * growth_ / determinant_);
@@ -147,7 +146,7 @@ template <class S> class Scout {
       auto& screen = solvers_[slot]->screen;
       bases_[slot].free_flow(form, form.cell_at(place), float(-screen.side(place)) * room);
       screen.flip(place);
-      tests_.costs[int(index)][slot] = screen.costs()[place];
+      tests_.set_cost(slot, index, screen.costs()[place]);
     });
     int entering[kSlots];
     each_slot(found, [&](int slot) {
@@ -187,7 +186,7 @@ template <class S> class Scout {
 
   // The solver keeps the cells' states, and the ratio tests have a copy.
   CTP_INLINE void mirror(int slot, int place) {
-    tests_.costs[int(form_.index_of(place))][slot] = solvers_[slot]->screen.costs()[place];
+    tests_.set_cost(slot, form_.index_of(place), solvers_[slot]->screen.costs()[place]);
   }
 
   // Notes who is basic. Returns the value that the entering variable had.

@@ -99,7 +99,8 @@ template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, 
     for (Int first = 0, end = list.indices; first < end; first += kRun) {
       const auto cell = list.cell_at(int(first));
       body(first, [&](int i) {
-        return sum_over(list, typename Form::Cell{cell.index, cell.lines + i}, per_line);
+        return sum_over(list, typename Form::Cell{cell.place, cell.index, cell.lines + i},
+                        per_line);
       });
     }
   }

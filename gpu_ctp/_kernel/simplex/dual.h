@@ -79,13 +79,16 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
       s.inverse.add_cell(s.team, s.form, s.basis.value, flow_freed(i, s.form.cell_at(place(i))),
                          place(i));
   }
-  s.team.each(count, [&](int i) { s.screen.flip(place(i)); });
+  s.team.each(count, [&](int i) {
+    s.screen.flip(place(i));
+    s.working_set.keep(s.form, place(i));
+  });
 }
 
 // Flips the cells whose reduced cost has the wrong sign, and returns how many there were.
 template <class S> CTP_STEP int flip_wrong_cells(S& s) {
   const int count =
-      s.team.compact(screen_cells_below<Pass::kDualStart>(s, 0), s.hits.chosen, [&](int i) {
+      s.team.compact(screen_cells_below<Pass::kPlain>(s, 0), s.hits.chosen, [&](int i) {
         const int place = s.hits.place[i];
         const auto cell = s.form.cell_at(place);
         const double cost = s.cell_cost(place, cell.index);
@@ -98,7 +101,6 @@ template <class S> CTP_STEP int flip_wrong_cells(S& s) {
 
 // Needs current values and duals. On kNoFeasiblePlan, `ray` is set.
 template <class S> CTP_STEP Outcome dual_simplex(S& s, const Breakpoints& points, StepGuess guess) {
-  int next_working_set = 0;
   for (int row; (row = choose_leaving_row(s)) >= 0;) {
     load_row(s, row);
     const bool too_high = rank(s.basis.value[row]) > rank(0.0);
@@ -111,11 +113,7 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s, const Breakpoints& points
     }
     if (s.must_stop()) return Outcome::kOutOfIterations;
 
-    if (wants_working_set(s) && !s.working_set.is_active() &&
-        s.budget.iterations >= next_working_set) {
-      start_working_set(s);
-      next_working_set = s.budget.iterations + WorkingSet::kPivotsBetweenTries;
-    }
+    if (wants_working_set(s) && !s.working_set.is_active()) start_working_set(s);
     const DualStep step = ratio_test(s, points, leaving, guess.length());
     if (step.entering < 0) {
       clear_lines(s, s.ray);

@@ -156,8 +156,8 @@ CTP_STEP DualStep ratio_test(S& s, const Breakpoints& points, const Leaving& lea
   for (int guesses = 1;; ++guesses, guess *= growth, growth *= growth) {
     const double reach = guesses > kGuesses ? bound.value : lower(guess, bound.value);
     const int count = screen_cells<Pass::kRatioTest>(
-        s, rank(reach) < rank(infinity()) ? Trial{times_sign(reach, leaving.direction), 0, true}
-                                          : Trial{0, infinity(), true});
+        s, rank(reach) < rank(infinity()) ? Trial{times_sign(reach, leaving.direction), 0}
+                                          : Trial{0, infinity()});
     const Bracket bracket = price_hits(s, points, count, leaving, reach);
     if (rank(bracket.weight) >= rank(leaving.violation)) {
       const double step = select_step(s, points, count, bracket, leaving.violation);

@@ -210,9 +210,8 @@ CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays, Sums& sums) {
   if (width > 0) {
     start_from_trial_duals(s);
     start = {false, {width / kStepsPerWidth}};
-    s.expects_many_full = are_many(s.form, total / room);
     if constexpr (kHasFullPasses<S>)
-      if (s.expects_many_full) {
+      if (are_many(s.form, total / room)) {
         s.screen.fill_attractive(s.team, s.form);
         subtract_full_cells(s, sums, s.basis.value, s.cells.far_bound());
         start.is_dual_feasible = true;  // to float32, and the proof sees to the rest

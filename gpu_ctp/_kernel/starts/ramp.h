@@ -44,7 +44,12 @@ class Ramp {
       : room_(memory.far.take<float>(form.places)),
         flow_(memory.far.take<float>(entries(form))),
         slope_(memory.far.take<float>(entries(form))),
-        goals_(memory.far.take<Goal>(form.lines)) {}
+        target_(memory.far.take<float>(form.padded_lines)),
+        floor_(memory.far.take<float>(form.padded_lines)),
+        ceiling_(memory.far.take<float>(form.padded_lines)),
+        line_flow_(memory.far.take<float>(form.lines)),
+        line_slope_(memory.far.take<float>(form.lines)),
+        step_(memory.far.take<float>(form.lines)) {}
 
   // Leaves the guess in the screen's `trial_dual`, and returns the last width: about how far off it
   // is. Returns 0, with no guess, for costs that float32 cannot tell apart or that are mostly big
@@ -61,10 +66,11 @@ class Ramp {
 
     fill_rooms(s);
     float* const dual = s.screen.trial_dual;
-    s.team.each(s.form.padded_lines, [&](int line) { dual[line] = 0; });
-    s.team.each(s.form.lines, [&](int line) {
-      goals_[line] = {narrow(s.lines.target[line] * s.cells.flow_unit),
-                      narrow(s.lines.dual_floor[line]), narrow(s.lines.dual_ceiling[line])};
+    s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+      store(dual + line, Doubles{});
+      store(target_ + line, load(s.lines.target + line) * s.cells.flow_unit);
+      store(floor_ + line, load(s.lines.dual_floor + line));
+      store(ceiling_ + line, load(s.lines.dual_ceiling + line));
     });
     each_line_of(s, paying_limit, [&](int line) { dual[line] = costs.least; });
     CTP_ROLLED
@@ -81,9 +87,10 @@ class Ramp {
         CTP_ROLLED
         for (int limit = 0; limit < s.form.limits(); ++limit) balance_listed_limit(s, limit, round);
       }
-      const bool is_near = s.team.rough_sum(round.distance_moved) < kLongestStep / 2 * s.form.lines;
+      const bool is_near =
+          s.team.rough_sum(sum_of(round.distance_moved)) < kLongestStep / 2 * s.form.lines;
       const float least_on_ramp = kCellsPerLine * s.form.lines * typical_room_;
-      if (is_near && s.team.rough_sum(round.room_on_ramp) < least_on_ramp) break;
+      if (is_near && s.team.rough_sum(sum_of(round.room_on_ramp)) < least_on_ramp) break;
       width_ *= is_near ? kNarrowing : kWidening;
     }
     return width_;
@@ -95,16 +102,13 @@ class Ramp {
   // Per row or column of a grid, or per place of a route list: the flow of its cells, and by how
   // much that would rise over one width.
   float *const flow_, *const slope_;
-  // Per line: its target, and the bounds on its dual.
-  struct Goal {
-    float flow, floor, ceiling;
-  };
-  Goal* const goals_;
-  float width_ = 0, steepness_ = 0, typical_room_ = 0;  // steepness: 1 / the width
+  float *const target_, *const floor_, *const ceiling_;  // per line; the last two bound its dual
+  float *const line_flow_, *const line_slope_, *const step_;  // per line of one limit
+  float width_ = 0, steepness_ = 0, typical_room_ = 0;        // steepness: 1 / the width
 
   // What one round found, as this lane's part of the sums.
   struct Round {
-    float room_on_ramp = 0, distance_moved = 0;
+    Floats room_on_ramp = {}, distance_moved = {};
   };
   struct CostSample {
     float least, middling;
@@ -162,68 +166,112 @@ class Ramp {
     });
   }
 
-  // Moves one line's dual, and returns by how many widths.
-  template <class S> CTP_INLINE float newton_step(S& s, int line, float flow, float slope) const {
-    const Goal goal = goals_[line];
-    const float wanted = quotient(kOverRelaxation * (goal.flow - flow), slope + typical_room_ / 2);
-    const float old = s.screen.trial_dual[line];
-    const float moved = old + width_ * larger(smaller(wanted, kLongestStep), -kLongestStep);
-    const float allowed = s.screen.trial_dual[line] =
-        larger(smaller(moved, goal.ceiling), goal.floor);
-    return (allowed - old) * steepness_;
+  // Moves the duals of one limit, and leaves in `step_` by how many widths.
+  template <class S>
+  CTP_INLINE void newton_steps(S& s, int limit, const float* flows, const float* slopes,
+                               bool counts_room, Round& round) const {
+    const int first = s.form.first_line(limit), members = line_count(s.form, limit);
+    s.team.template each<kFloats>(members, [&](int member) {
+      const Int line = first + member;
+      const auto is_member = counting<Ints>() < members - member;
+      const Floats slope = is_member ? load(slopes + member) : Floats{};
+      const Floats missing = is_member ? load(target_ + line) - load(flows + member) : Floats{};
+      const Floats wanted = quotient(kOverRelaxation * missing, slope + typical_room_ / 2);
+      const Floats old = load(s.screen.trial_dual + line);
+      const Floats moved =
+          old + width_ * larger(smaller(wanted, splat(kLongestStep)), splat(-kLongestStep));
+      const Floats allowed = larger(smaller(moved, load(ceiling_ + line)), load(floor_ + line));
+      const Floats step = is_member ? (allowed - old) * steepness_ : Floats{};
+      store(s.screen.trial_dual + line, is_member ? allowed : old);
+      store(step_ + member, step);
+      round.distance_moved += larger(step, -step);
+      if (counts_room) round.room_on_ramp += slope;
+    });
   }
 
   template <class S> CTP_STEP void measure_grid(S& s, bool by_row) {
-    const int rows = s.form.rows, columns = s.form.padded_columns;
+    // A CPU keeps several sums going, as one would wait for its own last addition.
+    constexpr int kSums = kFloats == 1 ? 1 : 2;
+    const Int rows = s.form.rows, columns = s.form.padded_columns;
+    float *const flows = flow_, *const slopes = slope_;
     with_cell_flows(s, [&](auto add_cells) {
       if (by_row)
-        s.team.each(rows, [&](int row) {
-          Floats flow = {}, slope = {};
+        s.team.template each<kSums>(int(rows), [=](Int row) {
+          Floats flow[kSums] = {}, slope[kSums] = {};
           CTP_BY_TWO
-          for (int group = 0; group < columns / kGroup; ++group)
+          for (Int group = 0; group < columns / kGroup; ++group)
             for (int part = 0; part < kGroup; part += kFloats)
-              add_cells(row, Int(group) * kGroup + part, flow, slope);
-          flow_[row] = sum_of(flow);
-          slope_[row] = sum_of(slope);
+              for (int i = 0; i < kSums; ++i)
+                add_cells(smaller(row + i, rows - 1), group * kGroup + part, flow[i], slope[i]);
+          for (int i = 0; i < kSums; ++i)
+            flows[row + i] = sum_of(flow[i]), slopes[row + i] = sum_of(slope[i]);
         });
       else
-        s.team.template each<kFloats>(columns, [&](int column) {
-          Floats flow = {}, slope = {};
+        s.team.template each<kFloats>(int(columns), [=](Int column) {
+          Floats flow[kSums] = {}, slope[kSums] = {};
           CTP_BY_FOUR
-          for (int row = 0; row < rows; ++row) add_cells(row, column, flow, slope);
-          store(flow_ + column, flow);
-          store(slope_ + column, slope);
+          for (int row = 0; row + kSums <= rows; row += kSums)
+            for (int i = 0; i < kSums; ++i) add_cells(Int(row) + i, column, flow[i], slope[i]);
+          if (rows % kSums) add_cells(rows - 1, column, flow[0], slope[0]);
+          store(flows + column, kSums == 1 ? flow[0] : flow[0] + flow[kSums - 1]);
+          store(slopes + column, kSums == 1 ? slope[0] : slope[0] + slope[kSums - 1]);
         });
     });
   }
 
-  // A Newton step for each axis of the rows or of the columns. Each sees the steps before it.
+  // A Newton step for each axis of the rows or of the columns. Each line of the first axis has one
+  // run of entries. After its step the runs are added together, and the next axis is then the
+  // first.
   template <class S> CTP_STEP void balance_axes(S& s, bool by_row, Round& round) {
     const int end = by_row ? s.form.split : s.form.limits();
+    float *const flows = flow_, *const slopes = slope_;
+    int run = by_row ? s.form.rows : s.form.columns;
     CTP_ROLLED
     for (int axis = by_row ? 0 : s.form.split; axis < end; ++axis) {
-      const auto entries = s.form.entries_of(axis);
-      each_line_of(s, axis, [&](int line) {
-        float flow = 0, slope = 0;
-        entries.each(line, [&](int i) { flow += flow_[i], slope += slope_[i]; });
-        const float step = newton_step(s, line, flow, slope);
-        if (axis + 1 < end) entries.each(line, [&](int i) { flow_[i] += step * slope_[i]; });
-        round.room_on_ramp += axis == s.form.split ? slope : 0;
-        round.distance_moved += larger(step, -step);
+      const int members = line_count(s.form, axis);
+      const bool is_last = axis + 1 == end;
+      if (!is_last) {
+        run = unsigned(run) / members;
+        s.team.each(members, [&](int member) {
+          Floats flow = {}, slope = {};
+          CTP_ROLLED
+          for (int i = 0; i < run; i += kFloats) {
+            const auto is_own = counting<Ints>() < run - i;
+            flow += is_own ? load(flows + member * run + i) : Floats{};
+            slope += is_own ? load(slopes + member * run + i) : Floats{};
+          }
+          line_flow_[member] = sum_of(flow), line_slope_[member] = sum_of(slope);
+        });
+      }
+      newton_steps(s, axis, is_last ? flows : line_flow_, is_last ? slopes : line_slope_,
+                   axis == s.form.split, round);
+      if (is_last) return;
+      s.team.template each<kFloats>(run, [&](int i) {
+        Floats flow = {}, slope = {};
+        CTP_ROLLED
+        for (int member = 0; member < members; ++member) {
+          const Floats own = load(slopes + member * run + i);
+          flow += load(flows + member * run + i) + step_[member] * own;
+          slope += own;
+        }
+        store(flows + i, flow);
+        store(slopes + i, slope);
       });
     }
   }
 
   // The lines of one limit share no cell, so each can step on its own.
   template <class S> CTP_STEP void balance_listed_limit(S& s, int limit, Round& round) {
+    float *const flows = flow_, *const slopes = slope_;
     with_cell_flows(s, [&](auto add_cells) {
       s.team.template each_pair<kFloats>(s.form.rows, kGroup, [&](int group, int column) {
         Floats flow = {}, slope = {};
         add_cells(group, column, flow, slope);
-        store(flow_ + group * kGroup + column, flow);
-        store(slope_ + group * kGroup + column, slope);
+        store(flows + group * kGroup + column, flow);
+        store(slopes + group * kGroup + column, slope);
       });
     });
+    const int first = s.form.first_line(limit);
     each_line_of(s, limit, [&](int line) {
       const int *places = s.form.places_of(line), count = s.form.place_count(line);
       // Two sums each, as one would wait for its own last addition.
@@ -231,12 +279,11 @@ class Ramp {
       CTP_ROLLED
       for (int i = 0; i + 1 < count; i += 2)
         for (int half = 0; half < 2; ++half)
-          flow[half] += flow_[places[i + half]], slope[half] += slope_[places[i + half]];
-      if (count % 2) flow[0] += flow_[places[count - 1]], slope[0] += slope_[places[count - 1]];
-      const float step = newton_step(s, line, flow[0] + flow[1], slope[0] + slope[1]);
-      round.distance_moved += larger(step, -step);
-      round.room_on_ramp += limit == s.batch.rules.paying_limit ? slope[0] + slope[1] : 0;
+          flow[half] += flows[places[i + half]], slope[half] += slopes[places[i + half]];
+      if (count % 2) flow[0] += flows[places[count - 1]], slope[0] += slopes[places[count - 1]];
+      line_flow_[line - first] = flow[0] + flow[1], line_slope_[line - first] = slope[0] + slope[1];
     });
+    newton_steps(s, limit, line_flow_, line_slope_, limit == s.batch.rules.paying_limit, round);
   }
 };
 

@@ -6,7 +6,6 @@
 #pragma once
 
 #include "../state/basis.h"
-#include "../state/full_cells.h"
 #include "../state/load.h"
 
 namespace ctp::CTP_TARGET {
@@ -32,7 +31,6 @@ class WarmStart {
   template <class S> CTP_STEP void start(S& s, Int problem, bool reuse) {
     const Vertices& warm = s.batch.warm;
     const Int source = problem * s.batch.warm_stride;
-    s.expects_many_full = are_many(s.form, warm.full_count[source]);
     if (reuse) {
       s.screen.restore(s.team, s.form);
       copy_lines(s, s.dual, dual_);
@@ -49,9 +47,8 @@ class WarmStart {
       }
     }
     if (has_network_ && wants_working_set(s)) {
-      if (!reuse || !s.working_set.is_of_anchor()) start_working_set(s);
-      s.working_set.keep_for_anchor();
-      s.working_set.restart();
+      if (reuse) s.working_set.restore(s.team);
+      else start_working_set(s), s.working_set.save(s.team);
     }
     copy_lines(s, s.line_operand, s.lines.target);
     add_multiple(s.team, s.line_operand, -1, full_flow_, s.form.padded_lines);
@@ -84,11 +81,15 @@ class WarmStart {
 
   template <class S> CTP_STEP void restore_basis(S& s) {
     s.inverse.restore(s.team);
-    s.team.each(s.form.lines, [&](int row) {
-      const int variable = s.basis.variable[row] = variable_[row];
-      s.basis.upper[row] = s.upper_of(variable);
-      if (s.form.is_cell(variable)) s.screen.mark_basic(variable);
-    });
+    s.team.each(s.form.lines,
+                [to = s.basis.variable, from = variable_](int i) { to[i] = from[i]; });
+    each_basic(
+        s,
+        [&](int row, int place) {
+          s.basis.upper[row] = s.cells.upper(s.form.index_of(place));
+          s.screen.mark_basic(place);
+        },
+        [&](int row, int logical) { s.basis.upper[row] = s.logical_upper(logical); });
   }
 
   template <class S> CTP_STEP void install_basis(S& s, const int* stored) {
@@ -108,26 +109,27 @@ class WarmStart {
 
   template <class S> CTP_STEP void install_full_cells(S& s, const int* stored, int count) {
     double largest_full = 0, smallest_left_empty = infinity();
-    s.team.each(count, [&](int i) {
-      const int place = s.form.place_of(stored[i]);
-      if (place < 0 || !s.screen.can_move(place)) return;
-      const double room = s.cells.room[s.form.index_of(place)];
-      if (room < s.cells.far_bound()) {
-        s.screen.flip(place);
+    const double far_bound = s.cells.far_bound();
+    const auto place = [stored, form = s.form](int i) { return form.place_of(stored[i]); };
+    const auto exists = [=](int i) { return S::Form::kIsGrid || place(i) >= 0; };
+    const auto fill = [&](int i, const auto& cell) {
+      if (!exists(i) || !s.screen.can_move(cell.place)) return;
+      const double room = s.cells.room[cell.index];
+      if (room < far_bound) {
+        s.screen.flip(cell.place);
         largest_full = larger(largest_full, room);
       } else {
         smallest_left_empty = smaller(smallest_left_empty, room);
       }
-    });
+    };
+    clear_lines(s, full_flow_);
+    visit_and_add_to_lines(
+        s, full_flow_, count, [&](int i) { return larger(place(i), 0); }, fill,
+        [&](int i, const auto& cell) {
+          return exists(i) && s.screen.is_full(cell.place) ? s.cells.room[cell.index] : 0;
+        });
     largest_full_ = s.team.max(largest_full);
     smallest_left_empty_ = s.team.min(smallest_left_empty);
-    const auto place = [&](int i) { return s.form.place_of(stored[i]); };
-    clear_lines(s, full_flow_);
-    add_to_lines(
-        s, full_flow_, count, [&](int i) { return larger(place(i), 0); },
-        [&](int i, const auto& cell) {
-          return place(i) >= 0 && s.screen.is_full(place(i)) ? s.cells.room[cell.index] : 0;
-        });
   }
 };
 

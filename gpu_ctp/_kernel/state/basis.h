@@ -13,6 +13,15 @@ template <class S> CTP_INLINE void load_column(S& s, int variable) {
   s.inverse.load_column(s.team, s.form, variable);
 }
 
+// Calls of_cell(row, place) for the basic cells, and of_logical(row, variable) for the other rows.
+template <class S, class OfCell, class OfLogical>
+CTP_INLINE void each_basic(S& s, OfCell of_cell, OfLogical of_logical) {
+  const int* variables = s.basis.variable;
+  s.team.each_split(
+      s.form.lines, variables, s.form.places, [&](int row) { of_cell(row, variables[row]); },
+      [&](int row) { of_logical(row, variables[row]); });
+}
+
 // Puts `entering` in a row of the basis. That row and the entering column must be loaded.
 template <class S> CTP_STEP void replace_basic(S& s, int row, int entering) {
   s.inverse.update(s.team, row);
@@ -110,10 +119,14 @@ template <class S> CTP_STEP void refresh_values(S& s) {
 }
 
 template <class S> CTP_STEP void refresh_duals(S& s) {
-  s.team.each(s.form.padded_lines, [&](int row) {
-    s.row_operand[row] = row < s.form.lines ? s.cost_of(s.basis.variable[row]) : 0;
-    s.dual[row] = 0;
+  double* const costs = s.row_operand;
+  s.team.template each<kDoubles>(s.form.padded_lines, [=, dual = s.dual](int first) {
+    store(costs + first, Doubles{});
+    store(dual + first, Doubles{});
   });
+  each_basic(
+      s, [&](int row, int place) { costs[row] = s.cell_cost(place, s.form.index_of(place)); },
+      [&](int row, int logical) { costs[row] = s.logical_cost(logical); });
   s.inverse.add_transposed_product(s.team, s.dual, s.row_operand);
 }
 

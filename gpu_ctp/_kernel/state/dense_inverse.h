@@ -41,16 +41,15 @@ class DenseInverse {
       : row(memory.near.take<double>(form.padded_lines)),
         column(memory.near.take<double>(form.padded_lines)),
         row_norm(memory.near.take<double>(form.padded_lines)),
-        nonzero_lines(memory.near.take<int>(form.lines)),
+        nonzero_lines(memory.near.take<int>(form.padded_lines)),
         size_(form.lines),
         stride_(form.padded_lines),
-        columns_(form.lines + !Form::kIsGrid),
-        entries_(memory.near.take<double>(Int(columns_) * stride_)),
+        entries_(memory.near.take<double>(Int(stride_) * stride_)),
         saved_entries_(memory.far.take<double>(Int(size_) * stride_)),
         saved_norm_(memory.far.take<double>(stride_)) {}
 
   template <class Team> CTP_STEP void set_identity(Team& team) {
-    team.template each_pair<kDoubles>(columns_, stride_, [&](int line, int first_row) {
+    team.template each_pair<kDoubles>(stride_, stride_, [&](int line, int first_row) {
       const double one = line < size_ ? 1.0 : 0.0;
       store(of_line(line) + first_row, at_position(line - first_row) ? splat(one) : Doubles{});
     });
@@ -65,15 +64,14 @@ class DenseInverse {
 
   template <class Team> CTP_STEP void load_row(Team& team, int basis_row) {
     const double* entries = entries_ + basis_row;
-    const int stride = stride_, last = size_ - 1;
+    const int stride = stride_;
     double* to = row;
-    team.template each<kDoubles>(stride, [=](int first) {
-      const Doubles pack =
-          gather([=](int i) { return entries[smaller(first + i, last) * stride]; });
-      store(to + first, among_first(last + 1 - first) ? without_noise(pack) : Doubles{});
+    nonzero_count = team.template compact_packs<kDoubles>(stride, nonzero_lines, [=](int first) {
+      const double* from = entries + first * stride;
+      const Doubles pack = gather([=](int i) { return from[i * Int(stride)]; });
+      store(to + first, without_noise(pack));
+      return mask_of(exceeds(pack, kInverseZero));
     });
-    nonzero_count = team.template compact_packs<kDoubles>(
-        stride, nonzero_lines, [=](int first) { return mask_of(!is_zero(load(to + first))); });
   }
 
   // Calls body(first_line) for at least those packs of `row` that are not zero, in order.
@@ -123,19 +121,7 @@ class DenseInverse {
   // Calls body(first_row, SolvedRows) for each pack of rows of the inverse times `per_line`.
   template <class Team, class Body>
   CTP_INLINE void solve(Team& team, const double* per_line, const double* scale, Body body) {
-    team.template each<kPacksToSolve * kDoubles>(stride_, [&](int first) {
-      with_packs<kPacksToSolve>(first, [&](auto packs) {
-        SolvedRows solved[packs.count] = {};
-        CTP_ROLLED
-        for (int line = 0; line < size_; ++line)
-          for (int p = 0; p < packs.count; ++p) {
-            const Doubles entries = without_noise(load(of_line(line) + first + p * kDoubles));
-            solved[p].value += entries * per_line[line];
-            solved[p].terms += magnitude(entries) * scale[line];
-          }
-        for (int p = 0; p < packs.count; ++p) body(first + p * kDoubles, solved[p]);
-      });
-    });
+    solve_with(team, clean_entries(), per_line, scale, body);
   }
 
   // per_row += inverse * per_line
@@ -168,31 +154,72 @@ class DenseInverse {
   // per_line += per_row * inverse
   template <class Team>
   CTP_STEP void add_transposed_product(Team& team, double* per_line, const double* per_row) {
-    team.template each<kDoubles>(size_, [&](int first) {
-      Doubles sums[kDoubles] = {};
-      const double* entries[kDoubles];
-      for (int i = 0; i < kDoubles; ++i) entries[i] = of_line(smaller(first + i, size_ - 1));
-      CTP_ROLLED
-      for (int first_row = 0; first_row < stride_; first_row += kDoubles)
-        for (int i = 0; i < kDoubles; ++i)
-          sums[i] += without_noise(load(entries[i] + first_row)) * load(per_row + first_row);
-      const Doubles added = among_first(size_ - first) ? sums_of(sums) : Doubles{};
-      store(per_line + first, load(per_line + first) + added);
-    });
+    add_transposed_with(team, clean_entries(), per_line, per_row, 1);
   }
 
   template <class Team> CTP_INLINE void save(Team& team) {
     copy(team, saved_entries_, entries_, size_ * stride_);
-    copy(team, saved_norm_, row_norm, stride_);
-    saved_determinant_ = determinant;
+    save_norms(team);
   }
   template <class Team> CTP_INLINE void restore(Team& team) {
     copy(team, entries_, saved_entries_, size_ * stride_);
+    restore_norms(team);
+  }
+
+ protected:
+  const int size_, stride_;  // the lines past `size_` have columns of zeros
+
+  // In these two, entries(line, first_row) gives a pack of the matrix.
+  template <class Team, class Entries, class Body>
+  CTP_INLINE void solve_with(Team& team, Entries entries, const double* per_line,
+                             const double* scale, Body body) const {
+    team.template each<kPacksToSolve * kDoubles>(stride_, [&](int first) {
+      with_packs<kPacksToSolve>(first, [&](auto packs) {
+        SolvedRows solved[packs.count] = {};
+        CTP_ROLLED
+        for (int line = 0; line < size_; ++line)
+          for (int p = 0; p < packs.count; ++p) {
+            const Doubles pack = entries(line, Int(first) + p * kDoubles);
+            solved[p].value += pack * per_line[line];
+            solved[p].terms += magnitude(pack) * scale[line];
+          }
+        for (int p = 0; p < packs.count; ++p) body(first + p * kDoubles, solved[p]);
+      });
+    });
+  }
+  template <class Team, class Entries>
+  CTP_INLINE void add_transposed_with(Team& team, Entries entries, double* per_line,
+                                      const double* per_row, double factor) const {
+    const int size = size_, stride = stride_;
+    team.template each<kDoubles>(size, [=](int first) {
+      Doubles sums[kDoubles] = {};
+      CTP_ROLLED
+      for (int first_row = 0; first_row < stride; first_row += kDoubles)
+        for (int i = 0; i < kDoubles; ++i)
+          sums[i] += entries(first + i, first_row) * load(per_row + first_row);
+      store(per_line + first, load(per_line + first) + sums_of(sums) * factor);
+    });
+  }
+
+  template <class Team> CTP_INLINE void save_norms(Team& team) {
+    copy(team, saved_norm_, row_norm, stride_);
+    saved_determinant_ = determinant;
+  }
+  template <class Team> CTP_INLINE void restore_norms(Team& team) {
     copy(team, row_norm, saved_norm_, stride_);
     determinant = saved_determinant_;
   }
 
  private:
+  struct CleanEntries {
+    const double* entries;
+    int stride;
+    CTP_INLINE Doubles operator()(int line, Int first_row) const {
+      return without_noise(load(entries + line * stride + first_row));
+    }
+  };
+  CTP_INLINE CleanEntries clean_entries() const { return {entries_, stride_}; }
+
   // A CPU keeps several packs of rows in registers across the lines, so that their sums overlap.
   static constexpr int kPacksToUpdate = kDoubles == 1 ? 1 : 6,
                        kPacksToSolve = kDoubles == 1 ? 1 : 4;
@@ -200,7 +227,6 @@ class DenseInverse {
     static constexpr int count = Count;
   };
 
-  const int size_, stride_, columns_;  // a route list's spare line has a column of zeros
   double *const entries_, *const saved_entries_, *const saved_norm_;
   double saved_determinant_ = 1;
 

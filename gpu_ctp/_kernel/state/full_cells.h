@@ -14,7 +14,6 @@ template <class Form> CTP_INLINE bool are_many(const Form& form, double full_cel
 }
 
 struct FullCells {
-  int count;
   double cost, paid;  // `paid` counts earnings as positive too
 };
 
@@ -28,10 +27,10 @@ CTP_STEP FullCells subtract_full_cells(S& s, Sums& sums, double* per_line, doubl
   const float* screen = s.screen.costs();
   double *const of_row = sums.of_row, *const of_column = sums.of_column;
   clear(s.team, of_column, padded_columns);
-  Doubles cost = {}, paid = {}, count = {};
-  for (int row = 0; row < rows; ++row, screen += padded_columns) {
+  Doubles cost = {}, paid = {};
+  for (Int row = 0; row < rows; ++row, screen += padded_columns) {
     Doubles flow_of_row = {}, cost_of_row = {}, paid_of_row = {};
-    for (int column = 0; column < columns; column += kDoubles) {
+    for (Int column = 0; column < columns; column += kDoubles) {
       const auto is_full = s.screen.are_full_at(screen + column);
       const Index first = Index(row * columns);
       const Doubles room = smaller(rooms.pack(first, column, length), splat(most));
@@ -41,17 +40,17 @@ CTP_STEP FullCells subtract_full_cells(S& s, Sums& sums, double* per_line, doubl
       flow_of_row += flow;
       cost_of_row += price * flow;
       paid_of_row += magnitude(price) * flow;
-      count += is_full ? splat(1.0) : Doubles{};
     }
     of_row[row] = sum_of(flow_of_row);
     cost += cost_of_row, paid += paid_of_row;
   }
-  for (int axis = 0; axis < s.form.split; ++axis)
-    for (int row = 0; row < rows; ++row) per_line[s.form.line_at(row, axis)] -= of_row[row];
-  for (int column = 0; column < columns; ++column)
-    for (int axis = s.form.split; axis < s.form.limits(); ++axis)
-      per_line[s.form.line_at(column, axis)] -= of_column[column];
-  return {int(sum_of(count)), sum_of(cost), sum_of(paid)};
+  const auto form = s.form;
+  for (int axis = 0; axis < form.split; ++axis)
+    for (int row = 0; row < rows; ++row) per_line[form.line_at(row, axis)] -= of_row[row];
+  for (int axis = form.split; axis < form.limits(); ++axis)
+    for (int column = 0; column < columns; ++column)
+      per_line[form.line_at(column, axis)] -= of_column[column];
+  return {sum_of(cost), sum_of(paid)};
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -6,6 +6,8 @@
 
 namespace ctp::CTP_TARGET {
 
+constexpr int kReadPastEnd = kDoubles > 1 ? kGroup : 0;  // see PerCell
+
 // Once per team. Past the last line, every vector is zero and stays so.
 template <class S> CTP_STEP void load_rules(S& s) {
   s.team.each(s.form.padded_lines, [&](int line) {
@@ -15,6 +17,8 @@ template <class S> CTP_STEP void load_rules(S& s) {
     s.lines.quantity[line] = s.dual[line] = s.inverse.row[line] = 0;
     s.basis.upper[line] = s.row_operand[line] = 0;
   });
+  for (int i = 0; i < kReadPastEnd; ++i)
+    s.cells.cost_copy[s.form.indices + i] = s.cells.capacity_copy[s.form.indices + i] = 0;
 }
 
 CTP_INLINE bool is_shared(const CellInput& input) { return input.stride == 0 && !input.factors; }
@@ -24,25 +28,25 @@ template <class S>
 CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* copy,
                             double closed) {
   const double* data = input.data + problem * input.stride;
-  if (S::Form::kIsGrid && !input.factors) return {data};
+  const bool has_followers = (s.batch.count - 1 - problem) * input.stride >= kReadPastEnd;
+  if (S::Form::kIsGrid && !input.factors && (kReadPastEnd == 0 || has_followers)) return {data};
   if (s.cells.holds_shared_data && is_shared(input)) return {copy};
   const double* factors = input.factors ? input.factors + problem * input.group_count : nullptr;
   const int *groups = input.groups, *cell_of_place = s.batch.form.cell_of_place;
-  const int count = s.form.indices;
+  const int count = s.form.indices, in_packs = count / kDoubles * kDoubles;
   const auto copy_packs = [&](auto read) {
-    s.team.template stream<kDoubles>(count, read,
+    s.team.template stream<kDoubles>(in_packs, read,
                                      [=](int i, Doubles pack) { store(copy + i, pack); });
   };
   const auto product = [=](Doubles given, Doubles factor) {
     return is_nan(given * factor) ? splat(closed) : given * factor;
   };
   if constexpr (S::Form::kIsGrid) {
-    copy_packs([=](int first) {
-      if (kDoubles == 1 || first + kDoubles <= count)
-        return product(load(data + first), look_up(factors, groups + first));
-      return product(load_within(data, first, count, 0),
-                     gather([=](int i) { return factors[groups[smaller(first + i, count - 1)]]; }));
-    });
+    if (kReadPastEnd == 0 || factors)
+      copy_packs([=](int i) { return product(load(data + i), look_up(factors, groups + i)); });
+    else copy_packs([=](int i) { return load(data + i); });
+    for (int i = in_packs; i < count; ++i)
+      copy[i] = factors ? element(product(splat(data[i]), splat(factors[groups[i]])), 0) : data[i];
   } else {
     const auto copy_routes = [&](auto with_factors) {
       copy_packs([=](int first) {
@@ -68,14 +72,16 @@ struct Extremes {
 
 template <class S> CTP_STEP Extremes measure(S& s, const double* numbers, int count) {
   Doubles least = {}, smallest = splat(infinity());
-  unsigned invalid = 0;
-  const auto read = [=](int i) { return load_within(numbers, i, count, 0); };
-  s.team.template stream<kDoubles>(count, read, [&](int, Doubles pack) {
-    invalid |= mask_of(is_nan(pack));
+  auto invalid = is_nan(Doubles{});
+  const auto add = [&](int, Doubles pack) {
+    invalid |= is_nan(pack);
     least = most_negative(pack, least);
-    smallest = lower(is_zero(pack) ? splat(infinity()) : size_of(pack), smallest);
-  });
-  return {s.team.min(invalid ? -infinity() : min_of(least)), s.team.min(min_of(smallest))};
+    smallest = nearer_to_zero(pack, smallest);
+  };
+  const int in_packs = count / kDoubles * kDoubles;
+  s.team.template stream<kDoubles>(in_packs, [=](int i) { return load(numbers + i); }, add);
+  if (in_packs < count) add(in_packs, load_within(numbers, in_packs, count, 0));
+  return {s.team.min(mask_of(invalid) ? -infinity() : min_of(least)), s.team.min(min_of(smallest))};
 }
 
 // A bad number is an error even on a route that the list leaves out.
@@ -94,7 +100,7 @@ template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
   cells.cost = read_cells(s, s.batch.cost, problem, cells.cost_copy, infinity());
   cells.next_costs = cells.cost.data;
   if (S::Form::kIsGrid && !s.batch.cost.factors && problem + 1 < s.batch.count)
-    cells.next_costs += s.batch.cost.stride;
+    cells.next_costs = s.batch.cost.data + (problem + 1) * s.batch.cost.stride;
   cells.room = cells.capacity = read_cells(s, s.batch.capacity, problem, cells.capacity_copy, 0);
   if (s.has_minimums())
     cells.minimum = read_cells(s, s.batch.minimum, problem, cells.minimum_copy, 0);

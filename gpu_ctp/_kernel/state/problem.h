@@ -8,13 +8,14 @@
 
 namespace ctp::CTP_TARGET {
 
-// A number per cell, which may be the caller's own array and so has no padding.
+// A number per cell. On a CPU, a group's worth of valid numbers follows the last.
 struct PerCell {
   const double* data = nullptr;
 
   CTP_INLINE double operator[](Index index) const { return data[int(index)]; }
-  CTP_INLINE Doubles pack(Index first, int offset, int length) const {
-    return load_within(data, int(first) + offset, length, 0);
+  CTP_INLINE Doubles pack(Index first, Int offset, int length) const {
+    if constexpr (kDoubles > 1) return load(data + Int(first) + offset);
+    else return load_within(data, int(first) + offset, length, 0);
   }
 };
 
@@ -80,6 +81,9 @@ struct Lines {
 
   CTP_INLINE double allowed_dual(int line, double wanted) const {
     return larger(smaller(wanted, dual_ceiling[line]), dual_floor[line]);
+  }
+  CTP_INLINE Doubles allowed_duals(int first, Doubles wanted) const {
+    return larger(smaller(wanted, load(dual_ceiling + first)), load(dual_floor + first));
   }
 };
 

@@ -8,6 +8,7 @@
 // its upper bound, and basic and closed cells are NaNs, which no comparison finds.
 #pragma once
 
+#include "../platform/vectors.h"
 #include "../tolerances.h"
 #include "problem.h"
 
@@ -16,14 +17,14 @@ namespace ctp::CTP_TARGET {
 // The cells that a pass found.
 struct Hits {
   int* const place;
-  int* const chosen;                // positions in `place`, of those that a later step picks
-  unsigned long long* const marks;  // a bit per place, and room to list the words in use
+  int* const chosen;           // positions in `place`, of those that a later step picks
+  unsigned char* const marks;  // a bit per place, and what `list_marks` reads past them
 
   template <class Form>
   CTP_INLINE Hits(const Form& form, Memory& memory)
       : place(memory.far.take<int>(form.places)),
         chosen(memory.far.take<int>(form.places + 3 * form.lines)),
-        marks(memory.far.take<unsigned long long>(form.places / 32 + 2)) {}
+        marks(memory.far.take<unsigned char>(form.places / 8 + 64)) {}
 };
 
 // What the simplex pays for a cell, which is not always its cost.
@@ -56,13 +57,14 @@ template <class Form> class Screen {
   // NaN for a cell that is basic or closed.
   CTP_INLINE const float* costs() const { return costs_; }
 
-  CTP_INLINE bool is_full(int place) const { return bits_of(costs_[place]) & kFullBit; }
+  static CTP_INLINE bool marks_full(float cost) { return bits_of(cost) & kFullBit; }
+  CTP_INLINE bool is_full(int place) const { return marks_full(costs_[place]); }
   CTP_INLINE bool is_basic(int place) const { return bits_of(costs_[place]) == kBasicBits; }
   CTP_INLINE bool can_move(int place) const { return costs_[place] == costs_[place]; }
   // +1 for a cell that can rise, and -1 for one that can fall.
   CTP_INLINE double side(int place) const { return sign_from(bits_of(costs_[place]) & kFullBit); }
 
-  static CTP_INLINE auto are_full(Floats costs) { return (bits_of(costs) & kFullBit) != 0; }
+  static CTP_INLINE auto are_full(Floats costs) { return Ints(bits_of(costs) << 31) < 0; }
   static CTP_INLINE auto are_full_at(const float* costs) { return lowest_bits_at(costs); }
   static CTP_INLINE auto are_basic(Floats costs) { return bits_of(costs) == kBasicBits; }
   // Times each cell's side, so that a negative reduced cost is a wrong one.
@@ -87,33 +89,34 @@ template <class Form> class Screen {
     const float perturbation = jitter_size(pricing);
     const Words kept = Words{} + (pricing.feasibility_only ? 0u : ~0u);
     float* to = costs_;
-    unsigned invalid = 0;
+    auto invalid = is_nan(Doubles{});
+    const double* next_costs = cells.next_costs;
     struct Given {
       Doubles cost[kFloats / kDoubles], room[kFloats / kDoubles];
     };
-    const auto read = [&](int row, int column) {
-      const Index first = Index(row * columns + column);
+    const auto read = [&](auto row, auto column) {
+      const Index first = Index(row * columns);
       Given given;
-      prefetch(cells.next_costs + int(first));
+      prefetch(next_costs + int(first) + column);
       for (int part = 0; part < kFloats / kDoubles; ++part) {
-        given.room[part] = rooms.pack(first, part * kDoubles, length);
-        given.cost[part] = costs.pack(first, part * kDoubles, length);
+        given.room[part] = rooms.pack(first, column + part * kDoubles, length);
+        given.cost[part] = costs.pack(first, column + part * kDoubles, length);
       }
       return given;
     };
-    const auto write = [&](int row, int column, const Given& given) {
-      const int place = row * padded_columns + column;
+    const auto write = [&](auto row, auto column, const Given& given) {
+      const auto place = row * padded_columns + column;
       const Words bits = at_zero(float_from(bits_of(narrow(given.cost)) & kept),
                                  counting<Words>() + unsigned(place), perturbation);
       const auto is_open = narrow_flags([&](int part) {
-        invalid |= mask_of(is_negative_or_nan(given.room[part]));
+        invalid |= is_negative_or_nan(given.room[part]);
         return are_open(given.cost[part], given.room[part]);
       });
-      const auto usable = is_open && counting<Words>() + unsigned(column) < unsigned(columns);
-      store(to + place, float_from(usable ? bits : Words{} + kClosedBits));
+      const auto usable = is_open & (counting<Ints>() < int(columns - column));
+      store(to + place, either(usable, float_from(bits), float_from(Words{} + kClosedBits)));
     };
     team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
-    return !team.any(invalid != 0);
+    return !team.any(mask_of(invalid) != 0);
   }
 
   // Fills the cells whose reduced cost is negative at `trial_dual`, as far as float32 can tell.
@@ -151,7 +154,7 @@ template <class Form> class Screen {
     copy(team, saved_costs_, costs_, form.places);
   }
   template <class Team> CTP_INLINE void restore(Team& team, const Form& form) {
-    copy(team, costs_, saved_costs_, form.places);
+    copy_long(team, costs_, saved_costs_, form.places);
   }
 
  private:

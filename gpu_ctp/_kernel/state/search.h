@@ -16,16 +16,22 @@ template <bool IsFrequent = false, class S, class Test> CTP_INLINE int find_cell
 template <bool IsFrequent, class S, class Test>
 CTP_INLINE int find_in_listed_groups(S& s, Test test) {
   const int* groups = s.working_set.groups;
-  const auto form = s.form;
+  struct Spot {
+    Int row, column, place;
+  };
+  const auto spot_of = [groups, by = s.working_set.by_column, rows = Int(s.working_set.per_column),
+                        columns = Int(s.form.padded_columns)](Int i) {
+    const Int across = S::Form::kIsGrid ? by.divide(groups[i]) : 0, row = groups[i] - across * rows;
+    return Spot{row, across * kGroup, row * columns + across * kGroup};
+  };
   int* places = s.hits.place;
   const int count = s.team.template find_cells<kFloats, IsFrequent>(
       s.working_set.count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
-        const Int group = groups[i], row = form.row_of(int(group) * kGroup);
-        const Int before = S::Form::kIsGrid ? group - row * (form.padded_columns / kGroup) : 0;
-        return test(row, before * kGroup + offset, group * kGroup + offset);
+        const Spot spot = spot_of(i);
+        return test(spot.row, spot.column + offset, spot.place + offset);
       });
   s.team.each(count, [=](int i) {
-    places[i] = groups[unsigned(places[i]) / kGroup] * kGroup + unsigned(places[i]) % kGroup;
+    places[i] = int(spot_of(unsigned(places[i]) / kGroup).place) + unsigned(places[i]) % kGroup;
   });
   return count;
 }
@@ -41,8 +47,8 @@ template <class S> CTP_INLINE bool wants_working_set(const S& s) {
 }
 
 template <class S> CTP_STEP void start_working_set(S& s) {
-  const double size = s.screen.aim(s.team, s.form, s.dual, 0, s.inverse.row);
-  s.working_set.measure(s.team, s.form, s.screen, s.dual, size + s.pricing.perturbation);
+  const float size = s.screen.aim(s.team, s.form, s.dual, 0, s.inverse.row);
+  s.working_set.measure(s.team, s.form, s.screen, size + narrow(s.pricing.perturbation));
 }
 
 // A dual step changes only the cells on the lines where the loaded row is not zero. Lists their
@@ -61,13 +67,11 @@ template <class S> CTP_INLINE bool list_groups_on_row(S& s) {
 // The duals at which to screen, dual + step * row, and the reduced cost to stay below.
 struct Trial {
   double step, threshold;
-  bool only_on_row;  // whether cells that the row leaves unchanged may be skipped
 };
 
-// Who asks for a pass. Only the dual simplex's passes use the working set, and the others drop it.
+// Who asks for a pass. Only the ratio test uses the working set.
 enum class Pass {
   kRatioTest,
-  kDualStart,
   kPlain,
   kWithoutCosts,  // the duals alone count, as in the primal simplex's phase 1
 };
@@ -75,7 +79,6 @@ enum class Pass {
 // Finds every movable cell whose reduced cost may be below the threshold.
 template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial) {
   constexpr bool kWithCosts = Kind != Pass::kWithoutCosts, kIsFrequent = Kind == Pass::kRatioTest;
-  constexpr bool kMaySkip = kIsFrequent || Kind == Pass::kDualStart;
   const float jitter = kWithCosts ? narrow(s.pricing.perturbation) : 0;
   const float threshold = narrow(trial.threshold);
   const float size = s.screen.aim(s.team, s.form, s.dual, trial.step, s.inverse.row) +
@@ -84,26 +87,25 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
       float(kScreenError) * size + (s.pricing.is_perturbed ? 0 : jitter) + float(kScreenSmallest);
   const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
 
-  if (!kMaySkip) s.working_set.drop();
   const bool is_listed =
-      S::Form::kIsGrid
-          ? s.working_set.is_active() && s.working_set.cover(s.team, s.form, s.screen.trial_dual,
-                                                             larger(limit, 0.0f) + margin)
-          : trial.only_on_row && list_groups_on_row(s);
+      !kIsFrequent       ? false
+      : S::Form::kIsGrid ? s.working_set.is_active() &&
+                               s.working_set.list(s.team, s.form, s.screen, s.hits, limit + margin)
+                         : list_groups_on_row(s);
   return s.screen.sums.read([&](auto minus_duals) {
     const auto test = [=, screen = s.screen.costs()](Int row, Int column, Int place) {
       const Floats costs = load(screen + place);
       const Floats reduced = minus_duals(kWithCosts ? costs : costs * 0.0f, row, column);
       return mask_of(decltype(s.screen)::signed_by_side(reduced, costs) < limit);
     };
-    return kMaySkip && is_listed ? find_in_listed_groups<kIsFrequent>(s, test)
-                                 : find_cells<kIsFrequent>(s, test);
+    return is_listed ? find_in_listed_groups<kIsFrequent>(s, test)
+                     : find_cells<kIsFrequent>(s, test);
   });
 }
 
 // At the present duals.
 template <Pass Kind, class S> CTP_INLINE int screen_cells_below(S& s, double threshold) {
-  return screen_cells<Kind>(s, {0, threshold, false});
+  return screen_cells<Kind>(s, {0, threshold});
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -41,6 +41,7 @@ struct Scalars {
 };
 
 template <class TeamType, class FormType, class InverseType> struct Solver {
+  using Team = TeamType;
   using Form = FormType;
   using Cell = typename Form::Cell;
 
@@ -52,7 +53,6 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   Cells cells;
   Pricing pricing;
   Budget budget;
-  bool expects_many_full = false;  // see full_cells.h
 
   Basis basis;
   InverseType inverse;
@@ -96,16 +96,22 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   CTP_INLINE bool has_minimums() const { return !Form::kIsGrid && batch.minimum.data; }
 
   CTP_INLINE double upper_of(int variable) const {
-    if (form.is_cell(variable)) return cells.upper(form.index_of(variable));
-    return form.is_artificial(variable) ? 0 : infinity();
+    return form.is_cell(variable) ? cells.upper(form.index_of(variable)) : logical_upper(variable);
+  }
+  CTP_INLINE double logical_upper(int logical) const {
+    return form.is_artificial(logical) ? 0 : infinity();
   }
 
   CTP_INLINE double cell_cost(int place, Index index) const {
     return pricing.cost(cells.cost[index], place);
   }
   CTP_INLINE double cost_of(int variable) const {
-    if (form.is_cell(variable)) return cell_cost(variable, form.index_of(variable));
-    return variable < form.surplus(0) ? lines.dual_ceiling[form.line_of(variable)] : 0;
+    return form.is_cell(variable) ? cell_cost(variable, form.index_of(variable))
+                                  : logical_cost(variable);
+  }
+  CTP_INLINE double logical_cost(int logical) const {
+    const double price = lines.dual_ceiling[smaller(logical - form.places, form.lines - 1)];
+    return logical < form.surplus(0) ? price : 0;
   }
 
   // The product of a variable's column with a vector of one number per line.
@@ -121,6 +127,7 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
 
   CTP_INLINE void mark_nonbasic(int place, bool full) {
     screen.mark_nonbasic(cells, pricing, place, form.index_of(place), full);
+    working_set.keep(form, place);
   }
 
   CTP_INLINE bool must_stop() {

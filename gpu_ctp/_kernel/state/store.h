@@ -37,10 +37,11 @@ template <class S> CTP_STEP double cost_of_plan(S& s) {
   return s.team.sum(total);
 }
 
-template <class S> CTP_STEP void store_result(S& s, Int problem, Status status, double objective) {
+// `hits` must list the full cells.
+template <class S>
+CTP_STEP void store_result(S& s, Int problem, Status status, double objective, int full) {
   const Outputs& out = s.batch.out;
   const bool has_plan = status != kBadInput && status != kInfeasible;
-  const int full = has_plan ? find_full_cells(s) : 0;
   int held = 0;
   if (s.has_minimums() && has_plan)
     held = s.team.compact(s.cells.minimum_count, s.hits.chosen, [&](int i) {
@@ -49,9 +50,12 @@ template <class S> CTP_STEP void store_result(S& s, Int problem, Status status, 
     });
 
   const Int start = s.team.take(s.batch.counters + 1, full + held);
-  s.team.each(full, [&](int i) {
-    out.full_cells[start + i] = s.form.cell_number(s.hits.place[i]);
-    out.full_flows[start + i] = s.cells.capacity[s.form.index_of(s.hits.place[i])];
+  const auto form = s.form;
+  s.team.each(full, [&, cells = out.full_cells + start, flows = out.full_flows + start,
+                     places = s.hits.place, capacity = s.cells.capacity](int i) {
+    const int place = places[i];
+    flows[i] = capacity[form.index_of(place)];
+    cells[i] = form.cell_number(place);
   });
   if (s.has_minimums())
     s.team.each(held, [&](int i) {
@@ -59,11 +63,11 @@ template <class S> CTP_STEP void store_result(S& s, Int problem, Status status, 
       out.full_cells[start + full + i] = s.form.cell_number(place);
       out.full_flows[start + full + i] = s.cells.minimum[s.form.index_of(place)];
     });
-  s.team.each(status == kBadInput ? 0 : s.form.lines, [&](int i) {
-    const Int at = problem * s.form.lines + i;
-    out.basis[at] = to_stored(s.form, s.basis.variable[i]);
-    out.values[at] = status == kOptimal ? flow_of_row(s, i) : 0;
-    out.duals[at] = status == kOptimal ? s.dual[i] : status == kInfeasible ? s.ray[i] : 0;
+  const Int first = problem * form.lines;
+  s.team.each(status == kBadInput ? 0 : form.lines, [&](int i) {
+    out.basis[first + i] = to_stored(form, s.basis.variable[i]);
+    out.values[first + i] = status == kOptimal ? flow_of_row(s, i) : 0;
+    out.duals[first + i] = status == kOptimal ? s.dual[i] : status == kInfeasible ? s.ray[i] : 0;
   });
   s.team.once([&] {
     out.status[problem] = static_cast<signed char>(status);
