@@ -42,6 +42,8 @@ struct FormTables {
   Int routes;
   const int* cell_of_place;
   const int* place_of_cell;
+  const int* number_of_line;  // as the caller numbers them; null if that is the same
+  const int* line_of_number;
   const Line* place_lines;
   const int* first_place;
   const int* places_by_line;

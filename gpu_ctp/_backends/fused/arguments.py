@@ -29,14 +29,14 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
 
     return {
         **{f"form.{name}": value for name, value in layout.tables.items()},
-        "rules.dual_floor": lines.floor,
-        "rules.dual_ceiling": lines.ceiling,
+        "rules.dual_floor": layout.per_line(lines.floor),
+        "rules.dual_ceiling": layout.per_line(lines.ceiling),
         "rules.exact_limits": bits(lines.exact_limits),
         "rules.complete_limits": bits(np.flatnonzero(lines.incidence.is_complete)),
         "rules.bounding_limits": bits(lines.bounding_limits),
         "rules.paying_limit": _paying_limit(lines),
-        **_tie_values("rules.by_precision", lines.ties(rounding), rounding),
-        **_tie_values("rules.by_order", lines.ties(), rounding),
+        **_tie_values("rules.by_precision", layout, lines.ties(rounding), rounding),
+        **_tie_values("rules.by_order", layout, lines.ties(), rounding),
         "dual_stall_limit": stall_limit(lines, is_dual=True),
         "primal_stall_limit": stall_limit(lines, is_dual=False),
     }
@@ -52,14 +52,14 @@ def _paying_limit(lines: Lines) -> int:
     return max(ranks)[2] if ranks else -1
 
 
-def _tie_values(path: str, ties: list[Tie], rounding: tuple[float, ...]) -> Values:
+def _tie_values(path: str, layout: Layout, ties: list[Tie], rounding: tuple[float, ...]) -> Values:
     if not ties:
         return {}
     sets = [lines for tie in ties for lines in (tie.first, tie.second)]
     return {
         f"{path}.count": len(ties),
         f"{path}.start": np.cumsum([0, *map(len, sets)], dtype=np.int32),
-        f"{path}.lines": np.concatenate(sets, dtype=np.int32),
+        f"{path}.lines": layout.lines_of(np.concatenate(sets, dtype=np.int32)),
         f"{path}.rounding": np.array([sum(rounding[i] for i in tie.limits) for tie in ties]),
     }
 

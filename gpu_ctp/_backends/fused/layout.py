@@ -34,6 +34,15 @@ class Layout:
         """The cells that the kernel looks at."""
         return self.tables["routes"]
 
+    def per_line(self, values: Array) -> Array:
+        """In the kernel's order of the lines."""
+        return values[self.tables.get("number_of_line", slice(None))]
+
+    def lines_of(self, numbers: Array) -> Array:
+        """The kernel's lines with these numbers."""
+        lines = self.tables.get("line_of_number")
+        return numbers if lines is None else lines[numbers]
+
 
 def layout_for(problem: Problem) -> Layout:
     """For a whole batch: its chunks must all use this one, or their pivots would differ."""
@@ -107,13 +116,23 @@ def _line_table(shape: tuple[int, ...], first: int, last: int) -> Array:
 def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
     group, count = constants()["kGroup"], incidence.cells.count
     cells = np.flatnonzero(np.unpackbits(np.frombuffer(listed_bits, np.uint8), count=count))
-    cells, places = _sort_into_groups(incidence, cells, group)
+    table = incidence.table[:, cells]
+    order, places = _sort_into_groups(incidence, table, group)
+    numbering = {}
+    numbers = _lines_by_shared_axis(incidence)
+    if (np.diff(numbers) < 0).any():
+        line_of = np.append(np.argsort(numbers), incidence.count).astype("i4")
+        renumbered = _sort_into_groups(incidence, line_of[table], group)
+        if renumbered[1][-1] // group < places[-1] // group:
+            (order, places), table = renumbered, line_of[table]
+            numbering = {"number_of_line": numbers, "line_of_number": line_of[:-1]}
+    cells = cells[order]
     groups = int(places[-1]) // group + 1
 
     cell_of_place, place_of_cell = np.full(groups * group, -1, "i4"), np.full(count, -1, "i4")
     cell_of_place[places], place_of_cell[cells] = cells, places
     lines = np.full((len(incidence.limits), groups * group), incidence.count, np.uint16)
-    lines[:, places] = incidence.table[:, cells]
+    lines[:, places] = table[:, order]
     by_line = np.argsort(lines.ravel(), kind="stable")
     is_sparse = incidence.count >= LEAST_LINES_FOR_SPARSE_INVERSE
     return Layout(
@@ -124,6 +143,7 @@ def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
             "columns": group,
             "cell_of_place": cell_of_place,
             "place_of_cell": place_of_cell,
+            **numbering,
             "place_lines": lines.reshape(-1, groups, group).transpose(1, 0, 2).copy(),
             **_zones(lines, incidence.count, group),
             "first_place": np.searchsorted(
@@ -134,20 +154,33 @@ def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
     )
 
 
-def _sort_into_groups(incidence: Incidence, cells: Array, group: int) -> tuple[Array, Array]:
-    """The cells in order, and their places. Those whose lines fall in the same runs make a block,
-    which is padded to whole groups."""
+def _lines_by_shared_axis(incidence: Incidence) -> Array:
+    """Each limit's lines, sorted first by the axis that most limits share, such as the product.
+    Lines that meet in many cells are then neighbours."""
+    shape, limits = incidence.cells.shape, incidence.limits
+    sharing = np.bincount([axis for own in limits for axis in own.axes], minlength=len(shape))
+    leading = max(range(len(shape)), key=lambda axis: (sharing[axis], -shape[axis]))
+    numbers = np.arange(incidence.count, dtype="i4")
+    for limit, own in zip(limits, incidence.slices, strict=True):
+        members = dict(zip(limit.axes, limit.lines.members(), strict=True))
+        minor_first = sorted(members, key=lambda axis: (axis == leading, shape[axis]))
+        if len(members) > 1:
+            numbers[own] = own.start + np.lexsort([members[axis] for axis in minor_first])
+    return numbers
+
+
+def _sort_into_groups(incidence: Incidence, table: Array, group: int) -> tuple[Array, Array]:
+    """An order for the cells whose lines the table has, and their places. Those whose lines fall
+    in the same runs make a block, which is padded to whole groups."""
     # The limit with most lines sorts first, so that each of its lines lies in few groups.
     by_lines = np.argsort([limit.lines.count for limit in incidence.limits], kind="stable")
-    lines = incidence.table[by_lines][:, cells]
+    lines = table[by_lines]
     order = np.lexsort([*lines, *lines // group])
     runs = lines[:, order] // group
     starts = np.flatnonzero(np.append(True, (runs[:, 1:] != runs[:, :-1]).any(axis=0)))
-    sizes = np.diff(starts, append=len(cells))
+    sizes = np.diff(starts, append=len(order))
     padded = -(-sizes // group) * group
-    return cells[order], np.arange(len(cells)) + np.repeat(
-        np.cumsum(padded) - padded - starts, sizes
-    )
+    return order, np.arange(len(order)) + np.repeat(np.cumsum(padded) - padded - starts, sizes)
 
 
 def _zones(place_lines: Array, lines: int, group: int) -> dict[str, Any]:

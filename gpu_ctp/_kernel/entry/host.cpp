@@ -59,7 +59,7 @@ template <class Form, class Inverse> void run(HostTeam team, const Batch& batch)
 #if CTP_VECTOR_BYTES == 32
   if constexpr (std::is_same_v<Inverse, DenseInverse>) {
     using Queue = ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>;
-    if (Queue::suits(form, batch)) return run_queue<Queue>(team, form, batch, true, false);
+    if (suits_scout(batch)) return run_queue<Queue>(team, form, batch, true, false);
   }
 #endif
   run_queue<Worker<HostTeam, Form, Inverse>>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
@@ -81,11 +81,18 @@ void run_unrolled(HostTeam team, const Batch& batch) {
 
 template <FormKind Kind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument) {
   const HostTeam team{poll, poll_argument};
+#if CTP_VECTOR_BYTES == 32
+  // The scout beats even a sparse inverse, unless most of the work is a search for whole plans.
+  if constexpr (Kind == kRouteListWithSparseInverse)
+    if (suits_scout(batch) && !batch.whole.is_wanted)
+      return solve_batch<kRouteList>(batch, poll, poll_argument);
+#endif
   if constexpr (Kind == kGrid) run_unrolled<Grid, DenseInverse>(team, batch);
   else if constexpr (Kind == kRouteList) run_unrolled<RouteList, DenseInverse>(team, batch);
   else run_unrolled<RouteList, SparseInverse>(team, batch);
 }
 
+extern template void solve_batch<kRouteList>(const Batch&, Poll, void*);
 template void solve_batch<CTP_FORM_KIND>(const Batch&, Poll, void*);
 
 }  // namespace ctp::CTP_TARGET

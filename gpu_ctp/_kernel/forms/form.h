@@ -11,6 +11,7 @@
 //   cell_at(place)                    a Cell, with its `place`, `index` and line(limit)
 //   index_of(place), index_at(row, column)
 //   cell_number(place), place_of(cell_number)   as the caller numbers cells; -1 if left out
+//   line_number(line), line_of_number(number)   as the caller numbers lines
 //   Sums<Number>                      for every cell, the sum of its lines' entries in a vector
 #pragma once
 
@@ -65,13 +66,15 @@ struct Variables {
   CTP_INLINE double sign_of(int logical) const { return is_surplus(logical) ? -1 : 1; }
 };
 
-// Results number the variables with the caller's cells in place of the places.
-template <class Form> CTP_INLINE int to_stored(const Form& form, int variable) {
-  const int of_cell = form.cell_number(smaller(variable, form.places - 1));
-  return of_cell + !form.is_cell(variable) * (variable - form.places + form.cells - of_cell);
+// Results number the variables with the caller's cells and lines.
+template <class Form> CTP_INLINE int stored_logical(const Form& form, int logical) {
+  const int line = form.line_of(logical);
+  return logical - form.places + form.cells + form.line_number(line) - line;
 }
 template <class Form> CTP_INLINE int from_stored(const Form& form, int stored) {
-  return stored < form.cells ? form.place_of(stored) : stored - form.cells + form.places;
+  if (stored < form.cells) return form.place_of(stored);
+  const int logical = stored - form.cells + form.places, number = form.line_of(logical);
+  return logical + form.line_of_number(number) - number;
 }
 
 template <class Form, class Cell, class Number>

@@ -45,6 +45,8 @@ template <int KnownAxes> class Grid : public Variables {
   CTP_INLINE int limits() const { return KnownAxes ? KnownAxes : axes_; }
   CTP_INLINE int first_line(int axis) const { return first_line_[axis]; }
   CTP_INLINE bool is_line(int) const { return true; }
+  CTP_INLINE int line_number(int line) const { return line; }
+  CTP_INLINE int line_of_number(int number) const { return number; }
 
   CTP_INLINE int row_of(int place) const { return by_row_.divide(place); }
   CTP_INLINE int cell_number(int place) const {

@@ -3,11 +3,13 @@
 // Only the listed routes have a place, and a table gives their lines. Python sorts them into
 // *groups* of kGroup whose lines, on each limit, fall in one aligned run of kGroup lines. A pass
 // over the cells then needs one shuffle per limit and group, where it would need eight loads.
+// Python may also renumber the lines within each limit, to make the groups fuller.
 //
 // A route that has no line on some limit is given the spare line number `lines`. Every vector is
 // zero there. Costs and capacities are copied into the order of the places, so an Index is a place.
 #pragma once
 
+#include "../platform/nearby.h"
 #include "form.h"
 
 namespace ctp::CTP_TARGET {
@@ -33,11 +35,19 @@ template <int KnownLimits> class RouteList : public Variables {
         rows(sizes.rows),
         indices(places),
         limits_(sizes.limits),
+        number_of_line_(tables.number_of_line),
+        place_lines_(tables.place_lines),
         tables_(tables) {}
 
   CTP_INLINE int limits() const { return KnownLimits ? KnownLimits : limits_; }
   CTP_INLINE int first_line(int limit) const { return tables_.first_line[limit]; }
   CTP_INLINE bool is_line(int line) const { return line < lines; }
+  CTP_INLINE int line_number(int line) const {
+    return number_of_line_ ? number_of_line_[line] : line;
+  }
+  CTP_INLINE int line_of_number(int number) const {
+    return tables_.line_of_number ? tables_.line_of_number[number] : number;
+  }
 
   CTP_INLINE int row_of(int place) const { return unsigned(place) / kGroup; }
   CTP_INLINE int cell_number(int place) const { return tables_.cell_of_place[place]; }
@@ -50,7 +60,7 @@ template <int KnownLimits> class RouteList : public Variables {
   CTP_INLINE Cell cell_at(int place) const {
     const Int group = row_of(place);
     return {place, Index(place),
-            tables_.place_lines + group * limits() * kGroup + unsigned(place) % kGroup};
+            place_lines_ + group * limits() * kGroup + unsigned(place) % kGroup};
   }
 
   // The places of a line, in rising order.
@@ -71,11 +81,16 @@ template <int KnownLimits> class RouteList : public Variables {
 
   template <class Number> class Sums {
    public:
-    CTP_INLINE Sums(const RouteList& list, Block&, Block&)
-        : lines_(list.tables_.place_lines), limits_(list.limits_) {}
+    CTP_INLINE Sums(const RouteList& list, Block& block, Block&)
+        : lines_(list.place_lines_),
+          limits_(list.limits_),
+          halved_(block.take<Number>(kNeedsHalves<Number> ? list.padded_lines : 0)) {}
 
-    template <class Team> CTP_INLINE void set(Team&, const RouteList&, const Number* per_line) {
+    template <class Team>
+    CTP_INLINE void set(Team&, [[maybe_unused]] const RouteList& list, const Number* per_line) {
       per_line_ = per_line;
+      if constexpr (kNeedsHalves<Number>)
+        per_line_ = in_halves(per_line, list.padded_lines, halved_);
     }
 
     // As for a grid.
@@ -83,9 +98,9 @@ template <int KnownLimits> class RouteList : public Variables {
       const int given = limits_;
       return use([lines = lines_, per_line = per_line_, given](auto pack, Int group, Int column) {
         const int limits = KnownLimits ? KnownLimits : given;
-        const Line* of_cells = lines + group * limits * kGroup + column;
+        const Line* of_cells = lines + group * limits * kGroup;
         for (int limit = 0; limit < limits; ++limit)
-          pack -= look_up_nearby(per_line, of_cells + limit * kGroup);
+          pack -= look_up_nearby(per_line, of_cells + limit * kGroup, column);
         return pack;
       });
     }
@@ -93,11 +108,14 @@ template <int KnownLimits> class RouteList : public Variables {
    private:
     const Line* const lines_;
     const int limits_;
+    Number* const halved_;
     const Number* per_line_ = nullptr;
   };
 
  private:
   const int limits_;
+  const int* const number_of_line_;
+  const Line* const place_lines_;
   const FormTables& tables_;
 };
 

@@ -15,7 +15,7 @@ CTP_INLINE int list_groups_of_lines(const RouteList<KnownLimits>& form, const in
   constexpr double kLargestShare = 0.5;
   if (form.rows < kLeastGroups) return -1;
 
-  unsigned long long zones[kMostZones / 64];
+  unsigned long long zones[kMostZones / 64 + 8];  // `list_marks` reads past the end
   for (int first = 0; first < form.zone_bytes(); first += kBytes) {
     Bytes merged = {};
     for (int i = 0; i < line_count; ++i) merged |= load(form.zones_of(lines[i]) + first);
@@ -26,8 +26,7 @@ CTP_INLINE int list_groups_of_lines(const RouteList<KnownLimits>& form, const in
   for (int word = 0; word < form.zone_bytes() / 8; ++word) count += count_bits(zones[word]);
   if (count * per_zone > kLargestShare * form.rows) return -1;
 
-  for (int word = 0, listed = 0; listed < count; ++word)
-    listed += list_bits(zones[word], 64 * word, groups + listed);
+  list_marks(reinterpret_cast<unsigned char*>(zones), form.zone_bytes(), groups);
   if (per_zone == 1) return count;
   // Each zone becomes its groups, in place and so from the back.
   for (int zone = count - 1; zone >= 0; --zone)

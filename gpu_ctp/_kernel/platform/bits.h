@@ -59,6 +59,9 @@ constexpr int kBytes = 1;
 using Bytes = unsigned char;
 #endif
 
+// A byte that is no `char`: after a store of one of those, the compiler reads all else again.
+enum class Mark : unsigned char {};
+
 struct BitPositions {
   unsigned char of_byte[256][8] = {};
 
@@ -106,6 +109,19 @@ CTP_INLINE int list_marks(const unsigned char* marks, int bytes, int* list) {
     }
   }
   return int(count);
+}
+
+// Lists the positions below `count` whose byte is not zero. bytes_at(first) gives a pack of them,
+// and those past the count must be zero.
+template <class BytesAt> CTP_INLINE int list_nonzero(Int count, int* list, BytesAt bytes_at) {
+  int found = 0;
+  for (Int first = 0; first < count; first += 64) {
+    unsigned long long bits = 0;
+    for (int i = 0; i < 64 && first + i < count; i += kBytes)
+      bits |= static_cast<unsigned long long>(nonzero_mask(bytes_at(first + i))) << i;
+    found += list_bits(bits, int(first), list + found);
+  }
+  return found;
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -106,17 +106,8 @@ struct HostTeam {
   template <int Width, class Test>
   CTP_INLINE int compact_packs(int count, int* list, Test test) const {
     int kept = 0;
-    if constexpr (Width > 1 && Width <= 8) {
-      for (int first = 0; first < count; first += Width)
-        kept += list_byte(test(first), first, list + kept);
-      return kept;
-    }
-    for (int first = 0; first < count; first += 64) {
-      unsigned long long bits = 0;
-      for (int i = 0, end = smaller(64, count - first); i < end; i += Width)
-        bits |= static_cast<unsigned long long>(test(first + i)) << i;
-      kept += list_bits(bits, first, list + kept);
-    }
+    for (int first = 0; first < count; first += Width)
+      kept += list_byte(test(first), first, list + kept);
     return kept;
   }
 
@@ -143,7 +134,6 @@ struct HostTeam {
   }
 
  private:
-  enum class Mark : unsigned char {};  // after storing a plain byte, all else would be read again
   static constexpr int kWorkOfAnyStep = 256, kWorkBetweenPolls = 1 << 22;  // about a millisecond
 };
 

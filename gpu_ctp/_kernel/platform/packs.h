@@ -243,18 +243,6 @@ CTP_INLINE auto look_up(const Number* table, const Whole* indices) {
   }
 }
 
-// The same, for indices that all lie in one aligned run of eight: a shuffle, not eight loads.
-template <class Number>
-CTP_INLINE auto look_up_nearby(const Number* table, const unsigned short* indices) {
-#if CTP_VECTOR_BYTES == 32
-  if constexpr (sizeof(Number) == 4) {
-    const Floats run = load(table + (indices[0] & ~7u));
-    return Floats(_mm256_permutevar8x32_ps(run, (__m256i)load_words(indices)));
-  } else
-#endif
-    return look_up(table, indices);
-}
-
 // The flags of as many packs of doubles as make one of floats, as flags for that one.
 template <class FlagsOf> CTP_INLINE auto narrow_flags(FlagsOf flags_of) {
 #if CTP_VECTOR_BYTES

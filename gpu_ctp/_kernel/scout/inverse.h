@@ -108,6 +108,8 @@ class ScoutedInverse : public DenseInverse {
         });
   }
 
+  CTP_INLINE bool is_free_of_noise() const { return is_whole_; }
+
   void add_transposed_product(HostTeam& team, double* per_line, const double* per_row) {
     if (!is_whole_) return DenseInverse::add_transposed_product(team, per_line, per_row);
     add_transposed_with(team, whole_entries(), per_line, per_row, 1 / determinant);

@@ -13,10 +13,6 @@ template <class Worker> class ScoutedQueue {
   using Form = typename Solver::Form;
 
  public:
-  static bool suits(const Form& form, const Batch& batch) {
-    return batch.method == kDual && Scout<Solver>::suits(form);
-  }
-
   // The block `scanned` must hold zeros.
   ScoutedQueue(HostTeam& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
       : team_(team), scout_(form, memory.scanned) {
@@ -28,7 +24,8 @@ template <class Worker> class ScoutedQueue {
   }
 
   void solve_queue() {
-    scout_.prepare();
+    if (workers_.empty()) return;
+    scout_.prepare(workers_[0].s.batch.rules);
     unsigned busy = 0;
     for (int slot = 0; slot < int(workers_.size()); ++slot) {
       load_rules(workers_[slot].s);

@@ -31,6 +31,7 @@ template <class Form> class RatioTests {
         row(block.take<Floats>(form.padded_lines)),
         costs_(block.take<Floats>(form.places)),
         full_(block.take<unsigned char>(form.places + kBytes)),
+        bounds_(block.take<DualBound>(2 * form.lines)),
         of_line_(block.take<Sample>(form.padded_lines)),
         sums_(form, block),
         marks_(block.take<unsigned char>(form.places + 2 * kBytes)),
@@ -38,6 +39,16 @@ template <class Form> class RatioTests {
         keys_(block.take<Words>(form.places)),
         points_(block.take<Point>(form.places)) {
     while (hit_bits_ < unsigned(form.places)) hit_bits_ = 2 * hit_bits_ + 1;
+  }
+
+  // Once, before the first problem.
+  void prepare(const Form& form, const Rules& rules) {
+    sums_.prepare(form);
+    for (int line = 0; line < form.lines; ++line) {
+      if (rules.dual_ceiling[line] < infinity())
+        bounds_[bound_count_++] = {line, form.slack(line), 1, narrow(rules.dual_ceiling[line])};
+      if (rules.dual_floor[line] == 0) bounds_[bound_count_++] = {line, form.surplus(line), -1, 0};
+    }
   }
 
   CTP_INLINE void set_costs(const Form& form, int slot, const float* screen) {
@@ -69,11 +80,9 @@ template <class Form> class RatioTests {
     flow_unit_[slot] = narrow(cells.flow_unit);
   }
 
-  // `violation` is in the units of the row. `lines` has the bounds on the duals, if there are any.
-  CTP_INLINE SlotSteps run(const Form& form, const Lines* lines, FloatFlags is_busy,
-                           Floats violation, Floats guess) {
-    SlotSteps steps = {FloatFlags{}, Ints{}, splat(float(infinity()))};
-    if (lines) steps = nearest_dual_bounds(form, *lines);
+  // `violation` is in the units of the row.
+  CTP_INLINE SlotSteps run(const Form& form, FloatFlags is_busy, Floats violation, Floats guess) {
+    SlotSteps steps = nearest_dual_bounds();
     steps.is_found = is_busy & (steps.length < guess);
     const Floats reach = kept_where(is_busy, smaller(guess, steps.length));
     const int count = screen(form, reach, mask_of(is_busy));
@@ -99,12 +108,22 @@ template <class Form> class RatioTests {
   // What lines add up to: their duals at the end of the guessed step, and their entries in the row.
   struct Sample {
     Floats dual, rate;
+
+    CTP_INLINE Sample(Floats dual, Floats rate) : dual(dual), rate(rate) {}
+    // GCC's own copy goes through memory in halves, and reading them whole then stalls.
+    CTP_INLINE Sample(const Sample& other) : Sample(other.dual, other.rate) {}
+    CTP_INLINE void operator=(const Sample& other) { dual = other.dual, rate = other.rate; }
     CTP_INLINE Sample operator+(const Sample& other) const {
       return {dual + other.dual, rate + other.rate};
     }
   };
   struct Point {
     Floats rate, length;
+  };
+  // A line's dual, times the sign, may not pass the limit. There its logical variable enters.
+  struct DualBound {
+    int line, logical;
+    float sign, limit;
   };
   // The next breakpoint of each slot.
   struct Round {
@@ -114,6 +133,8 @@ template <class Form> class RatioTests {
 
   Floats* const costs_;        // per index, as a screen has them
   unsigned char* const full_;  // per index, a bit per slot
+  DualBound* const bounds_;
+  int bound_count_ = 0;
   Sample* const of_line_;
   SlotSums<Form, Sample> sums_;
   PerCell rooms_[kSlots] = {};
@@ -135,18 +156,17 @@ template <class Form> class RatioTests {
     return Screen<Form>::signed_by_side(x, costs);
   }
 
-  CTP_INLINE SlotSteps nearest_dual_bounds(const Form& form, const Lines& lines) const {
+  CTP_INLINE SlotSteps nearest_dual_bounds() const {
     SlotSteps nearest = {FloatFlags{}, Ints{}, splat(float(infinity()))};
-    for (int line = 0; line < form.lines; ++line) {
-      const float ceiling = narrow(lines.dual_ceiling[line]),
-                  floor = narrow(lines.dual_floor[line]);
-      if (ceiling == float(infinity()) && floor == -ceiling) continue;
-      const FloatFlags rises = row[line] > 0;
-      const Floats room = rises ? ceiling - dual[line] : dual[line] - floor;
-      const Floats length = larger(room, Floats{}) / magnitude(row[line]);
-      const Ints logical = form.surplus(line) + (rises & (form.slack(0) - form.surplus(0)));
-      nearest.entering = length < nearest.length ? logical : nearest.entering;
-      nearest.length = smaller(length, nearest.length);
+    const Floats *duals = dual, *rates = row;
+    for (const DualBound *bound = bounds_, *end = bound + bound_count_; bound < end; ++bound) {
+      const Floats rate = rates[bound->line] * bound->sign;
+      const Floats room = bound->limit - duals[bound->line] * bound->sign;
+      const Floats length = larger(room, Floats{}) / rate;
+      const FloatFlags is_nearer = (rate > 0) & (length < nearest.length);
+      nearest.entering =
+          Ints(either(is_nearer, Floats(Ints{} + bound->logical), Floats(nearest.entering)));
+      nearest.length = either(is_nearer, length, nearest.length);
     }
     return nearest;
   }

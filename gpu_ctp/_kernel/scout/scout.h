@@ -13,17 +13,19 @@
 
 namespace ctp::CTP_TARGET {
 
+constexpr int kMostLines = 128;
+
+// With more places the packs of costs outgrow the cache, and a grid has its working set.
+inline bool suits_scout(const Batch& batch) {
+  const FormTables& form = batch.form;
+  return batch.method == kDual && form.lines <= kMostLines &&
+         form.rows * padded(int(form.columns)) < WorkingSet::kLeastPlaces;
+}
+
 template <class S> class Scout {
   using Form = typename S::Form;
 
  public:
-  static constexpr int kMostLines = 128;
-
-  // On a larger grid the packs of costs outgrow the cache, and the solver has its working set.
-  static bool suits(const Form& form) {
-    return form.places < WorkingSet::kLeastPlaces && form.lines <= kMostLines;
-  }
-
   // `block` must hold zeros.
   Scout(const Form& form, Block& block)
       : form_(form), tests_(form, block), places_(block.take<int>(form.indices)) {}
@@ -35,7 +37,8 @@ template <class S> class Scout {
   }
 
   // Once, before the first problem.
-  void prepare() {
+  void prepare(const Rules& rules) {
+    tests_.prepare(form_, rules);
     for (int row = 0; row < form_.rows; ++row)
       for (int column = 0; column < form_.columns; ++column)
         places_[int(form_.index_at(row, column))] = row * form_.padded_columns + column;
@@ -127,14 +130,11 @@ template <class S> class Scout {
   // One pivot of each problem whose guess of the step is long enough.
   void turn() {
     const Form form = form_;
-    const S& any = *solvers_[lowest_bit(mask_of(is_busy_))];
-    const bool has_dual_bounds = any.batch.rules.exact_limits != (1 << form.limits()) - 1;
     const FloatFlags too_high = value_ > 0;
     const Floats bound = kept_where(too_high, upper_);
     const Floats sign = too_high ? splat(1.0f) : splat(-1.0f);
     const Floats norm = load_rows(kept_where(is_busy_, sign * determinant_ * unit_));
-    const SlotSteps steps = tests_.run(form, has_dual_bounds ? &any.lines : nullptr, is_busy_,
-                                       magnitude(value_ - bound) * determinant_,
+    const SlotSteps steps = tests_.run(form, is_busy_, magnitude(value_ - bound) * determinant_,
                                        kTimesMean * mean_step_ * growth_ / determinant_);
     for (int line = 0; line < form.lines; ++line)
       tests_.dual[line] += steps.length * tests_.row[line];

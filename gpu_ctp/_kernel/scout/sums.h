@@ -32,6 +32,8 @@ template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
     of_column_ = block.take<Number>(columns_);
   }
 
+  void prepare(const Form&) {}
+
   CTP_INLINE void set(const Form& grid, const Number* per_line) {
     sum_axes(grid, per_line, 0, split_, of_row_);
     sum_axes(grid, per_line, split_, grid.limits(), of_column_);
@@ -86,26 +88,39 @@ template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, 
   using Form = RouteList<KnownLimits>;
 
  public:
-  SlotSums(const Form&, Block&) {}
+  SlotSums(const Form& list, Block& block)
+      : offsets_(block.take<Line>(list.places * list.limits())) {}
+
+  void prepare(const Form& list) {
+    for (int place = 0; place < list.places; ++place)
+      for (int limit = 0; limit < list.limits(); ++limit)
+        offsets_[place * list.limits() + limit] =
+            list.cell_at(place).line(limit) * (sizeof(Number) / kUnit);
+  }
 
   CTP_INLINE void set(const Form&, const Number* per_line) { per_line_ = per_line; }
 
   CTP_INLINE Number at(const Form& list, Int index) const {
-    return sum_over(list, list.cell_at(int(index)), per_line_);
+    const Line* offsets = offsets_ + index * list.limits();
+    const auto entry = [&](int limit) -> const Number& {
+      return *reinterpret_cast<const Number*>(reinterpret_cast<const char*>(per_line_) +
+                                              offsets[limit] * kUnit);
+    };
+    Number sum = entry(0);
+    for (int limit = 1; limit < list.limits(); ++limit) sum = sum + entry(limit);
+    return sum;
   }
 
   template <class Body> CTP_INLINE void each_run(const Form& list, Body body) const {
-    const Number* per_line = per_line_;
-    for (Int first = 0, end = list.indices; first < end; first += kRun) {
-      const auto cell = list.cell_at(int(first));
-      body(first, [&](int i) {
-        return sum_over(list, typename Form::Cell{cell.place, cell.index, cell.lines + i},
-                        per_line);
-      });
-    }
+    const SlotSums own = *this;
+    for (Int first = 0, end = list.indices; first < end; first += kRun)
+      body(first, [&](int i) { return own.at(list, first + i); });
   }
 
  private:
+  static constexpr Int kUnit = 8;  // the most bytes that an address can multiply an offset by
+
+  Line* offsets_;  // per place and limit: where its line's number is
   const Number* per_line_ = nullptr;
 };
 

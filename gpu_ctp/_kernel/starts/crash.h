@@ -91,48 +91,94 @@ template <class S> CTP_STEP void choose_cheapest_cells(S& s, int limit, double* 
   });
 }
 
-// Given the other lines' duals, a line of a route list is best served by its cheapest cells, each
-// filled in turn until the target is met. The last of them goes in its row of the basis, and its
-// reduced cost in the line's dual. Those before it are left for `flip_wrong_cells`.
-template <class S> CTP_STEP void choose_marginal_cells(S& s, int limit, float* reduced) {
-  // Each takes a search of the line, and the simplex does the rest faster.
-  constexpr int kMostFilled = 8;
+// For a pack of lines side by side: fills each one's cheapest cells in turn until its target is
+// met, and calls choose(line, place) with the last. `table` is scratch space.
+template <class S, class Choose>
+CTP_INLINE void fill_cheapest_first(S& s, int first, int count, const float* reduced, float* table,
+                                    Choose choose) {
+  constexpr int kMostFilled = 8;  // each takes a search, and the simplex does the rest faster
+  const Floats none = splat(float(infinity()));
+  const int* places[kFloats];
+  int lengths[kFloats], longest = 0;
+  for (int i = 0; i < kFloats; ++i) {
+    places[i] = s.form.places_of(first + smaller(i, count - 1));
+    longest = larger(longest, lengths[i] = i < count ? s.form.place_count(first + i) : 0);
+  }
+  for (int at = 0; kFloats > 1 && at < longest; ++at) store(table + at * kFloats, none);
+  for (int i = 0; i < kFloats; ++i) {
+    CTP_ROLLED
+    for (Int at = 0; at < lengths[i]; ++at) table[at * kFloats + i] = reduced[places[i][at]];
+  }
+
+  Doubles targets[kFloats / kDoubles], ceilings[kFloats / kDoubles];
+  for (int part = 0; part < kFloats / kDoubles; ++part) {
+    targets[part] = load(s.lines.target + first + part * kDoubles) * s.cells.flow_unit;
+    ceilings[part] = load(s.lines.dual_ceiling + first + part * kDoubles);
+  }
+  const Floats ceiling = narrow(ceilings);
+  Floats needed = narrow(targets), passed = -none;
+  Ints last = Ints{} - 1;
+  CTP_ROLLED
+  for (int filled = 0; filled < kMostFilled; ++filled) {
+    Floats least = none;
+    Ints cheapest = {}, position = {};
+    CTP_ROLLED
+    for (int at = 0; at < longest; ++at, position += 1) {
+      const Floats own = load(table + at * kFloats), cost = own > passed ? own : none;
+      cheapest = cost < least ? position : cheapest;
+      least = smaller(cost, least);
+    }
+    const auto goes_on = (needed > 0) & (least < ceiling) & (least < none);
+    if (!mask_of(goes_on)) break;
+    last = goes_on ? cheapest : last;
+    passed = least;
+    Doubles rooms[kFloats / kDoubles];
+    for (int part = 0; part < kFloats / kDoubles; ++part)
+      rooms[part] =
+          s.cells.flow_unit * gather([&](int i) {
+            const int own = part * kDoubles + i;
+            return lengths[own] ? s.cells.room[s.form.index_of(places[own][element(cheapest, own)])]
+                                : 0;
+          });
+    needed -= narrow(rooms);
+    if (!mask_of(goes_on & (needed > 0))) break;
+  }
+  for (int i = 0; i < count; ++i)
+    if (element(last, i) >= 0) choose(first + i, places[i][element(last, i)]);
+}
+
+// Given the other lines' duals, a line of a route list is best served by its cheapest cells. The
+// last that it needs goes in its row of the basis, and that cell's reduced cost in the line's dual.
+// Those before it are left for `flip_wrong_cells`.
+template <class S>
+CTP_STEP void choose_marginal_cells(S& s, int limit, float* reduced, float* table) {
   each_line_of(s, limit, [&](int line) {
     s.dual[line] = 0;
     s.basis.variable[line] =
         s.lines.dual_ceiling[line] == 0 ? s.form.slack(line) : s.form.artificial(line);
-    s.basis.upper[line] = s.upper_of(s.basis.variable[line]);
+    s.basis.upper[line] = s.logical_upper(s.basis.variable[line]);
   });
   s.screen.aim(s.team, s.form, s.dual, 0, s.inverse.row);
   s.screen.sums.read([&](auto minus_duals) {
-    s.team.template each_pair<kFloats>(s.form.rows, kGroup, [&](int group, int column) {
-      const int place = group * kGroup + column;
-      store(reduced + place, minus_duals(load(s.screen.costs() + place), group, column));
-    });
+    s.team.template each_pair<kFloats>(
+        s.form.rows, kGroup, [=, costs = s.screen.costs()](int group, int column) {
+          const int place = group * kGroup + column;
+          store(reduced + place, minus_duals(load(costs + place), group, column));
+        });
   });
-  each_line_of(s, limit, [&](int line) {
-    const int *places = s.form.places_of(line), count = s.form.place_count(line);
-    double needed = s.lines.target[line];
-    int last = -1;
-    CTP_ROLLED
-    for (int filled = 0; filled < kMostFilled && needed > 0; ++filled) {
-      float least = float(infinity());
-      int cheapest = -1;
-      CTP_ROLLED
-      for (int i = 0; i < count; ++i) {
-        cheapest = reduced[places[i]] < least ? places[i] : cheapest;
-        least = smaller(reduced[places[i]], least);
-      }
-      if (!(least < s.lines.dual_ceiling[line])) break;
-      reduced[last = cheapest] = float(infinity());
-      needed -= s.cells.room[s.form.index_of(last)];
-    }
-    if (last < 0) return;
-    const auto cell = s.form.cell_at(last);
-    const double dual = s.cell_cost(last, cell.index) - sum_over(s.form, cell, s.dual);
+  const auto choose = [&](int line, int place) {
+    const auto cell = s.form.cell_at(place);
+    const double dual = s.cell_cost(place, cell.index) - sum_over(s.form, cell, s.dual);
     if (dual != s.lines.allowed_dual(line, dual)) return;
-    s.basis.variable[line] = last;
+    s.basis.variable[line] = place;
     s.dual[line] = dual;
+  };
+  const int first = s.form.first_line(limit), members = line_count(s.form, limit);
+  s.team.template each<kFloats>(members, [&](int member) {
+    const Int before =
+        s.team.lanes == 1 ? 0 : s.form.places_of(first + member) - s.form.places_of(first);
+    fill_cheapest_first(s, first + member, smaller(kFloats, members - member), reduced,
+                        table + before, choose);
   });
 }
 
@@ -142,21 +188,29 @@ template <class S> CTP_STEP void adopt_chosen_cells(S& s, int limit) {
   const auto place = [&](int i) { return s.basis.variable[rows[i]]; };
   const int count = s.team.compact(s.form.lines, rows,
                                    [&](int row) { return s.form.is_cell(s.basis.variable[row]); });
-  s.team.each(count, [&](int i) {
-    const auto cell = s.form.cell_at(place(i));
-    for (int other = 0; other < s.form.limits(); ++other)
-      if (other != limit && s.form.is_line(cell.line(other)))
-        s.inverse.set(cell.line(other), rows[i], -1);
-    s.basis.upper[rows[i]] = s.cells.upper(cell.index);
-    s.screen.mark_basic(place(i));
+  constexpr bool kIsAlone = S::Team::lanes == 1;
+  s.team.each(count, [&, form = s.form](int i) {
+    const int row = rows[i];
+    const auto cell = form.cell_at(place(i));
+    const double target = s.lines.target[row];
+    for (int other = 0; other < form.limits(); ++other) {
+      const int line = cell.line(other);
+      if (other == limit || !form.is_line(line)) continue;
+      s.inverse.set(line, row, -1);
+      if constexpr (kIsAlone) s.basis.value[line] -= target, s.inverse.row_norm[line] += 1;
+    }
+    s.basis.upper[row] = s.cells.upper(cell.index);
+    s.screen.mark_basic(cell.place);
   });
-  add_to_lines(s, s.basis.value, count, place,
-               [&](int i, const auto&) { return -s.lines.target[rows[i]]; });
-  add_to_lines(s, s.inverse.row_norm, count, place, [](int, const auto&) { return 1.0; });
-  each_line_of(s, limit, [&](int line) {
-    s.basis.value[line] = s.lines.target[line];
-    s.inverse.row_norm[line] = 1;
-  });
+  if constexpr (!kIsAlone) {
+    add_to_lines(s, s.basis.value, count, place,
+                 [&](int i, const auto&) { return -s.lines.target[rows[i]]; });
+    add_to_lines(s, s.inverse.row_norm, count, place, [](int, const auto&) { return 1.0; });
+    each_line_of(s, limit, [&](int line) {
+      s.basis.value[line] = s.lines.target[line];
+      s.inverse.row_norm[line] = 1;
+    });
+  }
 }
 
 // An artificial is fixed at zero, so it may stand in the basis at any price: any duals will do.
@@ -180,13 +234,14 @@ template <class Form> CTP_INLINE double crowded_share(const Form& form) {
 
 struct CrashArrays {
   Ramp ramp;
-  float* const reduced;  // per place of a route list
-  double* const costs;   // per hit of a grid
+  float *const reduced, *const table;  // per place of a route list, and a pack per place
+  double* const costs;                 // per hit of a grid
 
   template <class Form>
   CTP_INLINE CrashArrays(const Form& form, Memory& memory)
       : ramp(form, memory),
         reduced(memory.far.take<float>(Form::kIsGrid ? 0 : form.places)),
+        table(memory.far.take<float>(Form::kIsGrid ? 0 : Int(form.places) * kFloats)),
         costs(memory.far.take<double>(Form::kIsGrid ? form.places : 0)) {}
 };
 
@@ -221,7 +276,7 @@ CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays, Sums& sums) {
     if (width > 0 || !s.is_exact(limit) || (is_crowded && !has_negative)) return start;
     choose_cheapest_cells(s, limit, arrays.costs);
   } else {
-    choose_marginal_cells(s, limit, arrays.reduced);
+    choose_marginal_cells(s, limit, arrays.reduced, arrays.table);
   }
   adopt_chosen_cells(s, limit);
   return {S::Form::kIsGrid, start.guess};

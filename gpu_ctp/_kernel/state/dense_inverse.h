@@ -148,6 +148,9 @@ class DenseInverse {
     add_column(team, per_row, factor);
   }
 
+  // Whether every entry that should be zero is.
+  CTP_INLINE bool is_free_of_noise() const { return false; }
+
   // Whether `add_product` is quicker than adding this many cells' columns one by one.
   CTP_INLINE bool prefers_product(int cells, int limits) const { return cells * limits > size_; }
 

@@ -48,8 +48,11 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
     for (int i = in_packs; i < count; ++i)
       copy[i] = factors ? element(product(splat(data[i]), splat(factors[groups[i]])), 0) : data[i];
   } else {
+    const double* next = problem + 1 < s.batch.count ? data + input.stride : data;
+    const int last_cell = s.form.cells - 1;
     const auto copy_routes = [&](auto with_factors) {
       copy_packs([=](int first) {
+        prefetch(next + smaller(first, last_cell));
         const auto cell = [=](int i) { return larger(cell_of_place[first + i], 0); };
         const Doubles value = with_factors(gather([=](int i) { return data[cell(i)]; }), cell);
         return are_negative(cell_of_place + first) ? splat(closed) : value;
@@ -117,28 +120,34 @@ template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
 // Returns false if a quantity is negative, infinite or NaN.
 template <class S> CTP_STEP bool load_quantities(S& s, Int problem, bool is_whole) {
   const Batch& batch = s.batch;
-  bool invalid = false;
-  double least = infinity(), largest = 0, bound = infinity();
+  double *const quantities = s.lines.quantity, largest = 0, bound = infinity();
   CTP_ROLLED
   for (int limit = 0; limit < s.form.limits(); ++limit) {
-    const double* given = batch.quantity[limit] + problem * batch.quantity_stride[limit];
-    const int first = s.form.first_line(limit);
+    const auto given = given_quantities(s, problem, limit);
     double of_limit = 0;
-    s.team.each(line_count(s.form, limit), [&](int member) {
-      const double quantity = s.lines.quantity[first + member] =
-          is_whole ? whole_quantity(s, first + member, given[member]) : given[member];
-      invalid |= is_negative_or_nan(quantity) || rank(quantity) == rank(infinity());
-      least = lower(least, is_zero(quantity) ? infinity() : quantity);
-      of_limit = higher(of_limit, quantity);
-    });
+    each_line_of(s, limit,
+                 [&](int line) { of_limit = higher(of_limit, quantities[line] = given(line)); });
+    if (is_whole) {
+      of_limit = 0;
+      each_line_of(s, limit, [&](int line) {
+        of_limit = higher(of_limit, quantities[line] = whole_quantity(s, line, quantities[line]));
+      });
+    }
     of_limit = s.team.max(of_limit);
     largest = higher(largest, of_limit);
     if (batch.rules.bounding_limits >> limit & 1 && !is_zero(of_limit))
       bound = lower(bound, of_limit);
   }
+  auto invalid = is_nan(Doubles{});
+  Doubles least = splat(infinity());
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    const Doubles pack = load(quantities + line);
+    invalid |= is_negative_or_nan(pack) | (rank(pack) == rank(infinity()));
+    least = nearer_to_zero(pack, least);
+  });
   s.cells.flow_scale = largest > 0 ? smaller(bound, largest) : 1;
-  s.lines.least_scale = smaller(s.team.min(least), s.cells.flow_scale);
-  return !s.team.any(invalid);
+  s.lines.least_scale = smaller(s.team.min(min_of(least)), s.cells.flow_scale);
+  return !s.team.any(mask_of(invalid) != 0);
 }
 
 // Calls body(line) for the lines of one set of a tie: set 2i or 2i + 1 for tie i.

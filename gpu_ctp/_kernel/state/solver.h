@@ -136,6 +136,14 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   }
 };
 
+// The caller's quantities for one limit, as a function of the line.
+template <class S> CTP_INLINE auto given_quantities(const S& s, Int problem, int limit) {
+  const double* given = s.batch.quantity[limit] + problem * s.batch.quantity_stride[limit];
+  return [=, form = s.form, first = s.form.first_line(limit)](int line) {
+    return given[form.line_number(line) - first];
+  };
+}
+
 template <class S> CTP_INLINE void clear_lines(S& s, double* per_line) {
   clear(s.team, per_line, s.form.padded_lines);
 }

@@ -6,6 +6,8 @@
 // member.
 #pragma once
 
+#include <cstring>
+
 #include "../platform/host_team.h"
 #include "dense_inverse.h"
 
@@ -29,20 +31,23 @@ class SparseInverse {
         stride_(form.padded_lines),
         packs_(stride_ / kDoubles),
         map_stride_((size_ + kBytes - 1) / kBytes * kBytes),
-        map_reciprocal_((1ULL << kReciprocalBits) / map_stride_ + 1),
         row_packs_(memory.near.take<int>(packs_)),
         column_rows_(memory.near.take<int>(size_)),
+        pivot_packs_(memory.near.take<PivotPack>(packs_)),
         found_rows_(memory.near.take<int>(size_)),
-        sums_(memory.near.take<SolvedRows>(stride_)),
+        values_(memory.near.take<Doubles>(stride_)),
+        terms_(memory.near.take<Doubles>(stride_)),
         map_(memory.near.take<unsigned char>(Int(packs_) * map_stride_)),
         entries_(memory.far.take<double>(Int(size_) * stride_)),
-        listed_(memory.far.take<int>(Int(packs_) * size_)),
-        saved_spots_(memory.far.take<int>(Int(packs_) * size_)),
+        list_(memory.far.take<int>(Int(packs_) * (size_ + 1))),
+        saved_map_(memory.far.take<unsigned char>(Int(packs_) * map_stride_)),
+        saved_list_(memory.far.take<int>(Int(packs_) * (size_ + 1))),
         saved_packs_(memory.far.take<Doubles>(Int(packs_) * size_)),
         saved_norm_(memory.far.take<double>(stride_)) {}
 
   void set_identity(HostTeam& team) {
-    set_zero();
+    clear_entries();
+    std::memset(map_, 0, Int(packs_) * map_stride_);
     for (int line = 0; line < size_; ++line) set(line, line, 1);
     team.each<kDoubles>(stride_, [&](int i) { store(row_norm + i, splat(1.0)); });
   }
@@ -50,7 +55,7 @@ class SparseInverse {
   CTP_INLINE void set(int basis_row, int line, double entry) {
     of_row(basis_row)[line] = entry;
     map_of(line / kDoubles)[basis_row] |= 1 << line % kDoubles;
-    listed_count_ = kNotListed;
+    is_listed_ = false;
   }
 
   void load_row(HostTeam& team, int basis_row) {
@@ -59,13 +64,9 @@ class SparseInverse {
     const int stride = map_stride_;
     row_pack_count_ = team.compact(packs_, row_packs_, [=](int p) { return map[p * stride] != 0; });
     int count = 0;
-    each_row_pack(team, [&](int first) {
-      store(row + first, load(of_row(basis_row) + first));
-      const unsigned bits = map[first / kDoubles * stride];
-      for (int i = 0; i < kDoubles; ++i) {
-        nonzero_lines[count] = first + i;
-        count += bits >> i & 1;
-      }
+    each_row_pack(team, [&, from = of_row(basis_row), to = row, lines = nonzero_lines](int first) {
+      store(to + first, load(from + first));
+      count += list_byte(map[unsigned(first) / kDoubles * stride], first, lines + count);
     });
     nonzero_count = count;
   }
@@ -84,11 +85,12 @@ class SparseInverse {
       return;
     }
     // A row's entries often cancel.
-    int kept = 0;
+    int kept = 0, *const rows = column_rows_;
+    double* const to = column;
     each_entry_of_cell(form, variable, [&](int basis_row, double sum) {
-      const bool counts = magnitude(sum) > kInverseZero;
-      column[column_rows_[kept] = basis_row] = sum * counts;
-      kept += counts;
+      const Doubles counted = without_noise(splat(sum));
+      to[rows[kept] = basis_row] = element(counted, 0);
+      kept += mask_of(exceeds(counted, 0)) & 1;
     });
     column_count_ = kept;
   }
@@ -110,113 +112,115 @@ class SparseInverse {
     each_row_pack(team, [&](int line) { squares += load(row + line) * load(row + line); });
     const double pivot_norm = sum_of(squares);
     const Int map_stride = map_stride_;
-    const double* pivot_entries = row;
-    const int *packs = row_packs_, pack_count = row_pack_count_;
-    for (int i = 0; i < column_count_; ++i) {
-      const int basis_row = column_rows_[i];
+    const Int pack_count = row_pack_count_, stride = stride_;
+    PivotPack* const packs = pivot_packs_;
+    for (Int j = 0; j < pack_count; ++j) {
+      packs[j].first_line = row_packs_[j] * kDoubles, packs[j].in_map = row_packs_[j] * map_stride;
+      packs[j].entries = load(row + packs[j].first_line);
+    }
+    double *const all = entries_, *const norms = row_norm;
+    Mark* const marks = reinterpret_cast<Mark*>(map_);
+    for (const int *rows = column_rows_, *end = rows + column_count_; rows < end; ++rows) {
+      const Int basis_row = *rows;
       const double factor = (column[basis_row] - (basis_row == pivot_row)) * reciprocal;
-      double* entries = of_row(basis_row);
-      unsigned char* map = map_ + basis_row;
+      double* entries = all + basis_row * stride;
+      Mark* map = marks + basis_row;
       Doubles product = {};
-      for (int j = 0; j < pack_count; ++j) {
-        const Int pack = packs[j];
-        const Doubles old = load(entries + pack * kDoubles);
-        const Doubles pivot = load(pivot_entries + pack * kDoubles), updated = old - factor * pivot;
+      for (const PivotPack* pack = packs; pack < packs + pack_count; ++pack) {
+        const Int first_line = pack->first_line, in_map = pack->in_map;
+        const Doubles old = load(entries + first_line);
+        const Doubles pivot = pack->entries, updated = old - factor * pivot;
         const auto counts = magnitude(updated) > kInverseZero;
         product += old * pivot;
-        store(entries + pack * kDoubles, counts ? updated : Doubles{});
-        map[pack * map_stride] = static_cast<unsigned char>(mask_of(counts));
+        store(entries + first_line, counts ? updated : Doubles{});
+        map[in_map] = Mark(mask_of(counts));
       }
-      const double norm =
-          row_norm[basis_row] + factor * (factor * pivot_norm - 2 * sum_of(product));
-      row_norm[basis_row] = larger(norm, kLeastRowNorm);
+      const double norm = norms[basis_row] + factor * (factor * pivot_norm - 2 * sum_of(product));
+      norms[basis_row] = larger(norm, kLeastRowNorm);
     }
-    listed_count_ = kNotListed;
+    is_listed_ = false;
   }
 
   template <class Body>
   CTP_INLINE void solve(HostTeam&, const double* per_line, const double* scale, Body body) {
-    multiply(per_line, scale);
+    multiply(per_line, values_, [](Doubles entries) { return entries; });
+    multiply(scale, terms_, [](Doubles entries) { return magnitude(entries); });
     for (int first = 0; first < stride_; first += kDoubles)
-      body(first, SolvedRows{gather([&](int i) { return sum_of(sums_[first + i].value); }),
-                             gather([&](int i) { return sum_of(sums_[first + i].terms); })});
+      body(first, SolvedRows{sums_of(values_ + first), sums_of(terms_ + first)});
   }
 
   void add_product(HostTeam&, double* per_row, const double* per_line) {
-    multiply(per_line, per_line);
-    for (int i = 0; i < size_; ++i) per_row[i] += sum_of(sums_[i].value);
+    multiply(per_line, values_, [](Doubles entries) { return entries; });
+    for (int first = 0; first < stride_; first += kDoubles)
+      store(per_row + first, load(per_row + first) + sums_of(values_ + first));
   }
+
+  CTP_INLINE bool is_free_of_noise() const { return true; }
 
   CTP_INLINE bool prefers_product(int cells, int) const {
     return cells * kLinesPerColumnLoad > size_;
   }
 
   void add_transposed_product(HostTeam&, double* per_line, const double* per_row) {
-    each_nonzero_pack([&](Spot spot, Doubles entries) {
-      double* sum = per_line + spot.pack() * kDoubles;
-      store(sum, load(sum) + entries * per_row[spot.row()]);
+    each_pack([=](Int first_line, auto each_row) {
+      Doubles sum = load(per_line + first_line);
+      each_row(
+          [&](Int basis_row, const double* entries) { sum += load(entries) * per_row[basis_row]; });
+      store(per_line + first_line, sum);
     });
   }
 
   void save(HostTeam& team) {
-    saved_count_ = 0;
-    each_nonzero_pack([&](Spot spot, Doubles entries) {
-      saved_spots_[saved_count_] = spot.number;
-      saved_packs_[saved_count_++] = entries;
+    Doubles* saved = saved_packs_;
+    each_pack([&](Int, auto each_row) {
+      each_row([&](Int, const double* entries) { *saved++ = load(entries); });
     });
+    std::memcpy(saved_map_, map_, Int(packs_) * map_stride_);
+    std::memcpy(saved_list_, list_, list_length() * sizeof(int));
     copy(team, saved_norm_, row_norm, stride_);
   }
 
   void restore(HostTeam& team) {
-    set_zero();
-    for (int i = 0; i < saved_count_; ++i) {
-      const Spot spot = {listed_[i] = saved_spots_[i]};
-      store(at(spot), saved_packs_[i]);
-      map_of(spot.pack())[spot.row()] = static_cast<unsigned char>(mask_of(saved_packs_[i] != 0));
-    }
-    listed_count_ = saved_count_;
+    clear_entries();
+    std::memcpy(map_, saved_map_, Int(packs_) * map_stride_);
+    std::memcpy(list_, saved_list_, (packs_ + saved_list_[packs_ - 1]) * sizeof(int));
+    const Doubles* saved = saved_packs_;
+    each_pack([&](Int, auto each_row) {
+      each_row([&](Int, double* entries) { store(entries, *saved++); });
+    });
     copy(team, row_norm, saved_norm_, stride_);
   }
 
  private:
-  // A pack of a row, as one number.
-  static constexpr int kPackBits = 16, kReciprocalBits = 40;
-  struct Spot {
-    int number;
-    CTP_INLINE int row() const { return number >> kPackBits; }
-    CTP_INLINE int pack() const { return number & ((1 << kPackBits) - 1); }
+  struct PivotPack {
+    Doubles entries;
+    Int first_line, in_map;
   };
-  static constexpr int kNotListed = -1;
   // A whole product costs about as much as loading one column for every so many lines.
   static constexpr int kLinesPerColumnLoad = 6;
 
   const int size_, stride_, packs_, map_stride_;
-  const unsigned long long map_reciprocal_;    // divides by `map_stride_`
   int *const row_packs_, *const column_rows_;  // where `row` and `column` are not zero
   int row_pack_count_ = 0, column_count_ = 0;
+  PivotPack* const pivot_packs_;
   int* const found_rows_;
-  SolvedRows* const sums_;    // per row, before the elements of each pack are added up
+  Doubles *const values_, *const terms_;  // per row
   unsigned char* const map_;  // by pack, then row, so that a line's rows can be searched at once
   double* const entries_;
-  int* const listed_;  // the packs that are not zero; listed on demand, and again after a change
-  int listed_count_ = 0;
-  int* const saved_spots_;
+  // Where each pack's rows end, and then those rows. Listed on demand, and again after a change.
+  int* const list_;
+  bool is_listed_ = true;
+  unsigned char* const saved_map_;
+  int* const saved_list_;
   Doubles* const saved_packs_;
   double* const saved_norm_;
-  int saved_count_ = 0;
 
   CTP_INLINE double* of_row(int basis_row) const { return entries_ + Int(basis_row) * stride_; }
   CTP_INLINE unsigned char* map_of(int pack) const { return map_ + Int(pack) * map_stride_; }
-  CTP_INLINE double* at(Spot spot) const { return of_row(spot.row()) + spot.pack() * kDoubles; }
 
-  // Lists the rows in which the map has any of these bits for a pack.
-  CTP_INLINE int list_rows(int pack, unsigned char bits, int* list) const {
-    const unsigned char* map = map_of(pack);
-    return HostTeam{}.compact_packs<kBytes>(
-        size_, list, [=](int first) { return nonzero_mask(load(map + first) & bits); });
-  }
-  CTP_INLINE int list_rows(int line, int* list) const {
-    return list_rows(unsigned(line) / kDoubles, 1 << unsigned(line) % kDoubles, list);
+  CTP_INLINE int list_rows(unsigned line, int* list) const {
+    const unsigned char *map = map_of(int(line / kDoubles)), bit = 1 << line % kDoubles;
+    return list_nonzero(size_, list, [=](Int first) { return load(map + first) & bit; });
   }
 
   // Calls body(row, sum) for the rows that have an entry on one of a cell's lines.
@@ -226,53 +230,63 @@ class SparseInverse {
     const auto cell = form.cell_at(place);
     unsigned lines[kMaxLimits];
     for (int limit = 0; limit < limits; ++limit) lines[limit] = cell.line(limit);
-    const int count = HostTeam{}.compact_packs<kBytes>(size_, found_rows_, [&](int first) {
+    const unsigned char* maps[kMaxLimits];
+    for (int limit = 0; limit < limits; ++limit) maps[limit] = map_of(int(lines[limit] / kDoubles));
+    const int* const rows = found_rows_;
+    const int count = list_nonzero(size_, found_rows_, [&](Int first) {
       Bytes any = {};
-      for (int limit = 0; limit < limits; ++limit) {
-        const unsigned char bit = 1 << lines[limit] % kDoubles;
-        any |= load(map_of(int(lines[limit] / kDoubles)) + first) & bit;
-      }
-      return nonzero_mask(any);
+      for (int limit = 0; limit < limits; ++limit)
+        any |= load(maps[limit] + first) & static_cast<unsigned char>(1 << lines[limit] % kDoubles);
+      return any;
     });
-    for (int i = 0; i < count; ++i) {
-      const double* entries = of_row(found_rows_[i]);
+    const double* const all = entries_;
+    for (Int i = 0, stride = stride_; i < count; ++i) {
+      const double* entries = all + rows[i] * stride;
       double sum = entries[lines[0]];
       for (int limit = 1; limit < limits; ++limit) sum += entries[lines[limit]];
-      body(found_rows_[i], sum);
+      body(rows[i], sum);
     }
   }
+
+  CTP_INLINE Int list_length() const { return packs_ + list_[packs_ - 1]; }
 
   void list_nonzero_packs() {
-    int count = 0;
-    // Whole packs of the map at a time: a spot's position in the map is its pack and row.
-    const int found = HostTeam{}.compact_packs<kBytes>(
-        packs_ * map_stride_, listed_, [=](int first) { return nonzero_mask(load(map_ + first)); });
-    for (; count < found; ++count) {
-      const unsigned pack = listed_[count] * map_reciprocal_ >> kReciprocalBits;
-      listed_[count] = (listed_[count] - pack * map_stride_) << kPackBits | pack;
+    int *const rows = list_ + packs_, count = 0;
+    for (int pack = 0; pack < packs_; ++pack) {
+      const unsigned char* map = map_of(pack);
+      list_[pack] = count +=
+          list_nonzero(size_, rows + count, [=](Int first) { return load(map + first); });
     }
-    listed_count_ = count;
+    is_listed_ = true;
   }
 
-  template <class Body> CTP_INLINE void each_nonzero_pack(Body body) {
-    if (listed_count_ == kNotListed) list_nonzero_packs();
-    for (int i = 0, count = listed_count_; i < count; ++i)
-      body(Spot{listed_[i]}, load(at({listed_[i]})));
+  // Calls use(first_line, each_row) for every pack of lines. each_row(body) calls body(row,
+  // entries) for the rows that are not zero there.
+  template <class Use> CTP_INLINE void each_pack(Use use) {
+    if (!is_listed_) list_nonzero_packs();
+    const int *const ends = list_, *const rows = list_ + packs_;
+    const Int stride = stride_, packs = packs_;
+    double* const entries = entries_;
+    for (Int pack = 0, start = 0; pack < packs; start = ends[pack++])
+      use(pack * kDoubles, [=](auto body) {
+        for (Int i = start, end = ends[pack]; i < end; ++i)
+          body(rows[i], entries + pack * kDoubles + rows[i] * stride);
+      });
   }
 
-  void set_zero() {
-    each_nonzero_pack([&](Spot spot, Doubles) {
-      store(at(spot), Doubles{});
-      map_of(spot.pack())[spot.row()] = 0;
+  void clear_entries() {
+    each_pack([](Int, auto each_row) {
+      each_row([](Int, double* entries) { store(entries, Doubles{}); });
     });
-    listed_count_ = 0;
   }
 
-  void multiply(const double* per_line, const double* scale) {
-    for (int i = 0; i < stride_; ++i) sums_[i] = SolvedRows{};
-    each_nonzero_pack([&](Spot spot, Doubles entries) {
-      sums_[spot.row()].value += entries * load(per_line + spot.pack() * kDoubles);
-      sums_[spot.row()].terms += magnitude(entries) * load(scale + spot.pack() * kDoubles);
+  // Each row's products with `per_line`, before the elements of its pack are added up.
+  template <class Of> CTP_INLINE void multiply(const double* per_line, Doubles* sums, Of of) {
+    std::memset(static_cast<void*>(sums), 0, stride_ * sizeof(Doubles));
+    each_pack([=](Int first_line, auto each_row) {
+      each_row([=, factor = load(per_line + first_line)](Int basis_row, const double* entries) {
+        sums[basis_row] += of(load(entries)) * factor;
+      });
     });
   }
 };

@@ -2,7 +2,7 @@
 // minimums.
 #pragma once
 
-#include "search.h"
+#include "basis.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -64,11 +64,25 @@ CTP_STEP void store_result(S& s, Int problem, Status status, double objective, i
       out.full_flows[start + full + i] = s.cells.minimum[s.form.index_of(place)];
     });
   const Int first = problem * form.lines;
-  s.team.each(status == kBadInput ? 0 : form.lines, [&](int i) {
-    out.basis[first + i] = to_stored(form, s.basis.variable[i]);
-    out.values[first + i] = status == kOptimal ? flow_of_row(s, i) : 0;
-    out.duals[first + i] = status == kOptimal ? s.dual[i] : status == kInfeasible ? s.ray[i] : 0;
-  });
+  if (status != kBadInput) {
+    each_basic(
+        s, [=, to = out.basis + first](int row, int place) { to[row] = form.cell_number(place); },
+        [=, to = out.basis + first](int row, int logical) {
+          to[row] = stored_logical(form, logical);
+        });
+    double *const values = out.values + first, *const duals = out.duals + first;
+    if (status == kOptimal && !s.has_minimums())
+      s.team.each(form.lines, [=, value = s.basis.value, dual = s.dual](int i) {
+        values[i] = value[i], duals[form.line_number(i)] = dual[i];
+      });
+    else
+      s.team.each(form.lines, [&](int i) {
+        values[i] = status == kOptimal ? flow_of_row(s, i) : 0;
+        duals[form.line_number(i)] = status == kOptimal      ? s.dual[i]
+                                     : status == kInfeasible ? s.ray[i]
+                                                             : 0;
+      });
+  }
   s.team.once([&] {
     out.status[problem] = static_cast<signed char>(status);
     out.objective[problem] = status == kOptimal ? objective : not_a_number();

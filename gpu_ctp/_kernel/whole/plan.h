@@ -98,9 +98,9 @@ class WholePlan {
     s.team.each(s.form.lines, [&](int line) {
       const Int at = problem * s.form.lines + line;
       const double missing = has_plan ? short_[line] : 0;
-      out.basis[at] = to_stored(s.form, missing > 0   ? s.form.slack(line)
-                                        : missing < 0 ? s.form.surplus(line)
-                                                      : s.form.artificial(line));
+      out.basis[at] = stored_logical(s.form, missing > 0   ? s.form.slack(line)
+                                             : missing < 0 ? s.form.surplus(line)
+                                                           : s.form.artificial(line));
       out.values[at] = magnitude(missing);
       out.duals[at] = not_a_number();
     });

@@ -30,9 +30,9 @@ class WholeSearch {
     bool cannot_be_met = false, is_priced = false;
     CTP_ROLLED
     for (int limit = 0; limit < s.form.limits(); ++limit) {
-      const double* given = s.batch.quantity[limit] + problem * s.batch.quantity_stride[limit];
+      const auto given = given_quantities(s, problem, limit);
       each_line_of(s, limit, [&](int line) {
-        const double own = given[line - s.form.first_line(limit)];
+        const double own = given(line);
         const double rest = columns_.leftover[line] = leftover_of(s, line, own);
         columns_.given[line] = rest != 0 ? own : s.lines.quantity[line];
         cannot_be_met |= rest > 0 && s.lines.dual_ceiling[line] == infinity();
