@@ -19,6 +19,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native gpu_ctp/_kernel/entry/module.cpp)
+add_library(sums OBJECT gpu_ctp/_kernel/entry/sums.cpp)  # nanobind would optimise it for size
+target_link_libraries(_native PRIVATE sums)
 
 # A unit per instruction set and kind of form, so that they compile side by side.
 function(add_kernel target unrolls)

@@ -75,6 +75,8 @@ def _solve(name: str, problem: Problem, options: Options, may_anchor: bool) -> R
     backend, anchor = choice.backend_named(name), None
     if name in choice.FUSED:
         options.layout = layout_for(problem)
+    if options.warm and options.warm_of is not None and name != "cpu":
+        options = replace(options, warm=options.warm.select(options.warm_of), warm_of=None)
     if may_anchor and not options.warm:
         # An anchor is a fractional optimum, for which a GPU would compile a second build.
         spares_gpu = problem.integer and name == "cuda" and choice.host_backend() == "cpu"

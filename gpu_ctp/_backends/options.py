@@ -30,9 +30,12 @@ class Options:
     max_nodes: int = MAX_NODES
     may_anchor: bool = True  # without a warm start
     layout: Any = None  # for the fused kernel; chosen once for the whole batch
+    warm_of: Any = None  # each problem's row of `warm`, where they share a few
 
     def warm_for(self, rows: Rows) -> Results | None:
-        return self.warm if self.warm is None or len(self.warm) == 1 else self.warm.select(rows)
+        if self.warm is None or len(self.warm) == 1 or self.warm_of is not None:
+            return self.warm
+        return self.warm.select(rows)
 
 
 def stall_limit(lines: Lines, is_dual: bool) -> int:

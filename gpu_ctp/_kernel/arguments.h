@@ -134,9 +134,27 @@ struct Batch {
   WholeNumbers whole;
   Vertices warm;  // null for a cold start
   Int warm_stride;
+  const int* warm_of;  // each problem's start, where they share a few; or null
 
   Outputs out;
   unsigned long long* counters;  // problems taken from the queue; places used in the pool
+};
+
+// A stress test's samples once they are solved, for stress/figures.h.
+struct SolvedSamples {
+  Int count;
+  Int lines;
+  Int cells;
+  Int limits;
+  Int driver_count;
+  const Line* cell_lines;  // by cell, then limit
+  const double* prices;    // per line, of a shortfall
+  Ties ties;
+  const int* zero_line;  // per tie: the line of its second set whose price is held at zero
+  CellInput cost;
+  CellInput capacity;
+  const double* drivers;  // by sample
+  Outputs out;
 };
 
 }  // namespace ctp

@@ -45,9 +45,8 @@ def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
     padding = max(1e-6 * abs(costs).max(), 1e-300) if costs.any() else 1.0
     counts, edges = np.histogram(costs, 60, (costs.min() - padding, costs.max() + padding))
     in_tail = edges[1:] > marks["VaR 95%"]
-    axes.bar(
-        edges[:-1], counts, np.diff(edges), align="edge", color=np.where(in_tail, ORANGE, BLUE)
-    )
+    for is_shown, colour in (~in_tail, BLUE), (in_tail, ORANGE):
+        axes.stairs(counts * is_shown, edges, fill=True, color=colour, linewidth=0)
     for (label, value), style in zip(marks.items(), (":", "--", "-"), strict=True):
         if np.isfinite(value):
             axes.axvline(

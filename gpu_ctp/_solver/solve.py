@@ -118,6 +118,7 @@ def solve_problem(
     progress: Progress | None = None,
     device: Device = None,
     _may_anchor: bool = True,
+    _warm_of: Any = None,
 ) -> Solution:
     check_choice("method", method, _METHOD_CHOICES)
     options = Options(method, threads=threads, devices=parse_device(device, backend))
@@ -133,7 +134,9 @@ def solve_problem(
         if not callable(progress):
             raise InputError("progress must be a function of (done, total), or None")
         options.progress = progress
-    if warm_start is not None:
+    if warm_start is not None and _warm_of is not None:
+        options.warm, options.warm_of = warm_start._results, _warm_of
+    elif warm_start is not None:
         options.warm = _warm_results(warm_start, problem)
     return Solution(problem, *driver.run(problem, backend, options), labels)
 

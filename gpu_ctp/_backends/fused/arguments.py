@@ -10,7 +10,7 @@ from gpu_ctp._backends.fused.layout import Layout
 from gpu_ctp._backends.options import METHODS, Options, stall_limit
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.ties import Tie
 
@@ -27,6 +27,9 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
     def bits(limits: Any) -> int:
         return sum(1 << int(limit) for limit in limits)
 
+    def renumbered(ties: list[Tie]) -> list[Tie]:
+        return [Tie(own.limits, *map(layout.lines_of, (own.first, own.second))) for own in ties]
+
     return {
         **{f"form.{name}": value for name, value in layout.tables.items()},
         "rules.dual_floor": layout.per_line(lines.floor),
@@ -35,8 +38,8 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
         "rules.complete_limits": bits(np.flatnonzero(lines.incidence.is_complete)),
         "rules.bounding_limits": bits(lines.bounding_limits),
         "rules.paying_limit": _paying_limit(lines),
-        **_tie_values("rules.by_precision", layout, lines.ties(rounding), rounding),
-        **_tie_values("rules.by_order", layout, lines.ties(), rounding),
+        **tie_values("rules.by_precision", renumbered(lines.ties(rounding)), rounding),
+        **tie_values("rules.by_order", renumbered(lines.ties())),
         "dual_stall_limit": stall_limit(lines, is_dual=True),
         "primal_stall_limit": stall_limit(lines, is_dual=False),
     }
@@ -52,16 +55,28 @@ def _paying_limit(lines: Lines) -> int:
     return max(ranks)[2] if ranks else -1
 
 
-def _tie_values(path: str, layout: Layout, ties: list[Tie], rounding: tuple[float, ...]) -> Values:
+def tie_values(path: str, ties: list[Tie], rounding: tuple[float, ...] = ()) -> Values:
     if not ties:
         return {}
     sets = [lines for tie in ties for lines in (tie.first, tie.second)]
-    return {
+    values = {
         f"{path}.count": len(ties),
         f"{path}.start": np.cumsum([0, *map(len, sets)], dtype=np.int32),
-        f"{path}.lines": layout.lines_of(np.concatenate(sets, dtype=np.int32)),
-        f"{path}.rounding": np.array([sum(rounding[i] for i in tie.limits) for tie in ties]),
+        f"{path}.lines": np.concatenate(sets, dtype=np.int32),
     }
+    if rounding:
+        values[f"{path}.rounding"] = np.array(
+            [sum(rounding[i] for i in tie.limits) for tie in ties]
+        )
+    return values
+
+
+def cell_values(name: str, data: CellData, lines: Lines) -> Values:
+    values = {f"{name}.data": data.values, f"{name}.stride": _stride(data.values, lines.cells)}
+    if data.factors is not None:
+        values[f"{name}.factors"], values[f"{name}.groups"] = data.factors, data.groups
+        values[f"{name}.group_count"] = data.factors.shape[1]
+    return values
 
 
 def input_values(problem: Problem, options: Options, warm: Results | None) -> Values:
@@ -76,11 +91,7 @@ def input_values(problem: Problem, options: Options, warm: Results | None) -> Va
         values["whole.is_wanted"], values["whole.max_nodes"] = True, options.max_nodes
         values["whole.gap"] = header.bits_of(options.gap)
     for name, data in problem.cell_data().items():
-        values[f"{name}.data"] = data.values
-        values[f"{name}.stride"] = _stride(data.values, problem.lines.cells)
-        if data.factors is not None:
-            values[f"{name}.factors"], values[f"{name}.groups"] = data.factors, data.groups
-            values[f"{name}.group_count"] = data.factors.shape[1]
+        values |= cell_values(name, data, problem.lines)
     for limit, quantity in enumerate(problem.quantities):
         values[f"quantity[{limit}]"] = quantity
         values[f"quantity_stride[{limit}]"] = _stride(quantity, quantity.shape[1])
@@ -88,13 +99,13 @@ def input_values(problem: Problem, options: Options, warm: Results | None) -> Va
         for name in "basis", "full_start", "full_count", "full_cells":
             values[f"warm.{name}"] = getattr(warm, name)
         values["warm_stride"] = _stride(warm.basis, 1)
+        if options.warm_of is not None:
+            values["warm_of"] = options.warm_of
     return values
 
 
-def output_values(results: Results, counters: Array) -> Values:
-    return {f"out.{name}": array for name, array in results.arrays().items()} | {
-        "counters": counters
-    }
+def output_values(results: Results) -> Values:
+    return {f"out.{name}": array for name, array in results.arrays().items()}
 
 
 def _stride(array: Array, row_length: int) -> int:

@@ -4,6 +4,7 @@ import importlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from math import ceil
 from pathlib import Path
@@ -74,8 +75,12 @@ def solve(problem: Problem, options: Options) -> Results:
         return _solve_chunk(problem, options, options.warm, results, stop)
 
     def work(rows: slice) -> tuple[slice, Results]:
-        part, warm = results.select(rows), options.warm_for(rows)
-        return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
+        own = (
+            options if options.warm_of is None else replace(options, warm_of=options.warm_of[rows])
+        )
+        return rows, _solve_chunk(
+            problem.select(rows), own, options.warm_for(rows), results.select(rows), stop
+        )
 
     if threads == 1:
         ranges = chunks(count, largest)
@@ -89,6 +94,13 @@ def solve(problem: Problem, options: Options) -> Results:
                 options.progress(rows.stop, count)
     results.fill(parts)
     return results
+
+
+def add_to_sums(values: arguments.Values, block_of: Array, sums: Array) -> None:
+    """For a stress test: `values` are the fields of SolvedSamples."""
+    place = _Addresses()
+    block = header.as_bytes(header.fill(values, place, root="SolvedSamples"))
+    _native().add_to_sums(block, place(block_of, "i4"), place.address(sums))
 
 
 def _held_cells(problem: Problem, options: Options) -> int:
@@ -169,7 +181,7 @@ def _solve_chunk(
     block, _tables = _structure_block(options.layout, problem.lines, problem.rounding)
     place = _Addresses()
     block = header.fill(arguments.input_values(problem, options, warm), place, block)
-    outputs = arguments.output_values(results, counters)
+    outputs = arguments.output_values(results) | {"counters": counters}
     block = header.fill(outputs, lambda array, _: place.address(array), block)
     _native().solve(header.as_bytes(block), stop, USE_AVX2)
     used = int(counters[1])

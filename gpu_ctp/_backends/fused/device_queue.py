@@ -96,12 +96,11 @@ class DeviceQueue:
                 workspace = cupy.empty(teams * kernel.global_bytes, np.uint8)
                 inputs = arguments.input_values(problem, self.options, self.options.warm_for(rows))
                 block = header.fill(self.structure | inputs, place)
-                outputs = arguments.output_values(results, counters)
-                packed = header.as_bytes(header.fill(outputs, lambda own, _: own.data.ptr, block))
+                outputs = arguments.output_values(results) | {"counters": counters}
+                batch = header.as_argument(header.fill(outputs, lambda own, _: own.data.ptr, block))
             except BaseException:
                 stream.synchronize()  # before the pinned buffers of unfinished copies are freed
                 raise
-            batch = np.frombuffer(packed, np.dtype([("fields", np.int64, len(packed) // 8)]))
             events = cupy.cuda.Event(), cupy.cuda.Event()
             events[0].record(stream)
             kernel.function(

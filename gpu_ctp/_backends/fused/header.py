@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpu_ctp._core.arrays import Array
 
 KERNEL = Path(__file__).parents[2] / "_kernel"
@@ -46,7 +48,7 @@ def constants() -> dict[str, int]:
 
 
 @cache
-def fields() -> dict[str, Field]:
+def fields(root: str = "Batch") -> dict[str, Field]:
     """By path, such as "cost.stride" or "quantity[2]"."""
     structs = dict(re.findall(r"^struct (\w+) \{\n(.*?)^\};", _text(), re.S | re.M))
 
@@ -58,12 +60,14 @@ def fields() -> dict[str, Field]:
                 else:
                     yield prefix + member + suffix, _DTYPES[kind] if pointer else None
 
-    return {path: Field(i, dtype) for i, (path, dtype) in enumerate(flatten("Batch", ""))}
+    return {path: Field(i, dtype) for i, (path, dtype) in enumerate(flatten(root, ""))}
 
 
-def fill(values: dict[str, Any], place: Place, block: list[int] | None = None) -> list[int]:
+def fill(
+    values: dict[str, Any], place: Place, block: list[int] | None = None, root: str = "Batch"
+) -> list[int]:
     """A copy of `block` with these fields set. Those never set are zero or null."""
-    known = fields()
+    known = fields(root)
     block = [0] * len(known) if block is None else block.copy()
     for path, value in values.items():
         position, dtype = known[path]
@@ -78,3 +82,8 @@ def bits_of(number: float) -> int:
 
 def as_bytes(block: list[int]) -> bytes:
     return struct.pack(f"={len(block)}q", *block)
+
+
+def as_argument(block: list[int]) -> Array:
+    """For CuPy, which passes one structured element by value."""
+    return np.frombuffer(as_bytes(block), np.dtype([("fields", np.int64, len(block))]))

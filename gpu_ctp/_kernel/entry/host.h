@@ -14,4 +14,7 @@ namespace avx2 {
 template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);
 }
 
+// `sums` has a row per block of samples.
+void add_to_sums(const SolvedSamples& solved, const int* block_of, double* sums);
+
 }  // namespace ctp

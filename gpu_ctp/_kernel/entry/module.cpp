@@ -49,10 +49,21 @@ template <ctp::FormKind Kind> auto* entry_point([[maybe_unused]] bool use_avx2) 
   return &ctp::baseline::solve_batch<Kind>;
 }
 
+template <class Block> Block unpacked(const nb::bytes& packed) {
+  Block block;
+  if (packed.size() != sizeof(block)) throw nb::value_error("the kernel is from another version");
+  std::memcpy(&block, packed.data(), sizeof(block));
+  return block;
+}
+
+void add_to_sums(const nb::bytes& packed, std::uintptr_t block_of, std::uintptr_t sums) {
+  const auto solved = unpacked<ctp::SolvedSamples>(packed);
+  nb::gil_scoped_release released;
+  ctp::add_to_sums(solved, reinterpret_cast<const int*>(block_of), reinterpret_cast<double*>(sums));
+}
+
 void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
-  ctp::Batch batch;
-  if (packed.size() != sizeof(batch)) throw nb::value_error("the kernel is from another version");
-  std::memcpy(&batch, packed.data(), sizeof(batch));
+  const auto batch = unpacked<ctp::Batch>(packed);
   auto* solve_batch = batch.form.kind == ctp::kGrid ? entry_point<ctp::kGrid>(use_avx2)
                       : batch.form.kind == ctp::kRouteList
                           ? entry_point<ctp::kRouteList>(use_avx2)
@@ -79,6 +90,7 @@ NB_MODULE(_native, module) {
   nb::class_<StopFlag>(module, "StopFlag").def(nb::init<>()).def("set", [](StopFlag& flag) {
     flag.raised = true;
   });
+  module.def("add_to_sums", add_to_sums);
   module.def("address", address);
   module.def("has_avx2", has_avx2);
   module.def("solve", solve);

@@ -1,7 +1,8 @@
 // The steps of a stress test before and after the solve, so that its samples never leave the GPU.
-// `_studies/stress/on_device.py` launches them, and sampler.py and chunk.py there are their twins.
+// `_studies/stress/on_device.py` launches them, and sampler.py there is the twin of the first.
 // No thread reads what another writes in the same launch, so there are no barriers or atomics.
 #include "../stress/draws.h"
+#include "../stress/figures.h"
 
 using namespace ctp;
 using namespace ctp::CTP_TARGET;
@@ -13,12 +14,6 @@ template <class Body> CTP_INLINE void each_item(Int rows, Int columns, Body body
   const Int threads = Int(gridDim.x) * blockDim.x;
   for (Int i = Int(blockIdx.x) * blockDim.x + threadIdx.x; i < rows * columns; i += threads)
     body(i / columns, i % columns);
-}
-
-// Pairs of sets of lines, laid out as in Ties.
-template <class Body>
-CTP_INLINE void each_line(const int* start, const int* lines, Int set, Body body) {
-  for (int i = start[set]; i < start[set + 1]; ++i) body(lines[i]);
 }
 
 }  // namespace
@@ -81,63 +76,18 @@ extern "C" __global__ void balance_totals(Int samples, Int pairs, const int* sta
   });
 }
 
-// For each optimal sample, a row of `table`: whether each line binds, its price, and its shortfall.
-// Each pair of sets is a tie, and `zero_line` the line of its second set whose price is held at 0.
-extern "C" __global__ void tabulate_lines(Int samples, Int lines, Int cells,
-                                          const signed char* status, const int* basis,
-                                          const double* values, const double* duals,
-                                          const double* prices, Int pairs, const int* start,
-                                          const int* tied, const int* zero_line, double* table) {
-  each_item(samples, 1, [&](Int sample, Int) {
-    if (status[sample] != kOptimal) return;
-    double *binds = table + sample * 3 * lines, *price = binds + lines, *shortfall = price + lines;
-    for (Int line = 0; line < lines; ++line)
-      binds[line] = 1, price[line] = duals[sample * lines + line];
-    for (Int row = sample * lines; row < (sample + 1) * lines; ++row) {
-      const Int logical = basis[row] - cells;
-      if (logical < 0 || logical >= 2 * lines || values[row] == 0) continue;
-      binds[logical % lines] = 0;
-      if (logical < lines && prices[logical] < infinity()) shortfall[logical] = values[row];
-    }
-    for (Int pair = pairs - 1; pair >= 0; --pair) {
-      const double shift = price[zero_line[pair]];
-      each_line(start, tied, 2 * pair + 1, [&](int line) { price[line] -= shift; });
-      each_line(start, tied, 2 * pair, [&](int line) { price[line] += shift; });
-    }
-  });
-}
-
-// For each optimal sample, a row of `table`: whether each watched route is full, and its saving.
-// `watched` numbers the routes that have a capacity, and is -1 for the others.
-extern "C" __global__ void tabulate_routes(
-    Int samples, Int lines, Int cells, Int limits, const short* line_of, const int* watched,
-    Int watched_count, const signed char* status, const int* basis, const double* values,
-    const double* duals, const Int* full_start, const int* full_count, const int* held_count,
-    const int* pool_cells, const double* pool_flows, const double* cost, const int* cost_group,
-    const double* cost_factors, Int cost_groups, const double* capacity, const int* capacity_group,
-    const double* capacity_factors, Int capacity_groups, double* table) {
-  each_item(samples, 1, [&](Int sample, Int) {
-    if (status[sample] != kOptimal) return;
-    double *binds = table + sample * 2 * watched_count, *saving = binds + watched_count;
-    const auto note_if_full = [&](int cell, double flow) {
-      if (cell >= cells || watched[cell] < 0 || !(flow > 0)) return;
-      const double factor = capacity_factors[sample * capacity_groups + capacity_group[cell]];
-      if (flow == capacity[cell] * factor) binds[watched[cell]] = 1;
-    };
-    for (Int row = sample * lines; row < (sample + 1) * lines; ++row)
-      note_if_full(basis[row], values[row]);
-    const Int held = full_start[sample] + full_count[sample];
-    for (Int i = held; i < held + held_count[sample]; ++i)
-      note_if_full(pool_cells[i], pool_flows[i]);
-    for (Int i = full_start[sample]; i < held; ++i) {
-      const int cell = pool_cells[i];
-      if (watched[cell] < 0) continue;
-      double worth = -cost[cell] * cost_factors[sample * cost_groups + cost_group[cell]];
-      for (Int limit = 0; limit < limits; ++limit)
-        if (const int line = line_of[limit * cells + cell]; line < lines)
-          worth += duals[sample * lines + line];
-      binds[watched[cell]] = 1, saving[watched[cell]] = larger(worth, 0.0);
-    }
+// For each optimal sample, a row of `of_lines`, and one of `of_routes`: whether each watched route
+// is full, and its saving. `watched` numbers the routes that have a capacity, and is -1 elsewhere.
+extern "C" __global__ void tabulate(const __grid_constant__ SolvedSamples solved,
+                                    const int* watched, Int watched_count, double* of_lines,
+                                    double* of_routes) {
+  each_item(solved.count, 1, [&](Int sample, Int) {
+    if (solved.out.status[sample] != kOptimal) return;
+    write_line_figures(solved, sample, of_lines + sample * 3 * solved.lines);
+    double *binds = of_routes + sample * 2 * watched_count, *savings = binds + watched_count;
+    each_full_route(solved, sample, [=](int cell, double saving) {
+      if (watched[cell] >= 0) binds[watched[cell]] = 1, savings[watched[cell]] = saving;
+    });
   });
 }
 
@@ -159,13 +109,10 @@ extern "C" __global__ void sum_drivers(Int samples, Int block_size, Int columns,
                                        const double* objective, Int first_sum, Int sum_count,
                                        double* sums) {
   each_item((samples + block_size - 1) / block_size, columns, [&](Int block, Int column) {
-    double own[6] = {};
-    for (Int i = block * block_size; i < smaller(samples, (block + 1) * block_size); ++i) {
-      const double x = drivers[i * columns + column] - 1;
-      own[0] += x, own[1] += x * x;
-      if (status[i] == kInfeasible) own[2] += x;
-      if (status[i] == kOptimal) own[3] += x, own[4] += x * x, own[5] += x * objective[i];
-    }
-    for (int k = 0; k < 6; ++k) sums[block * sum_count + first_sum + k * columns + column] = own[k];
+    double own[kDriverSums] = {};
+    for (Int i = block * block_size; i < smaller(samples, (block + 1) * block_size); ++i)
+      add_driver(drivers[i * columns + column], status[i], objective[i], own, 1);
+    for (int k = 0; k < kDriverSums; ++k)
+      sums[block * sum_count + first_sum + k * columns + column] = own[k];
   });
 }

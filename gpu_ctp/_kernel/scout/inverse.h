@@ -18,6 +18,8 @@ class ScoutedInverse : public DenseInverse {
   // Past this, float32's errors could reach half of a whole number.
   static constexpr float kLargestDeterminant = 1 << 14;
 
+  static constexpr bool kMayBeFreeOfNoise = true;
+
   const int whole_stride;
   float* const adjugate;  // by line, then row
 
@@ -109,6 +111,14 @@ class ScoutedInverse : public DenseInverse {
   }
 
   CTP_INLINE bool is_free_of_noise() const { return is_whole_; }
+  double terms_of(int basis_row, const double* scale) const {
+    Doubles terms = {};
+    for (Int first = 0, stride = whole_stride; first < size_; first += kDoubles) {
+      const float* entries = adjugate + first * stride + basis_row;
+      terms += magnitude(gather([=](int i) { return entries[i * stride]; })) * load(scale + first);
+    }
+    return sum_of(terms) / determinant;
+  }
 
   void add_transposed_product(HostTeam& team, double* per_line, const double* per_row) {
     if (!is_whole_) return DenseInverse::add_transposed_product(team, per_line, per_row);

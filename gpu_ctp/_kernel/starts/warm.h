@@ -1,6 +1,6 @@
 // Warm starts: from the basis and the full cells of an earlier result.
 //
-// When a batch shares one such *anchor*, a team builds its inverse once. When the batch shares its
+// While problems share one such *anchor*, a team builds its inverse once. When the batch shares its
 // *network* too (costs, capacities and minimums), so are the screen, the duals and the working set.
 // A copy has the same bits as a fresh build, so no result depends on which team took which problem.
 #pragma once
@@ -21,6 +21,13 @@ class WarmStart {
         dual_(memory.far.take<double>(form.padded_lines)),
         full_flow_(memory.far.take<double>(form.padded_lines)) {}
 
+  // Forgets the anchor if this problem has another start.
+  CTP_INLINE void turn_to(const Batch& batch, Int problem) {
+    const Int source = batch.warm_of ? batch.warm_of[problem] : problem * batch.warm_stride;
+    if (source != source_) has_inverse_ = has_network_ = false;
+    source_ = source;
+  }
+
   // A cell starts full only if its room is within `far_bound`, which follows the quantities.
   CTP_INLINE bool can_reuse_network(const Cells& cells) const {
     return has_network_ && largest_full_ < cells.far_bound() &&
@@ -28,9 +35,9 @@ class WarmStart {
   }
 
   // Leaves the stored vertex with its values and duals. Unless `reuse`, needs a fresh screen.
-  template <class S> CTP_STEP void start(S& s, Int problem, bool reuse) {
+  template <class S> CTP_STEP void start(S& s, bool reuse) {
     const Vertices& warm = s.batch.warm;
-    const Int source = problem * s.batch.warm_stride;
+    const Int source = source_;
     if (reuse) {
       s.screen.restore(s.team, s.form);
       copy_lines(s, s.dual, dual_);
@@ -59,12 +66,13 @@ class WarmStart {
   int* const variable_;      // per row of the anchor's basis
   double* const dual_;       // per line
   double* const full_flow_;  // per line: what the cells that start full put on it
+  Int source_ = 0;           // which of the stored vertices it is
   bool has_inverse_ = false, has_network_ = false;
   double largest_full_ = 0, smallest_left_empty_ = 0;  // among the rooms of the stored full cells
 
   static CTP_INLINE bool shares_network(const Batch& batch) {
-    return batch.warm_stride == 0 && is_shared(batch.cost) && is_shared(batch.capacity) &&
-           is_shared(batch.minimum) && batch.rules.bounding_limits != 0;
+    return is_shared(batch.cost) && is_shared(batch.capacity) && is_shared(batch.minimum) &&
+           batch.rules.bounding_limits != 0;
   }
 
   // A stored variable, or -1 if this problem has no such variable.
@@ -98,7 +106,7 @@ class WarmStart {
       s.basis.wanted[row] = usable_variable(s, stored[row]);
       incomplete |= s.basis.wanted[row] < 0;
     });
-    const bool is_anchor = s.batch.warm_stride == 0 && !s.team.any(incomplete);
+    const bool is_anchor = (s.batch.warm_stride == 0 || s.batch.warm_of) && !s.team.any(incomplete);
     if (is_anchor && has_inverse_) return restore_basis(s);
     build_basis(s);
     if (!is_anchor) return;

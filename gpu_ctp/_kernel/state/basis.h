@@ -102,24 +102,30 @@ template <class S> CTP_STEP void rebuild_basis(S& s) {
   build_basis(s);
 }
 
-// Sets the basic values without measuring their rounding, which is half the work. Returns false if
-// one is small enough for that to matter.
-template <class S> CTP_STEP bool solves_clear_of_zero(S& s, const double* needed) {
+// Measuring the rounding is half of `solve_values`, and only the few values near zero need it.
+template <class S> CTP_STEP void solve_values_quickly(S& s, const double* needed) {
   constexpr double kLargestEntry = 1e4;  // of an inverse; past that, some noise may be kept
-  clear_lines(s, s.basis.value);
-  s.inverse.add_product(s.team, s.basis.value, needed);
-  Doubles scales = {}, smallest = splat(infinity());
-  s.team.template each<kDoubles>(s.form.padded_lines, [&](int i) {
-    scales += load(s.lines.scale + i);
-    smallest = nearer_to_zero(load(s.basis.value + i), smallest);
+  double* const values = s.basis.value;
+  clear_lines(s, values);
+  s.inverse.add_product(s.team, values, needed);
+  Doubles scales = {};
+  s.team.template each<kDoubles>(s.form.padded_lines,
+                                 [&](int i) { scales += load(s.lines.scale + i); });
+  const double near_zero = kFlowNoise * kLargestEntry * sum_of(scales);
+  int* const rows = s.hits.chosen;
+  const int count = s.team.template compact_packs<kDoubles>(s.form.padded_lines, rows, [=](int i) {
+    return mask_of((load(values + i) != 0) & !(magnitude(load(values + i)) > near_zero));
   });
-  return min_of(smallest) > kFlowNoise * kLargestEntry * sum_of(scales);
+  s.team.each(count, [&](int i) {
+    if (!(magnitude(values[rows[i]]) > kFlowNoise * s.inverse.terms_of(rows[i], s.lines.scale)))
+      values[rows[i]] = 0;
+  });
 }
 
 // Sets the basic values to those that carry `needed`, with rounding noise set to zero.
 template <class S> CTP_STEP void solve_values(S& s, const double* needed) {
-  if constexpr (kDoubles > 1)
-    if (s.inverse.is_free_of_noise() && solves_clear_of_zero(s, needed)) return;
+  if constexpr (decltype(s.inverse)::kMayBeFreeOfNoise)
+    if (s.inverse.is_free_of_noise()) return solve_values_quickly(s, needed);
   s.inverse.solve(s.team, needed, s.lines.scale, [&](int row, const SolvedRows& solved) {
     const auto counts = rank(size_of(solved.value)) > rank(kFlowNoise * solved.terms);
     store(s.basis.value + row, counts ? solved.value : Doubles{});

@@ -28,6 +28,9 @@ struct SolvedRows {
 class DenseInverse {
  public:
   static constexpr bool kNeedsZeroedMemory = false;
+  // Whether every entry that should be zero can be so. Such an inverse also offers
+  // `is_free_of_noise`, and `terms_of` a row as `solve` finds them.
+  static constexpr bool kMayBeFreeOfNoise = false;
 
   double* const row;         // per line: the row last loaded
   double* const column;      // per row: the inverse times the column last loaded
@@ -147,9 +150,6 @@ class DenseInverse {
     load_column(team, form, place);
     add_column(team, per_row, factor);
   }
-
-  // Whether every entry that should be zero is.
-  CTP_INLINE bool is_free_of_noise() const { return false; }
 
   // Whether `add_product` is quicker than adding this many cells' columns one by one.
   CTP_INLINE bool prefers_product(int cells, int limits) const { return cells * limits > size_; }

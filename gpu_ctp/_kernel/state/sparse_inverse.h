@@ -15,7 +15,7 @@ namespace ctp::CTP_TARGET {
 
 class SparseInverse {
  public:
-  static constexpr bool kNeedsZeroedMemory = true;
+  static constexpr bool kNeedsZeroedMemory = true, kMayBeFreeOfNoise = true;
 
   double *const row, *const column, *const row_norm;
   int* const nonzero_lines;
@@ -156,6 +156,14 @@ class SparseInverse {
   }
 
   CTP_INLINE bool is_free_of_noise() const { return true; }
+  double terms_of(int basis_row, const double* scale) const {
+    Doubles terms = {};
+    for (int pack = 0; pack < packs_; ++pack)
+      if (map_of(pack)[basis_row])
+        terms +=
+            magnitude(load(of_row(basis_row) + pack * kDoubles)) * load(scale + pack * kDoubles);
+    return sum_of(terms);
+  }
 
   CTP_INLINE bool prefers_product(int cells, int) const {
     return cells * kLinesPerColumnLoad > size_;

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._backends import gpu
+from gpu_ctp._backends.fused import header
 from gpu_ctp._backends.fused.device_kernel import compiled
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.inputs import problem_of
@@ -14,6 +15,7 @@ from gpu_ctp._core.results import Results
 from gpu_ctp._core.ties import Tie
 from gpu_ctp._studies.stress import uniforms
 from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.stress.sums import BLOCK, model_values, sample_values
 
 _THREADS, _BLOCKS_PER_MULTIPROCESSOR = 64, 16
 _SHOCK_NUMBERS = 8
@@ -54,22 +56,19 @@ class DeviceSampler:
         self._base = replace(base, device=self.device.id)
         for name, own in base.cell_data().items():
             groups = sampler.groups[name][2]
-            groups = self._upload(np.zeros(lines.cells) if groups is None else groups, "i4")
+            groups = None if groups is None else self._upload(groups, "i4")
             setattr(self._base, name, CellData(self._upload(own.values, "f8"), None, groups))
 
-        ties = lines.ties()
-        largest = [tie.second[data.quantity[0, tie.second].argmax()] for tie in ties]
-        self._line_tables = (
-            self._upload(lines.prices, "f8"),
-            *self._pairs(ties),
-            self._upload([*largest, 0], "i4"),
-        )
+        known = header.fields("SolvedSamples")
+        self._model_values = {
+            path: self._upload(value, dtype) if (dtype := known[path].points_to) else value
+            for path, value in model_values(sampler).items()
+        }
         #: Only these routes can ever be full.
         self.watched = np.flatnonzero((data.cost[0] < np.inf) & (data.capacity[0] < np.inf))
         numbers = np.full(lines.cells, -1)
         numbers[self.watched] = np.arange(len(self.watched))
-        self._route_tables = self._upload(lines.incidence.table, "i2"), self._upload(numbers, "i4")
-        self._one = self._upload([1], "f8")
+        self._watched_numbers = self._upload(numbers, "i4")
         cupy.cuda.get_current_stream().synchronize()  # other streams will read these tables
 
     def draw(self, rows: slice) -> tuple[Problem, Array, Array]:
@@ -100,36 +99,27 @@ class DeviceSampler:
         }
         return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means
 
-    def sums(self, problem: Problem, results: Results, drivers: Array, block: int) -> Array:
+    def sums(self, problem: Problem, results: Results, drivers: Array) -> Array:
         """Per block of samples, in the order of `sum_sizes`, but of the watched routes alone."""
         cupy, count, lines, r = self.cupy, problem.count, problem.lines, results
         of_lines = cupy.zeros((count, 3 * lines.count))
         of_routes = cupy.zeros((count, 2 * len(self.watched)))
-        sizes, vertex = (count, lines.count, lines.cells), (r.status, r.basis, r.values, r.duals)
-        self._launch("tabulate_lines", count, *sizes, *vertex, *self._line_tables, of_lines)
-        self._launch(
-            "tabulate_routes", count, *sizes, len(lines.limits), *self._route_tables,
-            len(self.watched), *vertex, r.full_start, r.full_count, r.held_count, r.full_cells,
-            r.full_flows, *self._factored(problem.cost), *self._factored(problem.capacity),
-            of_routes,
-        )  # fmt: skip
+        values = self._model_values | sample_values(problem, results, drivers)
+        block = header.fill(values, lambda array, _: array.data.ptr, root="SolvedSamples")
+        watched = self._watched_numbers, len(self.watched)
+        self._launch("tabulate", count, header.as_argument(block), *watched, of_lines, of_routes)
         starts = np.cumsum(
             [0, of_lines.shape[1], 6 * self.driver_count, of_routes.shape[1]]
         ).tolist()
-        sums = cupy.empty((-(-count // block), starts[-1]))
+        sums = cupy.empty((-(-count // BLOCK), starts[-1]))
         for kernel, table, more, start in (
             ("sum_columns", of_lines, (), starts[0]),
             ("sum_drivers", drivers, (r.status, r.objective), starts[1]),
             ("sum_columns", of_routes, (), starts[2]),
         ):
             columns, place = table.shape[1], (start, starts[-1], sums)
-            self._launch(kernel, len(sums) * columns, count, block, columns, table, *more, *place)
+            self._launch(kernel, len(sums) * columns, count, BLOCK, columns, table, *more, *place)
         return sums.get()
-
-    def _factored(self, data: CellData) -> tuple[Any, ...]:
-        if data.factors is None:
-            return data.values, data.groups, self._one, 0
-        return data.values, data.groups, data.factors, data.factors.shape[1]
 
     def _launch(self, kernel: str, items: int, *arguments: Any) -> None:
         if items:

@@ -15,8 +15,9 @@ from gpu_ctp._model.model import Model
 from gpu_ctp._solver.tables import member_columns
 from gpu_ctp._solver.wholeness import cost_of_wholeness
 from gpu_ctp._studies.stress import findings, risk
-from gpu_ctp._studies.stress.chunk import Chunk, sum_sizes
+from gpu_ctp._studies.stress.chunk import Chunk
 from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.stress.sums import sum_sizes
 from gpu_ctp._studies.stress.uniforms import REPLICATES
 
 _WORST, _LISTED = 10, 20
@@ -55,13 +56,14 @@ class StressResult:
     ):
         self._sampler = sampler
         self.report: Path | None = None
-        sizes, frames = sum_sizes(sampler), []
+        sizes, parts = sum_sizes(sampler), []
         flat = np.zeros(sum(sizes.values()))
         for chunk in chunks:
             np.add.at(flat, chunk.sum_keys, chunk.sum_values)
-            frames.append(sample_frame(sampler, chunk))
+            parts.append(chunk[1:5])
         sums = dict(zip(sizes, np.split(flat, np.cumsum([*sizes.values()])[:-1]), strict=True))
-        self.samples = pl.concat(frames)
+        self.samples = sample_frame(sampler, 0, *map(np.concatenate, zip(*parts, strict=True)))
+        parts.clear()
 
         status = self.samples["status"].to_physical().to_numpy()
         optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
@@ -209,16 +211,18 @@ def _dearest(cost: Array) -> Array:
     return candidates[np.argsort(-cost[candidates], kind="stable")[:_WORST]]
 
 
-def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
+def sample_frame(
+    sampler: Sampler, first: int, status: Array, objective: Array, iterations: Array, means: Array
+) -> pl.DataFrame:
     # Only whole numbers add a status, so other runs keep the schema of their earlier chunks.
     names = STATUS_NAMES[: None if sampler.model.integer else Status.FEASIBLE]
     columns = {
-        "sample": chunk.start + np.arange(len(chunk.status)),
-        "status": pl.Series(names, dtype=pl.Enum(names)).gather(chunk.status),
-        "objective": chunk.objective,
-        "iterations": chunk.iterations,
+        "sample": first + np.arange(len(status)),
+        "status": pl.Series(names, dtype=pl.Enum(names)).gather(status),
+        "objective": objective,
+        "iterations": iterations,
     }
-    factors = zip(sampler.shocks, chunk.mean_factors.T, strict=True)
+    factors = zip(sampler.shocks, means.T, strict=True)
     return pl.DataFrame(
         columns | {f"factor {own.name}": mean for own, mean in factors}, nan_to_null=True
     )

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Generator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from numbers import Real
 from operator import attrgetter
 from pathlib import Path
@@ -21,12 +22,14 @@ from gpu_ctp._model.model import Model
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import Device, parse_search
 from gpu_ctp._studies.stress import store
-from gpu_ctp._studies.stress.chunk import Chunk, Job, quickest_start
+from gpu_ctp._studies.stress.chunk import Chunk, Job
 from gpu_ctp._studies.stress.cluster import solve_on_cluster
 from gpu_ctp._studies.stress.history import with_histories
 from gpu_ctp._studies.stress.result import StressResult
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec, read_toml
+from gpu_ctp._studies.stress.starts import learn_pool, quickest_start
+from gpu_ctp._studies.stress.sums import kernel_can_sum
 from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
 
 
@@ -115,6 +118,8 @@ def run_sampler(
     options |= search if sampler.model.integer else {}
     base = _solve_base(sampler.model, options, bool(scheduler) or is_auto)
     job = Job(sampler, quickest_start(sampler, base, options), options)
+    if kernel_can_sum(sampler) and not job.uses_gpu:
+        job = replace(job, pool=learn_pool(sampler, job.start, options))
     report = progress or (lambda done, total: None)
     size, threads = share_out(job, chunk_size)
 

@@ -19,8 +19,8 @@ from gpu_ctp._studies.stress.dependence import Dependence
 from gpu_ctp._studies.stress.shocks import BoundShock, bind
 from gpu_ctp._studies.stress.spec import Spec
 
-#: Draws are made this many at a time, which bounds the memory of their intermediate steps.
-_DRAWS_AT_ONCE = 2**19
+#: Draws are made this many at a time, so that their intermediate steps stay in the cache.
+_DRAWS_AT_ONCE = 2**16
 
 
 class Sampler:
@@ -49,19 +49,27 @@ class Sampler:
             target: self._group(target) for target in ("cost", "capacity", "minimum", "quantity")
         }
 
-    def factors(self, rows: slice) -> list[Array]:
-        """For each shock, (samples, draws)."""
+    def drivers(self, rows: slice) -> Array:
+        """Per sample: each shock's mean factor, and then all the factors."""
         draw = uniforms.sobol if self.spec.sampling == "sobol" else uniforms.plain
         count, draws = rows.stop - rows.start, int(self.ends[-1])
-        factors = [np.empty((count, len(shock.draw_names))) for shock in self.shocks]
+        drivers = np.empty((count, len(self.shocks) + draws))
         for part in chunks(count, _DRAWS_AT_ONCE // draws):
             uniform = draw(
                 self.spec.seed, draws, slice(rows.start + part.start, rows.start + part.stop)
             )
             of_shocks = self._dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
-            for shock, own, columns in zip(self.shocks, factors, of_shocks, strict=True):
-                own[part] = shock.factors(columns.copy())
-        return factors
+            for index, own in enumerate(self.factors_of(drivers[part])):
+                own[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
+                drivers[part, index] = factors.mean(axis=1)
+        return drivers
+
+    def factors_of(self, drivers: Array) -> list[Array]:
+        """For each shock, a view of (samples, draws)."""
+        return np.split(drivers[:, len(self.shocks) :], self.ends[:-1], axis=1)
+
+    def factors(self, rows: slice) -> list[Array]:
+        return self.factors_of(self.drivers(rows))
 
     def problems(self, factors: list[Array]) -> Problem:
         quantity = np.repeat(self.data.quantity, len(factors[0]), axis=0)

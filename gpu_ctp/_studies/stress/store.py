@@ -20,10 +20,11 @@ from gpu_ctp._core.errors import InputError
 from gpu_ctp._io import json_document, npz_archive, npz_format
 from gpu_ctp._io.files import TEMPORARY_NAME, check_version, parsing, write_bytes
 from gpu_ctp._model.model import Model
-from gpu_ctp._studies.stress.chunk import BLOCK, Chunk
+from gpu_ctp._studies.stress.chunk import Chunk
 from gpu_ctp._studies.stress.result import sample_frame
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
+from gpu_ctp._studies.stress.sums import BLOCK
 
 VERSION = 2
 MANIFEST, REPORT, SUMMARY = "manifest.json", "report.html", "summary.json"
@@ -183,7 +184,7 @@ class Store:
         np.savez(packed, keys=chunk.sum_keys, values=chunk.sum_values)
         write_bytes(sums, packed.getbuffer(), self.folder)
         table = io.BytesIO()
-        sample_frame(self.sampler, chunk).write_parquet(table)
+        sample_frame(self.sampler, *chunk[:5]).write_parquet(table)
         write_bytes(samples, table.getbuffer(), self.folder)
         return chunk
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 from gpu_ctp._backends import choice, gpu
 from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Progress
-from gpu_ctp._studies.stress.chunk import BLOCK, Chunk, Job
+from gpu_ctp._studies.stress.chunk import Chunk, Job
+from gpu_ctp._studies.stress.sums import BLOCK
 
 #: A default chunk has about this many cells: a fraction of a second.
 _CHUNK_CELLS, _LARGEST_CHUNK = 2**24, 2**16
@@ -18,6 +19,8 @@ _CHUNK_CELLS, _LARGEST_CHUNK = 2**24, 2**16
 _CELLS_PER_LINE = 16
 #: A GPU's chunks are this much larger, as the host spends a millisecond or so on each.
 _GPU_CHUNKS = 4
+#: With a pool of starts the model is small, and each start should serve many samples of a chunk.
+_POOLED_CHUNK = 96 * BLOCK
 #: Threads end together if each has several chunks, and a very small chunk is mostly overhead.
 _CHUNKS_PER_THREAD, _LEAST_SHARE = 4, 2 * BLOCK
 #: While one chunk of a GPU is with the host, the other keeps the GPU busy.
@@ -36,7 +39,10 @@ def share_out(job: Job, chunk_size: int | None) -> tuple[int, int]:
             _CHUNK_CELLS * (_GPU_CHUNKS if job.uses_gpu else 1) // size, _LARGEST_CHUNK
         )
         cores = job.options["threads"] or usable_cores()
-        share = min(chunk_size // cores, sampler.spec.samples // (_CHUNKS_PER_THREAD * cores))
+        share = chunk_size // cores
+        if job.pool:
+            chunk_size = share = _POOLED_CHUNK
+        share = min(share, sampler.spec.samples // (_CHUNKS_PER_THREAD * cores))
         if job.options["backend"] == "cpu" and cores > 1 and share >= _LEAST_SHARE:
             chunk_size, threads = share, cores
     return max(-(-int(chunk_size) // BLOCK), 1) * BLOCK, threads

@@ -1,0 +1,168 @@
+"""What the samples of a stress test start from: the base, nothing, or a sample like themselves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_ctp._backends.choice import FUSED, host_backend
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.problem import chunks
+from gpu_ctp._core.results import Results
+from gpu_ctp._core.status import Status
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.solve import fractional_start, solve_problem
+from gpu_ctp._studies.stress.sampler import Sampler
+
+#: On a crowded problem, a cold start's first guess costs about as much again as its pivots.
+_PILOT_SAMPLES, _COLD_START_COST = 8, 2
+#: Samples from this one on start from a pool, which is learnt from the first few. A shorter run
+#: could not earn that back, and a start must not depend on how many samples follow.
+FIRST_POOLED, _TRAINING_SAMPLES, _TEST_SAMPLES = 2**14, 2**12, 2**9
+_STARTS, _ROUNDS = 64, 6
+#: Beyond these, learning takes too much memory, or setting up each start too long.
+_MOST_CELLS, _MOST_LINES, _MOST_DRAWS = 2**12, 128, 128
+#: A pool is kept if it saves this many pivots a sample.
+_LEAST_SAVING = 2
+#: Draws are rounded to this many steps a standard deviation, up to the most.
+_STEPS, _MOST_STEPS = 8, 127
+#: A larger product would wake the threads of the linear algebra library, and they take our cores.
+_PRODUCT_SIZE = 2**17
+
+
+def quickest_start(sampler: Sampler, base: Solution, options: dict[str, Any]) -> Solution | None:
+    """The base, unless the first few samples take many more pivots from there than from a cold
+    start. That happens where capacities are tight and costs move."""
+    start, lines = fractional_start(base), sampler.lines
+    is_crowded = int(start._results.full_count[0]) > lines.count
+    if not (is_crowded and _has_dual(options)):
+        return start
+    pilot = sampler.drivers(slice(0, _PILOT_SAMPLES))
+    warm, cold = (_solve(sampler, pilot, own).iterations.mean() for own in (start, None))
+    return start if warm <= _COLD_START_COST * cold else None
+
+
+@dataclass(frozen=True)
+class StartPool:
+    """Optimal bases of typical samples. Each sample takes the one with the highest score, which is
+    linear in its draws. The scores are whole numbers that float32 adds exactly, so a sample's
+    choice does not depend on those beside it."""
+
+    starts: Solution  # and last the base
+    mean: Array  # per driver
+    steps: Array  # per unit of each driver
+    weights: Array  # (drivers + 1, starts)
+
+    def choose(self, drivers: Array, first: int = FIRST_POOLED) -> Array:
+        """`first` is the number of the first sample."""
+        slabs = (drivers[rows] for rows in chunks(len(drivers), _PRODUCT_SIZE // len(self.weights)))
+        points = (_in_steps(own, self.mean, self.steps) for own in slabs)
+        chosen = np.concatenate([_best_scores(own, self.weights) for own in points])
+        chosen[: max(FIRST_POOLED - first, 0)] = _STARTS
+        return chosen
+
+
+def learn_pool(
+    sampler: Sampler, start: Solution | None, options: dict[str, Any]
+) -> StartPool | None:
+    """None where it would not pay."""
+    lines = sampler.lines
+    is_small = lines.cells <= _MOST_CELLS and lines.count <= _MOST_LINES
+    if not (is_small and sampler.ends[-1] <= _MOST_DRAWS and sampler.spec.samples > FIRST_POOLED):
+        return None
+    if start is None or not _has_dual(options):
+        return None
+    drivers = sampler.drivers(slice(0, _TRAINING_SAMPLES + _TEST_SAMPLES))
+    training, test = np.split(drivers, [_TRAINING_SAMPLES])
+    from_base = _solve(sampler, test, start).iterations.mean()
+    if from_base <= _LEAST_SAVING:
+        return None
+    solved = _solve(sampler, training, start)._results
+    is_optimal = solved.status == Status.OPTIMAL
+    if is_optimal.sum() < _STARTS:
+        return None
+
+    training, states = training[is_optimal], _states(solved, lines.cells)[is_optimal]
+    mean, spread = training.mean(axis=0), training.std(axis=0)
+    steps = _STEPS / np.where(spread > 1e-9 * mean, spread, np.inf)
+    points = _in_steps(training, mean, steps)
+    weights = _cluster(points, states)
+    cluster_of = _best_scores(points, weights)
+    # The median, as a rare event must either happen or not.
+    members = (training[cluster_of == own] for own in range(_STARTS))
+    typical = [np.sort(own, axis=0)[len(own) // 2] if len(own) else mean for own in members]
+    starts = _solve(sampler, np.array([*typical, mean]), start)
+    replaced = {*np.flatnonzero(starts._results.status != Status.OPTIMAL).tolist(), _STARTS}
+    starts._results.fill([(slice(own, own + 1), start._results) for own in sorted(replaced)])
+    pool = StartPool(starts, mean, steps, weights)
+    from_pool = _solve(sampler, test, starts, pool.choose(test)).iterations.mean()
+    return pool if from_pool <= from_base - _LEAST_SAVING else None
+
+
+def _has_dual(options: dict[str, Any]) -> bool:
+    is_fused = options["backend"] in ("auto", *FUSED) and host_backend() == "cpu"
+    return is_fused and options["method"] in ("auto", "dual")
+
+
+def _solve(
+    sampler: Sampler, drivers: Array, start: Solution | None, chosen: Array = None
+) -> Solution:
+    problem = sampler.problems(sampler.factors_of(drivers))
+    return solve_problem(
+        problem,
+        integer=False,
+        backend="cpu",
+        threads=1,
+        warm_start=start,
+        _warm_of=chosen,
+        _may_anchor=False,
+    )
+
+
+def _states(results: Results, cells: int) -> Array:
+    """Per sample, for the cells in which they differ: 0 for empty, 1 for basic and 2 for full."""
+    states = np.zeros((len(results), cells + 1), np.int8)
+    np.put_along_axis(states, np.minimum(results.basis, cells), 1, axis=1)
+    owner, positions = results.full_entries()
+    states[owner, results.full_cells[positions]] = 2
+    return states[:, np.flatnonzero((states != states[0]).any(axis=0)[:cells])]
+
+
+def _in_steps(drivers: Array, mean: Array, steps: Array) -> Array:
+    """With a last column that is the same for all."""
+    points = np.full((len(drivers), len(mean) + 1), _MOST_STEPS, np.float32)
+    np.multiply(drivers - mean, steps, out=points[:, :-1], casting="same_kind")
+    return np.rint(points, out=points).clip(-_MOST_STEPS, _MOST_STEPS, out=points)
+
+
+def _best_scores(points: Array, weights: Array) -> Array:
+    best = np.empty(len(points), np.uint8)
+    for rows in chunks(len(points), _PRODUCT_SIZE // weights.size):
+        best[rows] = (points[rows] @ weights).argmax(axis=1)
+    return best
+
+
+def _cluster(points: Array, states: Array) -> Array:
+    """The weights of the scores. This is k-means, where two samples are as far apart as the states
+    that a linear fit predicts for them."""
+    own = points[:, :-1].astype(float)
+    own -= own.mean(axis=0)
+    products = own.T @ own
+    # The ridge settles drivers that follow from others, such as a shock's mean.
+    ridge = np.eye(len(products)) * (1e-3 * _STEPS**2 * len(own))
+    fit = np.linalg.solve(products + ridge, own.T @ states)
+    metric = fit @ fit.T
+
+    def weights_of(centres: Array) -> Array:
+        pulls = centres @ metric
+        weights = np.c_[pulls, -(pulls * centres).sum(axis=1) / (2 * _MOST_STEPS)].T
+        largest = max(abs(weights).sum(axis=0).max() * _MOST_STEPS, 1e-300)
+        return np.rint(weights * (2**23 / largest)).astype(np.float32, order="C")
+
+    centres = points[:_STARTS, :-1].astype(float)
+    for _ in range(_ROUNDS):
+        nearest = _best_scores(points, weights_of(centres))
+        sizes = np.bincount(nearest, minlength=_STARTS)[:, None]
+        totals = np.stack([np.bincount(nearest, column, _STARTS) for column in points.T[:-1]], 1)
+        centres = np.where(sizes > 0, totals / np.maximum(sizes, 1), centres)
+    return weights_of(centres)
