@@ -40,12 +40,13 @@ class RoughBasis {
     }
     scale_ = determinant = float(s.inverse.determinant);
     unit = 1 / scale_;
+    is_exact_ = determinant == 1;
   }
 
   // Returns false if the solver's inverse must be built anew.
   CTP_INLINE bool copy_to(ScoutedInverse& inverse) const {
     for (int i = 0; i < size_; i += kDoubles) store(inverse.row_norm + i, widened(norm_ + i));
-    return inverse.rescale(determinant);
+    return is_exact_ || inverse.rescale(determinant);
   }
 
   // By steepest edge, as in simplex/dual.h. Returns -1 if every value is within its bounds.
@@ -101,6 +102,7 @@ class RoughBasis {
       for (Int first = 0; first < stride_; first += kPacksAtOnce * kFloats)
         update_rows<kPacksAtOnce>(first, row, of);
     determinant = larger(element, -element);
+    is_exact_ &= determinant == 1;
   }
 
  private:
@@ -113,6 +115,7 @@ class RoughBasis {
   int size_, stride_;
   float* entries_;  // by line, then row
   float scale_ = 1;
+  bool is_exact_ = false;  // while every pivot is 1 or -1, as in a plain network, nothing rounds
   float *norm_, *column_;  // per row
 
   CTP_INLINE float* of_line(Int line) const { return entries_ + line * stride_; }
