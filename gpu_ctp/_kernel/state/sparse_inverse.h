@@ -33,7 +33,6 @@ class SparseInverse {
         map_stride_((size_ + kBytes - 1) / kBytes * kBytes),
         row_packs_(memory.near.take<int>(packs_)),
         column_rows_(memory.near.take<int>(size_)),
-        pivot_packs_(memory.near.take<PivotPack>(packs_)),
         found_rows_(memory.near.take<int>(size_)),
         values_(memory.near.take<Doubles>(stride_)),
         terms_(memory.near.take<Doubles>(stride_)),
@@ -113,11 +112,8 @@ class SparseInverse {
     const double pivot_norm = sum_of(squares);
     const Int map_stride = map_stride_;
     const Int pack_count = row_pack_count_, stride = stride_;
-    PivotPack* const packs = pivot_packs_;
-    for (Int j = 0; j < pack_count; ++j) {
-      packs[j].first_line = row_packs_[j] * kDoubles, packs[j].in_map = row_packs_[j] * map_stride;
-      packs[j].entries = load(row + packs[j].first_line);
-    }
+    const int* const packs = row_packs_;
+    const double* const pivot_entries = row;
     double *const all = entries_, *const norms = row_norm;
     Mark* const marks = reinterpret_cast<Mark*>(map_);
     for (const int *rows = column_rows_, *end = rows + column_count_; rows < end; ++rows) {
@@ -126,14 +122,14 @@ class SparseInverse {
       double* entries = all + basis_row * stride;
       Mark* map = marks + basis_row;
       Doubles product = {};
-      for (const PivotPack* pack = packs; pack < packs + pack_count; ++pack) {
-        const Int first_line = pack->first_line, in_map = pack->in_map;
-        const Doubles old = load(entries + first_line);
-        const Doubles pivot = pack->entries, updated = old - factor * pivot;
+      for (Int j = 0; j < pack_count; ++j) {
+        const Int pack = packs[j];
+        const Doubles old = load(entries + pack * kDoubles);
+        const Doubles pivot = load(pivot_entries + pack * kDoubles), updated = old - factor * pivot;
         const auto counts = magnitude(updated) > kInverseZero;
         product += old * pivot;
-        store(entries + first_line, counts ? updated : Doubles{});
-        map[in_map] = Mark(mask_of(counts));
+        store(entries + pack * kDoubles, counts ? updated : Doubles{});
+        map[pack * map_stride] = Mark(mask_of(counts));
       }
       const double norm = norms[basis_row] + factor * (factor * pivot_norm - 2 * sum_of(product));
       norms[basis_row] = larger(norm, kLeastRowNorm);
@@ -200,17 +196,12 @@ class SparseInverse {
   }
 
  private:
-  struct PivotPack {
-    Doubles entries;
-    Int first_line, in_map;
-  };
   // A whole product costs about as much as loading one column for every so many lines.
   static constexpr int kLinesPerColumnLoad = 6;
 
   const int size_, stride_, packs_, map_stride_;
   int *const row_packs_, *const column_rows_;  // where `row` and `column` are not zero
   int row_pack_count_ = 0, column_count_ = 0;
-  PivotPack* const pivot_packs_;
   int* const found_rows_;
   Doubles *const values_, *const terms_;  // per row
   unsigned char* const map_;  // by pack, then row, so that a line's rows can be searched at once
