@@ -131,6 +131,7 @@ struct Batch {
   Int dual_stall_limit;  // pivots after which an attempt counts as stalled
   Int primal_stall_limit;
   Int may_skip_cells;  // off in the tests that skipping changes no pivot
+  Int may_scout;       // off in the tests of what the scout would otherwise replace
   WholeNumbers whole;
   Vertices warm;  // null for a cold start
   Int warm_stride;

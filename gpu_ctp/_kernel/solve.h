@@ -83,7 +83,7 @@ class Worker {
     if (looks_optimal && is_optimal_as_it_is()) return;
     s.pricing.is_perturbed = true;
     refresh(false, true);
-    flip_wrong_cells(s);
+    flip_to_right_sides();
     status_ = pivot_and_prove(true);
     if (status_ == kNumericalError) status_ = kUnsolved;
   }
@@ -166,7 +166,7 @@ class Worker {
     s.working_set.drop();
     s.pricing.is_perturbed = is_dual();
     s.pricing.perturbation = is_dual() ? kPerturbSmallest * s.cells.costs.smallest : 0;
-    if (!reuse && !s.screen.fill(s.team, s.form, s.cells, s.pricing)) return kBadInput;
+    if (!reuse && !fill_screen()) return kBadInput;
 
     DualStart start = {true, guess_from_costs(s.cells)};
     if (attempt_.is_warm) start.is_dual_feasible = start_warm(reuse);
@@ -178,7 +178,7 @@ class Worker {
       return kOptimal;
     }
     if (is_dual() && !start.is_dual_feasible) {
-      const bool was_right = flip_wrong_cells(s) == 0;
+      const bool was_right = !flip_to_right_sides();
       if (attempt_.is_warm && s.pricing.is_perturbed) warm_.is_dual_feasible = was_right;
       s.pricing.is_perturbed |= !was_right;
     }
@@ -196,11 +196,23 @@ class Worker {
     return false;
   }
 
+  // The long steps, each of which a GPU compiles apart.
+
+  CTP_INLINE bool fill_screen() {
+    return s.team.apart(
+        s, [](auto& own) { return own.screen.fill(own.team, own.form, own.cells, own.pricing); });
+  }
+  // Returns whether any cell was on the wrong one.
+  CTP_INLINE bool flip_to_right_sides() {
+    const bool has_flipped = s.team.apart(s, [](auto& own) { return flip_wrong_cells(own) > 0; });
+    if (has_flipped) s.working_set.drop();
+    return has_flipped;
+  }
   CTP_INLINE DualStart start_cold() {
     return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.crash_, w.proof_.sums); });
   }
   CTP_INLINE void start_greedy(bool is_vogel) {
-    s.team.apart(*this, [=](Worker& w) { return w.greedy_.start(w.s, is_vogel), true; });
+    s.team.apart(*this, [=](Worker& w) { w.greedy_.start(w.s, is_vogel); });
   }
   CTP_INLINE Outcome pivot_primal() {
     s.working_set.drop();
@@ -216,18 +228,17 @@ class Worker {
     return verdict;
   }
   CTP_INLINE void refresh(bool with_inverse, bool with_duals) {
+    if (with_inverse) s.working_set.drop();
     s.team.apart(*this, [=](Worker& w) {
       if (with_inverse) rebuild_basis(w.s);
       refresh_values(w.s);
       if (with_duals) refresh_duals(w.s);
-      return true;
     });
   }
 
   CTP_INLINE void search_whole(Int problem, Status status, double bound, Leftovers leftovers) {
-    s.team.apart(*this, [=](Worker& w) {
-      return w.whole_.finish(w.s, problem, status, bound, leftovers), true;
-    });
+    s.team.apart(*this,
+                 [=](Worker& w) { w.whole_.finish(w.s, problem, status, bound, leftovers); });
   }
 
   // The check finds its own values and duals. It would let a value be out of bounds by as much as

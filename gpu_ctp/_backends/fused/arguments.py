@@ -16,6 +16,8 @@ from gpu_ctp._core.ties import Tie
 
 #: Switched off by the tests that skipping cells changes no pivot.
 MAY_SKIP_CELLS = True
+#: Switched off by the tests of the float64 pivots on small problems.
+MAY_SCOUT = True
 
 Values = dict[str, Any]
 
@@ -86,6 +88,7 @@ def input_values(problem: Problem, options: Options, warm: Results | None) -> Va
         "start_only": options.start_only,
         "max_iterations": options.max_iterations,
         "may_skip_cells": MAY_SKIP_CELLS,
+        "may_scout": MAY_SCOUT,
     }
     if problem.integer:
         values["whole.is_wanted"], values["whole.max_nodes"] = True, options.max_nodes

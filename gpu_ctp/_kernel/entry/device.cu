@@ -12,7 +12,7 @@ namespace ctp::CTP_TARGET {
 struct Team : CudaTeam<CTP_LANES> {
   unsigned char* global;  // this team's part
 
-  template <class Worker, class Step> CTP_INLINE auto apart(Worker& worker, Step step) const;
+  template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const;
 };
 #if CTP_IS_GRID
 using Form = Grid<CTP_LIMITS>;
@@ -65,27 +65,45 @@ CTP_INLINE auto with_worker(const Batch& batch, unsigned char* own_memory, Use u
   return use(worker);
 }
 
+using DeviceSolver = decltype(DeviceWorker::s);
+CTP_INLINE DeviceSolver& solver_of(DeviceWorker& worker) { return worker.s; }
+CTP_INLINE DeviceSolver& solver_of(DeviceSolver& solver) { return solver; }
+CTP_INLINE DeviceWorker& as_owner(DeviceWorker& worker, const DeviceWorker*) { return worker; }
+CTP_INLINE DeviceSolver& as_owner(DeviceWorker& worker, const DeviceSolver*) { return worker.s; }
+
 template <class Result> struct StepResult {
   Result result;
   int iterations;
+
+  template <class Step> CTP_INLINE void take(Step step) { result = step(); }
+  CTP_INLINE Result get() const { return result; }
+};
+template <> struct StepResult<void> {
+  int iterations;
+
+  template <class Step> CTP_INLINE void take(Step step) { step(); }
+  CTP_INLINE void get() const {}
 };
 
 // The time to compile a function grows faster than its length, so long steps get their own. Each
 // builds its worker afresh: one that was passed in would hide the sizes and the kinds of memory.
-template <class Step>
-__device__ __noinline__ auto run_apart(const Batch& batch, unsigned char* own_memory,
-                                       Scalars scalars, Step step) {
+template <class Owner, class Result, class Step>
+__device__ __noinline__ StepResult<Result> run_apart(const Batch& batch, unsigned char* own_memory,
+                                                     Scalars scalars, Step step) {
   return with_worker(batch, own_memory, [&](DeviceWorker& worker) {
     worker.s.adopt(scalars);
-    const auto result = step(worker);
-    return StepResult<decltype(result)>{result, worker.s.budget.iterations};
+    StepResult<Result> done;
+    done.take([&] { return step(as_owner(worker, static_cast<Owner*>(nullptr))); });
+    done.iterations = worker.s.budget.iterations;
+    return done;
   });
 }
 
-template <class Worker, class Step> CTP_INLINE auto Team::apart(Worker& worker, Step step) const {
-  const auto done = run_apart(worker.s.batch, global, worker.s.scalars(), step);
-  worker.s.budget.iterations = done.iterations;
-  return done.result;
+template <class Owner, class Step> CTP_INLINE auto Team::apart(Owner& owner, Step step) const {
+  DeviceSolver& s = solver_of(owner);
+  const auto done = run_apart<Owner, decltype(step(owner))>(s.batch, global, s.scalars(), step);
+  s.budget.iterations = done.iterations;
+  return done.get();
 }
 
 }  // namespace ctp::CTP_TARGET

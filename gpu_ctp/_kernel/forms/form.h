@@ -131,10 +131,17 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
   s.team.each(shares * limits, [&](unsigned lane) {
     const int share = lane / limits, limit = lane % limits;
     CTP_ROLLED
-    for (int i = share; i < count; i += shares) {
-      const auto cell = s.form.cell_at(place(i));
-      const int line = cell.line(limit);
-      if (s.form.is_line(line)) partial[share * lines + line] += amount(i, cell);
+    for (int first = share; first < count; first += 2 * shares) {
+      int line[2];  // two cells are read before either is added, so that their waits overlap
+      double added[2];
+      for (int k = 0; k < 2; ++k) {
+        const int i = smaller(first + k * shares, count - 1);
+        const auto cell = s.form.cell_at(place(i));
+        line[k] = cell.line(limit), added[k] = amount(i, cell);
+      }
+      for (int k = 0; k < 2; ++k)
+        if (first + k * shares < count && s.form.is_line(line[k]))
+          partial[share * lines + line[k]] += added[k];
     }
   });
   s.team.each(lines, [&](int line) {

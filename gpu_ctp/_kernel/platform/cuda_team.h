@@ -12,20 +12,11 @@ template <int Lanes> struct CudaTeam {
 
   void* scratch;  // eight bytes per warp, in shared memory
 
-  CTP_INLINE int lane() const {
-#if defined(__CUDA_ARCH__) && (CTP_WHOLE || !CTP_SHARED)
-    // These builds are short of registers. Read afresh, the lane's number keeps the compiler from
-    // working out every loop's addresses at the start, and holding them all.
-    unsigned thread;
-    asm volatile("mov.u32 %0, %%tid.x;" : "=r"(thread));
-    return int(thread % Lanes);
-#else
-    return int(threadIdx.x % Lanes);
-#endif
+  CTP_INLINE int lane() const { return int(threadIdx.x % Lanes); }
+  CTP_INLINE void sync() const {
+    if constexpr (warps == 1) __syncwarp();
+    else __syncthreads();
   }
-  // Even for one warp. This barrier tells the assembler that all lanes are together, where for each
-  // __syncwarp it adds code in case they have parted, and so takes twice as long.
-  CTP_INLINE void sync() const { __syncthreads(); }
 
   template <int Step = 1, class Body> CTP_INLINE void each(int count, Body body) const {
     sync();

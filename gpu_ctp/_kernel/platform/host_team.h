@@ -111,10 +111,11 @@ struct HostTeam {
     return kept;
   }
 
-  // step(worker), for a long step outside the pivots' loop. On a GPU it is given another worker,
-  // with the same arrays and `Scalars`, and hands back only its result and its count of pivots.
-  template <class Worker, class Step> CTP_INLINE auto apart(Worker& worker, Step step) const {
-    return step(worker);
+  // step(owner), where the owner is a worker or its solver, for a long step that is seldom taken. A
+  // GPU gives it another owner with the same arrays and `Scalars`, and takes back only its result
+  // and its count of pivots.
+  template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const {
+    return step(owner);
   }
 
   // Takes `count` from a counter that other teams may share, and returns its earlier value.

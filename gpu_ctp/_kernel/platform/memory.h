@@ -8,7 +8,7 @@
 namespace ctp::CTP_TARGET {
 
 // Pack-wide stores may run past the end of an array, and lists need a spare place.
-constexpr int kSpare = kFloats == 1 ? 4 : 2 * kFloats;
+constexpr int kSpare = kFloats == 1 ? 1 : 2 * kFloats;
 
 class Block {
  public:

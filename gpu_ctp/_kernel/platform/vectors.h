@@ -11,11 +11,10 @@ CTP_INLINE void copy(Team& team, Number* to, const Number* from, int count) {
 }
 
 // The same, for a long array in a GPU's global memory.
-template <class Team>
-CTP_INLINE void copy_long(Team& team, float* to, const float* from, int count) {
-  team.template stream<kFloats>(
-      count, [=](Int i) { return load(from + i); },
-      [=](Int i, Floats pack) { store(to + i, pack); });
+template <class Team, class Number>
+CTP_INLINE void copy_long(Team& team, Number* to, const Number* from, int count) {
+  team.template stream<kWidth<Number>>(
+      count, [=](Int i) { return load(from + i); }, [=](Int i, auto pack) { store(to + i, pack); });
 }
 
 template <class Team> CTP_INLINE void clear(Team& team, double* array, int count) {

@@ -18,7 +18,7 @@ constexpr int kMostLines = 128;
 // With more places the packs of costs outgrow the cache, and a grid has its working set.
 inline bool suits_scout(const Batch& batch) {
   const FormTables& form = batch.form;
-  return batch.method == kDual && form.lines <= kMostLines &&
+  return batch.may_scout && batch.method == kDual && form.lines <= kMostLines &&
          form.rows * padded(int(form.columns)) < WorkingSet::kLeastPlaces;
 }
 
@@ -60,7 +60,7 @@ template <class S> class Scout {
     tests_.set_rooms(slot, s.cells);
     for (int line = 0; line < form_.lines; ++line) tests_.dual[line][slot] = narrow(s.dual[line]);
     tests_.set_costs(form_, slot, s.screen.costs());
-    mean_step_[slot] = narrow(guess.mean);
+    mean_step_[slot] = narrow(guess.length / StepGuess::kTimesMean);
     growth_[slot] = 1;
     turns_left_[slot] = int(smaller(s.batch.max_iterations, kTurnsPerLine * form_.lines));
     is_busy_[slot] = -1;

@@ -20,14 +20,16 @@ struct StepGuess {
   // screening kPlacesPerHit places.
   static constexpr int kUsualHits = 16, kHitsPerFlip = 3, kPlacesPerHit = 128;
 
-  double mean;
+  double length;  // kTimesMean times the running mean
 
-  CTP_INLINE double length() const { return kTimesMean * mean; }
+  static CTP_INLINE StepGuess from_mean(double mean) { return {kTimesMean * mean}; }
   CTP_INLINE void learn(const DualStep& step, int flips, int places) {
     if (is_zero(step.length)) return;
-    const int affordable = kHitsPerFlip * flips + kUsualHits + places / kPlacesPerHit;
-    mean = step.length +
-           (step.hit_count > affordable ? kKeptAfterOvershoot : kKept) * (mean - step.length);
+    const bool overshot =
+        step.hit_count > kHitsPerFlip * flips + kUsualHits + places / kPlacesPerHit;
+    const double added =
+        overshot ? kTimesMean * (1 - kKeptAfterOvershoot) : kTimesMean * (1 - kKept);
+    length = (overshot ? kKeptAfterOvershoot : kKept) * length + added * step.length;
   }
 };
 
@@ -48,7 +50,7 @@ template <class S> CTP_STEP int choose_leaving_row(S& s) {
     }
     const Floats size = narrow(violation);
     steepest.offer(quotient(size * size, narrow(norm)),
-                   size > 0 && counting<Floats>() < float(s.form.lines - first), first);
+                   size > 0 && counting<Ints>() < s.form.lines - first, first);
   });
   return RoughPick::index_of(s.team.max(steepest.key()));
 }
@@ -114,7 +116,7 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s, const Breakpoints& points
     if (s.must_stop()) return Outcome::kOutOfIterations;
 
     if (wants_working_set(s) && !s.working_set.is_active()) start_working_set(s);
-    const DualStep step = ratio_test(s, points, leaving, guess.length());
+    const DualStep step = ratio_test(s, points, leaving, guess.length);
     if (step.entering < 0) {
       clear_lines(s, s.ray);
       add_row(s, s.ray, leaving.direction);

@@ -19,7 +19,7 @@ struct DualStart {
 
 CTP_INLINE StepGuess guess_from_costs(const Cells& cells) {
   constexpr double kShareOfSmallestCost = 0.25;
-  return {kShareOfSmallestCost * cells.costs.smallest};
+  return StepGuess::from_mean(kShareOfSmallestCost * cells.costs.smallest);
 }
 
 // What a cell can carry of this quantity, as the mean of a few across the problem.
@@ -264,7 +264,7 @@ CTP_STEP DualStart crash_start(S& s, CrashArrays& arrays, Sums& sums) {
   const float width = is_crowded ? arrays.ramp.guess_duals(s, limit, room) : 0;
   if (width > 0) {
     start_from_trial_duals(s);
-    start = {false, {width / kStepsPerWidth}};
+    start = {false, StepGuess::from_mean(width / kStepsPerWidth)};
     if constexpr (kHasFullPasses<S>)
       if (are_many(s.form, total / room)) {
         s.screen.fill_attractive(s.team, s.form);

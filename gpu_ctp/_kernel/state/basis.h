@@ -22,28 +22,30 @@ CTP_INLINE void each_basic(S& s, OfCell of_cell, OfLogical of_logical) {
       [&](int row) { of_logical(row, variables[row]); });
 }
 
+template <class S> CTP_INLINE void note_basic(S& s, int row, int entering) {
+  s.basis.variable[row] = entering;
+  s.basis.upper[row] = s.upper_of(entering);
+  if (s.form.is_cell(entering)) s.screen.mark_basic(entering);
+}
+
 // Puts `entering` in a row of the basis. That row and the entering column must be loaded.
 template <class S> CTP_STEP void replace_basic(S& s, int row, int entering) {
   s.inverse.update(s.team, row);
-  s.team.once([&] {
-    s.basis.variable[row] = entering;
-    s.basis.upper[row] = s.upper_of(entering);
-    if (s.form.is_cell(entering)) s.screen.mark_basic(entering);
-  });
+  s.team.once([&] { note_basic(s, row, entering); });
 }
 
 // One pivot: `entering` moves by `change` from its bound, and the leaving variable stops at one.
 template <class S>
 CTP_STEP void pivot(S& s, int row, int entering, double change, bool leaves_full) {
-  const int leaving = s.basis.variable[row];
-  const bool was_full = s.form.is_cell(entering) && s.screen.is_full(entering);
-  const double entering_value = (was_full ? s.upper_of(entering) : 0) + change;
   s.inverse.add_column(s.team, s.basis.value, -change);
   s.team.once([&] {
-    s.basis.value[row] = entering_value;
+    const int leaving = s.basis.variable[row];
+    const bool was_full = s.form.is_cell(entering) && s.screen.is_full(entering);
+    note_basic(s, row, entering);
+    s.basis.value[row] = (was_full ? s.basis.upper[row] : 0) + change;
     if (s.form.is_cell(leaving)) s.mark_nonbasic(leaving, leaves_full);
   });
-  replace_basic(s, row, entering);
+  s.inverse.update(s.team, row);
   ++s.budget.iterations;
 }
 
@@ -59,7 +61,7 @@ template <class S> CTP_STEP void reset_basis(S& s, bool with_slacks) {
 
 // Builds the basis of `basis.wanted` by elimination with partial pivoting. A dependent column is
 // left out and an artificial keeps its row, so even a singular wish gives a basis.
-template <class S> CTP_STEP void build_basis(S& s) {
+template <class S> CTP_STEP void eliminate_wanted(S& s) {
   reset_basis(s, false);
   const int lines = s.form.lines;
   double* const is_taken = s.row_operand;
@@ -92,6 +94,10 @@ template <class S> CTP_STEP void build_basis(S& s) {
     replace_basic(s, row.index, variable);
     s.team.once([&] { is_taken[row.index] = 1; });
   }
+}
+
+template <class S> CTP_INLINE void build_basis(S& s) {
+  s.team.apart(s, [](S& own) { eliminate_wanted(own); });
 }
 
 template <class S> CTP_STEP void rebuild_basis(S& s) {

@@ -165,7 +165,7 @@ class DenseInverse {
     save_norms(team);
   }
   template <class Team> CTP_INLINE void restore(Team& team) {
-    copy(team, entries_, saved_entries_, size_ * stride_);
+    copy_long(team, entries_, saved_entries_, size_ * stride_);
     restore_norms(team);
   }
 

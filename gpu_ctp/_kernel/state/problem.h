@@ -32,6 +32,7 @@ template <class Number> CTP_INLINE auto are_open(Number cost, Number room) {
 // What loading a problem found out about its cells.
 struct LoadedCells {
   PerCell cost, capacity, minimum, room;  // `minimum` is null if there are none
+  const double* next_costs = nullptr;     // those that are likely to be read next, for the cache
   CostRange costs = {};
   double flow_scale = 0;  // no cell needs to carry more
   double flow_unit = 0;   // its reciprocal
@@ -39,8 +40,7 @@ struct LoadedCells {
 };
 
 struct Cells : LoadedCells {
-  const double* next_costs = nullptr;  // those that are likely to be read next, for the cache
-  int* const with_minimum;             // the places with a minimum above zero
+  int* const with_minimum;  // the places with a minimum above zero
 
   // Storage for data that cannot be read where it is.
   double *const cost_copy, *const capacity_copy, *const minimum_copy, *const room_copy;

@@ -47,8 +47,12 @@ template <class S> CTP_INLINE bool wants_working_set(const S& s) {
 }
 
 template <class S> CTP_STEP void start_working_set(S& s) {
-  const float size = s.screen.aim(s.team, s.form, s.dual, 0, s.inverse.row);
-  s.working_set.measure(s.team, s.form, s.screen, size + narrow(s.pricing.perturbation));
+  const float size = s.team.apart(s, [](S& own) {
+    const float aimed = own.screen.aim(own.team, own.form, own.dual, 0, own.inverse.row);
+    own.working_set.measure(own.team, own.form, own.screen);
+    return aimed;
+  });
+  s.working_set.start(size + narrow(s.pricing.perturbation));
 }
 
 // A dual step changes only the cells on the lines where the loaded row is not zero. Lists their

@@ -45,9 +45,9 @@ class WorkingSet {
   CTP_INLINE bool is_active() const { return suits_ && is_active_; }
   CTP_INLINE void drop() { is_active_ = false; }
 
-  // Takes the duals that the screen is aimed at as the reference. `size` is what aiming returned.
+  // Takes the duals that the screen is aimed at as the reference.
   template <class Team, class Form>
-  CTP_STEP void measure(Team& team, const Form& form, const Screen<Form>& screen, float size) {
+  CTP_STEP void measure(Team& team, const Form& form, const Screen<Form>& screen) {
     if constexpr (Form::kIsGrid) {
       const int columns = form.padded_columns, rows = form.rows, stride = per_column;
       float *empty = of_empty(), *full = of_full(), *reference = of_columns();
@@ -69,9 +69,12 @@ class WorkingSet {
             store(empty + group * stride + first, is_row ? least.first : none());
             store(full + group * stride + first, is_row ? least.second : none());
           });
-      error_ = size < float(kScreenLargest) ? float(kScreenError) * size : float(infinity());
-      restart();
     }
+  }
+  // After `measure`. `size` is what aiming the screen returned.
+  CTP_INLINE void start(float size) {
+    error_ = size < float(kScreenLargest) ? float(kScreenError) * size : float(infinity());
+    restart();
   }
 
   // What was measured at a shared anchor serves every problem that starts from it.
