@@ -1,7 +1,8 @@
 """Solves a great many problems and checks every certificate: python -m bench.soak
 
-Rounds go through the families and the hard kinds, every method, both host backends, and cold
-and stale warm starts. Exits with 1 on any wrong answer, or any unproved one in the families.
+Rounds go through the families and the hard kinds, every method, both host backends, cold and
+stale warm starts, and with and without the scout. Exits with 1 on any wrong answer, or any
+unproved one in the families.
 """
 
 import argparse
@@ -26,6 +27,7 @@ from bench.highs_judge import disagreements
 from bench.network_kinds import NETWORK_KINDS
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
+from gpu_ctp._backends.fused import arguments
 from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw
 
 KINDS = MARGIN_KINDS | NETWORK_KINDS
@@ -66,7 +68,9 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     shape = random_shape(rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
     while name in ("freight", "shocks", *NETWORK_FAMILIES) and len(shape) != 4:
         shape = random_shape(rng, 1500)
-    if name == "sparse":  # large and empty enough for a list of routes
+    # Large enough for a working set; and "sparse" is then empty enough for a list of routes.
+    is_large = backend == "cpu" and name in GROUPS["margins"] and rng.random() < 0.03
+    if is_large or name == "sparse":
         shape = tuple(rng.integers(7, 11, 4).tolist())
     batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
     if backend == "numpy" and name not in GROUPS["margins"]:  # it is slow with many lines
@@ -76,7 +80,10 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     if rng.random() < 0.25:
         options["warm_start"] = _stale_start(rng, problem, (batch, *shape))
 
-    with mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path:
+    with (
+        mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path,
+        mock.patch.object(arguments, "MAY_SCOUT", bool(rng.random() < 0.75)),
+    ):
         solution = gpu_ctp.solve(**problem, **options)
     unproved = solution.status >= Status.ITERATION_LIMIT
     wrong = set(wrong_certificates(problem, solution).tolist())
@@ -108,16 +115,16 @@ def main() -> int:
     parser.add_argument("--problems", type=int, default=1_200_000)
     parser.add_argument("--first-round", type=int, default=0, help="the first seed")
     parser.add_argument("--kinds", choices=GROUPS, help="by default, both")
-    arguments, began = parser.parse_args(), time.monotonic()
-    names = GROUPS.get(arguments.kinds) or [name for own in GROUPS.values() for name in own]
+    options, began = parser.parse_args(), time.monotonic()
+    names = GROUPS.get(options.kinds) or [name for own in GROUPS.values() for name in own]
     tally: dict[str, Counter[str]] = defaultdict(Counter)
     with ProcessPoolExecutor() as pool:
-        for first in count(arguments.first_round, 5 * len(names)):
+        for first in count(options.first_round, 5 * len(names)):
             for name, counts in pool.map(
                 partial(run_round, names), range(first, first + 5 * len(names))
             ):
                 tally[name].update(counts)
-            if (total := sum(tally.values(), Counter()))["problems"] >= arguments.problems:
+            if (total := sum(tally.values(), Counter()))["problems"] >= options.problems:
                 break
     print("| kind | " + " | ".join(COLUMNS) + " |\n|---" + "|--:" * len(COLUMNS) + "|")
     for name, counts in (*tally.items(), ("all", total)):

@@ -16,6 +16,7 @@ from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 from tests.checks import assert_proved
 from tests.solver.hard_cases import CASES, COST, MARGINS, with_cost
+from tests.solver.test_renumbered_lines import network
 
 SHAPE = COST.shape
 
@@ -96,6 +97,11 @@ def test_a_route_list_with_more_lines_than_lanes(machine, no_rescue, family):
     ours = gpu_ctp.solve(**problem, backend="cuda")
     assert_proved(problem, ours)
     assert ours.objective == pytest.approx(gpu_ctp.solve(**problem, backend="cpu").objective)
+
+
+def test_a_route_list_whose_lines_are_renumbered(machine, no_rescue):
+    problem = network("mixed", batch=2)
+    assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda"))
 
 
 def test_every_status(agrees, no_rescue):

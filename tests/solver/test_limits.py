@@ -124,7 +124,10 @@ def changed_layout(monkeypatch):
 
 @pytest.mark.parametrize("method", ["dual", "vogel4"])
 @pytest.mark.parametrize("kind", NETWORK_KINDS)
-def test_the_sparse_inverse_agrees_with_the_dense_one(needs_kernel, changed_layout, kind, method):
+def test_the_sparse_inverse_agrees_with_the_dense_one(
+    needs_kernel, changed_layout, monkeypatch, kind, method
+):
+    monkeypatch.setattr(arguments, "MAY_SCOUT", False)
     problem = NETWORK_KINDS[kind](np.random.default_rng(1), (20, 4, 5, 3)).problem
     solutions = []
     for least in 0, 10**6:

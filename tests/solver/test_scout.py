@@ -5,14 +5,14 @@ import pytest
 
 import gpu_ctp
 from gpu_ctp import Status
-from gpu_ctp._backends.fused import cpu
+from gpu_ctp._backends.fused import arguments
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
 from tests.checks import assert_proved, assert_right, assert_same_bits
 
 pytestmark = pytest.mark.usefixtures("needs_kernel")
 
 CASES = [(family, shape) for family in FAMILIES for shape in [(3, 3, 3, 3), (5, 4, 6, 7)]]
-CASES += [(family, (3, 5, 2, 3)) for family in NETWORK_FAMILIES]
+CASES += [(family, shape) for family in NETWORK_FAMILIES for shape in [(3, 5, 2, 3), (5, 10, 3, 4)]]
 CASES += [("loose", (2, 2)), ("tight", (2, 100)), ("degenerate", (60, 60)), ("loose", (3,) * 6)]
 
 
@@ -36,7 +36,7 @@ def test_it_takes_as_many_pivots_as_float64(monkeypatch, no_rescue, family, shap
     """The solver would mend any mistake of the scout's, so only the count can show one."""
     problem = draw(family, shape, 100)
     scouted = solve(problem)
-    monkeypatch.setattr(cpu, "USE_AVX2", False)
+    monkeypatch.setattr(arguments, "MAY_SCOUT", False)
     plain = solve(problem)
     assert_proved(problem, scouted)
     np.testing.assert_allclose(scouted.objective, plain.objective, rtol=1e-9)

@@ -8,7 +8,11 @@
 namespace ctp::CTP_TARGET {
 
 // Pack-wide stores may run past the end of an array, and lists need a spare place.
-constexpr int kSpare = kFloats == 1 ? 1 : 2 * kFloats;
+#ifdef __CUDACC__
+constexpr int kSpare = 1;
+#else
+constexpr int kSpare = 2 * kGroup;
+#endif
 
 class Block {
  public:

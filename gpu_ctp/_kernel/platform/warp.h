@@ -25,13 +25,14 @@ CTP_INLINE int warp_min(int x) { return __reduce_min_sync(kAllLanes, x); }
 CTP_INLINE unsigned warp_max(unsigned x) { return __reduce_max_sync(kAllLanes, x); }
 CTP_INLINE unsigned warp_sum(unsigned x) { return __reduce_add_sync(kAllLanes, x); }
 #else
-CTP_INLINE int warp_min(int x) {
+// Each is long and used in dozens of places, so one copy takes a fifth off the compile.
+__device__ __noinline__ int warp_min(int x) {
   return warp_fold(x, [](int a, int b) { return smaller(a, b); });
 }
-CTP_INLINE unsigned warp_max(unsigned x) {
+__device__ __noinline__ unsigned warp_max(unsigned x) {
   return warp_fold(x, [](unsigned a, unsigned b) { return larger(a, b); });
 }
-CTP_INLINE unsigned warp_sum(unsigned x) {
+__device__ __noinline__ unsigned warp_sum(unsigned x) {
   return warp_fold(x, [](unsigned a, unsigned b) { return a + b; });
 }
 #endif

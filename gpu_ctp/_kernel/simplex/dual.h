@@ -81,9 +81,11 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
       s.inverse.add_cell(s.team, s.form, s.basis.value, flow_freed(i, s.form.cell_at(place(i))),
                          place(i));
   }
-  s.team.each(count, [&](int i) {
-    s.screen.flip(place(i));
-    s.working_set.keep(s.form, place(i));
+  s.team.each(count, [&](int i) { s.screen.flip(place(i)); });
+  if (!s.working_set.is_active()) return;
+  s.team.once([&] {  // as two flips may share a group
+    CTP_ROLLED
+    for (int i = 0; i < count; ++i) s.working_set.keep(s.form, place(i));
   });
 }
 

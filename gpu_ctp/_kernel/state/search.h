@@ -13,8 +13,7 @@ template <bool IsFrequent = false, class S, class Test> CTP_INLINE int find_cell
 }
 
 // The same, within the groups that the working set lists.
-template <bool IsFrequent, class S, class Test>
-CTP_INLINE int find_in_listed_groups(S& s, Test test) {
+template <class S, class Test> CTP_INLINE int find_in_listed_groups(S& s, Test test) {
   const int* groups = s.working_set.groups;
   struct Spot {
     Int row, column, place;
@@ -25,7 +24,7 @@ CTP_INLINE int find_in_listed_groups(S& s, Test test) {
     return Spot{row, across * kGroup, row * columns + across * kGroup};
   };
   int* places = s.hits.place;
-  const int count = s.team.template find_cells<kFloats, IsFrequent>(
+  const int count = s.team.template find_cells<kFloats, true>(
       s.working_set.count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
         const Spot spot = spot_of(i);
         return test(spot.row, spot.column + offset, spot.place + offset);
@@ -58,7 +57,7 @@ template <class S> CTP_STEP void start_working_set(S& s) {
 // A dual step changes only the cells on the lines where the loaded row is not zero. Lists their
 // groups and returns true, unless a full pass is quicker.
 template <class S> CTP_INLINE bool list_groups_on_row(S& s) {
-  if constexpr (S::Form::kIsGrid || kFloats == 1) {
+  if constexpr (kFloats == 1) {
     return false;
   } else {
     if (!s.batch.may_skip_cells) return false;
@@ -91,19 +90,18 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
       float(kScreenError) * size + (s.pricing.is_perturbed ? 0 : jitter) + float(kScreenSmallest);
   const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
 
-  const bool is_listed =
-      !kIsFrequent       ? false
-      : S::Form::kIsGrid ? s.working_set.is_active() &&
-                               s.working_set.list(s.team, s.form, s.screen, s.hits, limit + margin)
-                         : list_groups_on_row(s);
+  bool is_listed = false;
+  if constexpr (kIsFrequent && S::Form::kIsGrid)
+    is_listed = s.working_set.is_active() &&
+                s.working_set.list(s.team, s.form, s.screen, s.hits, limit + margin);
+  else if constexpr (kIsFrequent) is_listed = list_groups_on_row(s);
   return s.screen.sums.read([&](auto minus_duals) {
     const auto test = [=, screen = s.screen.costs()](Int row, Int column, Int place) {
       const Floats costs = load(screen + place);
       const Floats reduced = minus_duals(kWithCosts ? costs : costs * 0.0f, row, column);
       return mask_of(decltype(s.screen)::signed_by_side(reduced, costs) < limit);
     };
-    return is_listed ? find_in_listed_groups<kIsFrequent>(s, test)
-                     : find_cells<kIsFrequent>(s, test);
+    return is_listed ? find_in_listed_groups(s, test) : find_cells<kIsFrequent>(s, test);
   });
 }
 

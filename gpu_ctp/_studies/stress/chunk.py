@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.starts import StartPool
 from gpu_ctp._studies.stress.sums import BLOCK
 
-#: One thread solves and sums so many cells at a time, while their results are in its cache.
+#: Each thread solves and sums so many cells at a time, while their results are in its cache.
 _PIECE_CELLS = 2**21
 
 
@@ -65,7 +65,7 @@ class Job:
             per_sample, by_block = self._solve_in_pieces(drivers, rows.start, progress)
         else:
             problem, results = self._solve(drivers, self.start, None, progress)
-            per_sample = [results.status, results.objective, results.iterations]
+            per_sample = _per_sample(results)
             by_block = sums.sum_with_numpy(self.sampler, problem, results, drivers)
         means = drivers[:, : len(self.sampler.shocks)].copy()
         kept = np.flatnonzero(by_block != 0)
@@ -86,9 +86,8 @@ class Job:
     ) -> tuple[Problem, Results]:
         problem = self.sampler.problems(self.sampler.factors_of(drivers))
         options: dict[str, Any] = self.options | {"warm_start": start, "progress": progress}
-        return problem, solve_problem(
-            problem, _warm_of=chosen, _may_anchor=False, **options
-        )._results
+        solution = solve_problem(problem, _warm_of=chosen, _may_anchor=False, **options)
+        return problem, solution._results
 
     def _solve_in_pieces(
         self, drivers: Array, first: int, progress: Progress | None
@@ -102,25 +101,21 @@ class Job:
             order = np.argsort(chosen, kind="stable")
         per_sample = [np.empty(count, dtype) for dtype in (np.int8, float, np.int32)]
         by_block = np.zeros((-(-count // BLOCK), sum(sums.sum_sizes(sampler).values())))
-        is_alone = self.options.get("threads") == 1 and not self.uses_gpu
-        for piece in chunks(
-            count, max(_PIECE_CELLS // sampler.lines.cells, BLOCK) if is_alone else count
-        ):
-            samples = order[piece]
-            own = drivers.take(samples, axis=0)
-            report = progress and (
-                lambda done, _, before=piece.start: progress(before + done, count)
-            )
-            problem, results = self._solve(
-                own, start, None if chosen is None else chosen[samples], report
-            )
+        for piece in chunks(count, count if self.uses_gpu else self._piece_size):
+            samples, own = order[piece], drivers.take(order[piece], axis=0)
+            report = progress and partial(_report_piece, progress, piece.start, count)
+            starts = None if chosen is None else chosen[samples]
+            problem, results = self._solve(own, start, starts, report)
             values = self._model_values | sums.sample_values(problem, results, own)
             cpu.add_to_sums(values, samples // BLOCK, by_block)
-            for array, found in zip(
-                per_sample, (results.status, results.objective, results.iterations), strict=True
-            ):
+            for array, found in zip(per_sample, _per_sample(results), strict=True):
                 array[samples] = found
         return per_sample, by_block
+
+    @property
+    def _piece_size(self) -> int:
+        threads = self.options.get("threads") or cpu.usable_cores()
+        return threads * max(_PIECE_CELLS // self.sampler.lines.cells, BLOCK)
 
     def _solve_on_device(self, rows: slice, progress: Progress | None) -> Chunk:
         devices, cuda = gpu.usable_devices(self.devices), gpu.load_cupy().cuda
@@ -134,8 +129,7 @@ class Job:
                     problem, warm_start=self.start, _may_anchor=False, **options
                 )._results
                 by_block = sampler.sums(problem, results, drivers)
-                per_sample = results.status, results.objective, results.iterations, means
-                on_host = [own.get() for own in per_sample]
+                on_host = [own.get() for own in (*_per_sample(results), means)]
             finally:
                 stream.synchronize()
         cells, first = self.sampler.lines.cells, by_block.shape[1] - 2 * len(sampler.watched)
@@ -143,6 +137,14 @@ class Job:
         kept = np.flatnonzero(by_block != 0)
         keys = np.tile(key_of.astype(np.int32), len(by_block)).take(kept)
         return Chunk(rows.start, *on_host, keys, by_block.take(kept))  # type: ignore[call-arg]
+
+
+def _per_sample(results: Results) -> list[Array]:
+    return [results.status, results.objective, results.iterations]
+
+
+def _report_piece(progress: Progress, before: int, total: int, done: int, of_piece: int) -> None:
+    progress(before + done, total)
 
 
 _of_thread = threading.local()

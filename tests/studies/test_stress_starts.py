@@ -1,0 +1,105 @@
+"""The pool of starts and the kernel's sums make a stress test quicker, and change no finding."""
+
+import numpy as np
+import pytest
+
+import gpu_ctp
+from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._studies.stress import run, sums
+from gpu_ctp._studies.stress.chunk import Job
+from gpu_ctp._studies.stress.starts import FIRST_POOLED, learn_pool
+from tests.checks import assert_same_bits
+from tests.studies.test_stress_runs import assert_identical
+
+pytestmark = pytest.mark.usefixtures("workdir", "needs_kernel")
+
+SAMPLES = FIRST_POOLED + 3000
+OPTIONS = {"backend": "cpu", "method": "auto", "device": None}
+
+
+@pytest.fixture
+def spec():
+    return gpu_ctp.write_example("freight") / "stress.toml"
+
+
+def test_later_samples_take_far_fewer_pivots_to_the_same_answers(spec, monkeypatch):
+    pooled = gpu_ctp.run_stress(spec, samples=SAMPLES, backend="cpu").samples
+    monkeypatch.setattr(run, "learn_pool", lambda *_: None)
+    plain = gpu_ctp.run_stress(spec, samples=SAMPLES, backend="cpu").samples
+    assert pooled[:FIRST_POOLED].equals(plain[:FIRST_POOLED])
+    assert pooled["status"].equals(plain["status"])
+    np.testing.assert_allclose(pooled["objective"], plain["objective"], 1e-10)
+    later = (own["iterations"][FIRST_POOLED:].mean() for own in (pooled, plain))
+    assert np.divide(*later) < 0.65
+
+
+def test_chunks_threads_and_extending_a_run_change_no_bit(spec):
+    whole = gpu_ctp.run_stress(spec, samples=SAMPLES, threads=1)
+    assert_identical(gpu_ctp.run_stress(spec, samples=SAMPLES, chunk_size=700), whole)
+    assert_identical(gpu_ctp.run_stress(spec, samples=SAMPLES, threads=3), whole)
+    for samples in 5000, FIRST_POOLED + 1000, SAMPLES:
+        extended = gpu_ctp.run_stress(spec, samples=samples, out="run")
+    assert_identical(extended, whole)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize("shocks", [slice(None), slice(1)], ids=["all", "a shared network"])
+def test_shared_starts_act_as_one_start_each(spec, backend, shocks):
+    sampler = run.make_sampler(spec)
+    sampler = type(sampler)(
+        sampler.spec.model_copy(update={"shock": sampler.spec.shock[shocks]}), sampler.model
+    )
+    starts = solve_problem(sampler.problems(sampler.factors(slice(100, 103))))
+    problem, chosen = sampler.problems(sampler.factors(slice(0, 90))), np.arange(90) // 20 % 3
+    assert_same_bits(
+        solve_problem(problem, backend=backend, warm_start=starts, _warm_of=chosen),
+        solve_problem(problem, backend=backend, warm_start=starts[chosen]),
+    )
+
+
+@pytest.mark.parametrize(
+    "factor",
+    [
+        {"distribution": "uniform", "low": 1, "high": 1},  # no pivots to save
+        {"distribution": "uniform", "low": 0, "high": 0.01},  # no plans to learn from
+    ],
+)
+def test_no_pool_is_kept_where_it_cannot_help(spec, factor):
+    model = gpu_ctp.read_model(spec.parent)
+    shock = {"target": "quantity", "per": "plant", "factor": factor}
+    sampler = run.make_sampler({"shock": [shock], "samples": SAMPLES}, model)
+    assert learn_pool(sampler, model.solve(), OPTIONS) is None
+
+
+def priced_with_minimums():
+    rng = np.random.default_rng(3)
+    plan = rng.integers(1, 5, (3, 4, 2)) * 1.0
+    model = gpu_ctp.Model(
+        1 + 9 * rng.random(plan.shape),
+        [plan.sum((1, 2)), plan.sum((0, 2)), plan.sum((0, 1))],
+        np.where(rng.random(plan.shape) < 0.8, plan + rng.integers(0, 2, plan.shape), np.inf),
+        senses=["<=", "==", ">="],
+        shortfall_cost=[None, 6, None],
+        minimum=np.where(rng.random(plan.shape) < 0.3, plan, 0),
+    )
+    strike = {"distribution": "event", "probability": 0.1, "value": 0.5}
+    shocks = [
+        {"target": "cost", "per": "axis_1", "factor": {"distribution": "lognormal", "sigma": 0.3}},
+        {"target": "capacity", "per": "axis_2", "factor": strike},
+    ]
+    return run.make_sampler({"shock": shocks}, model)
+
+
+@pytest.mark.parametrize("example", ["freight", "network", "priced"])
+def test_the_kernel_s_sums_are_those_of_numpy(monkeypatch, example):
+    if example == "priced":
+        sampler = priced_with_minimums()
+    else:
+        sampler = run.make_sampler(gpu_ctp.write_example("own", kind=example) / "stress.toml")
+    job = Job(sampler, sampler.model.solve(), OPTIONS)
+    ours = job.solve(slice(0, 600))
+    monkeypatch.setattr(sums, "kernel_can_sum", lambda _: False)
+    plain = job.solve(slice(0, 600))
+    size = sum(sums.sum_sizes(sampler).values())
+    totals = (np.bincount(own.sum_keys, own.sum_values, size) for own in (ours, plain))
+    np.testing.assert_allclose(*totals, 1e-12, 1e-9)
