@@ -111,7 +111,7 @@ struct HostTeam {
     return kept;
   }
 
-  // step(owner), where the owner is a worker or its solver, for a long step that is seldom taken. A
+  // step(owner), where the owner is a worker or its solver, for a long step outside the pivots. A
   // GPU gives it another owner with the same arrays and `Scalars`, and takes back only its result
   // and its count of pivots.
   template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const {

@@ -25,8 +25,8 @@ struct Verdict {
 struct Tally {
   double objective = 0, paid = 0, gap = 0;  // `paid` counts earnings as positive too
   bool infeasible = false, wrong_sign = false, improvable = false;
-  double basic_reduced = 0;  // the sizes of the basic cells' reduced costs
-  bool has_doubtful_basic = false;
+  double basic_reduced = 0;         // the sizes of the basic cells' reduced costs
+  bool has_doubtful_basic = false;  // one of them is more than noise
 
   CTP_INLINE void charge(double price, double amount) {
     objective += price * amount;

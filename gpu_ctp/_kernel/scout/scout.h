@@ -172,7 +172,7 @@ template <class S> class Scout {
                             : splat(float(StepGuess::kKept));
     mean_step_ = length > 0 ? length + kept * (mean_step_ - length) : mean_step_;
     const FloatFlags fell_short = is_busy_ & ~steps.is_found;
-    turns_left_ = fell_short & (growth_ > kLargestGrowth) ? Ints{} : turns_left_ + is_busy_;
+    turns_left_ = (fell_short & (growth_ > kLargestGrowth)) ? Ints{} : turns_left_ + is_busy_;
     growth_ = fell_short ? kFirstGrowth * growth_ * growth_ : splat(1.0f);
   }
 
