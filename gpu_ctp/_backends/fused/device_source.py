@@ -19,7 +19,7 @@ WARP_PLACES, WARP_LINES = 2**15, 64
 #: A larger screen would take the shared memory of several more teams.
 SHARED_SCREEN_BYTES = 6 * 1024
 #: Bounds on the block `near`, beside the inverse: bytes per line, and per row or column of a grid.
-_NEAR_PER_LINE, _NEAR_PER_ENTRY, _NEAR_SPARE = 136, 4, 1024
+_NEAR_PER_LINE, _NEAR_PER_ENTRY, _NEAR_SPARE = 136, 4, 768
 
 
 class Build(NamedTuple):
