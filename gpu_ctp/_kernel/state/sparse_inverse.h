@@ -234,8 +234,10 @@ class SparseInverse {
     const int* const rows = found_rows_;
     const int count = list_nonzero(size_, found_rows_, [&](Int first) {
       Bytes any = {};
-      for (int limit = 0; limit < limits; ++limit)
-        any |= load(maps[limit] + first) & static_cast<unsigned char>(1 << lines[limit] % kDoubles);
+      for (int limit = 0; limit < limits; ++limit) {
+        const unsigned char bit = 1 << lines[limit] % kDoubles;
+        any |= load(maps[limit] + first) & bit;
+      }
       return any;
     });
     const double* const all = entries_;
