@@ -98,7 +98,7 @@ class Worker {
   CTP_STEP void finish_problem() {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
-      if (is_whole_) search_whole(problem_, status_, objective_ - gap_, leftovers_);
+      if (is_whole_) whole_.store(s, problem_, search_whole(status_, objective_ - gap_, leftovers_));
     if (is_whole_) return;
     const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
     const bool has_plan = status_ != kBadInput && status_ != kInfeasible;
@@ -144,7 +144,7 @@ class Worker {
       return refuse(totals_agree);
     if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
       look_for_unbounded_cell(s);
-    s.cells.flow_unit = 1 / s.cells.flow_scale;
+    s.cells.flow_unit = s.team.divide(1, s.cells.flow_scale);
     return kUnsolved;
   }
 
@@ -236,9 +236,9 @@ class Worker {
     });
   }
 
-  CTP_INLINE void search_whole(Int problem, Status status, double bound, Leftovers leftovers) {
-    s.team.apart(*this,
-                 [=](Worker& w) { w.whole_.finish(w.s, problem, status, bound, leftovers); });
+  CTP_INLINE WholeVerdict search_whole(Status status, double bound, Leftovers leftovers) {
+    return s.team.apart(*this,
+                        [=](Worker& w) { return w.whole_.find(w.s, status, bound, leftovers); });
   }
 
   // The check finds its own values and duals. It would let a value be out of bounds by as much as

@@ -68,6 +68,7 @@ template <int Lanes> struct CudaTeam {
   CTP_INLINE unsigned max(unsigned x) const {
     return across_warps(warp_max(x), [](unsigned a, unsigned b) { return larger(a, b); });
   }
+  CTP_INLINE double divide(double a, double b) const { return known_to_agree(a / b); }
   CTP_INLINE bool any(bool flag) const {
     if constexpr (warps == 1) return __ballot_sync(kAllLanes, flag) != 0;
     else return __syncthreads_or(flag);

@@ -63,6 +63,8 @@ struct HostTeam {
   CTP_INLINE double min(double x) const { return x; }
   CTP_INLINE double max(double x) const { return x; }
   CTP_INLINE unsigned max(unsigned x) const { return x; }
+  // For two numbers that all lanes share, where a branch may depend on the result.
+  CTP_INLINE double divide(double a, double b) const { return a / b; }
   CTP_INLINE bool any(bool flag) const { return flag; }
   CTP_INLINE Pick best(Pick pick) const { return pick; }
 
@@ -113,7 +115,7 @@ struct HostTeam {
 
   // step(owner), where the owner is a worker or its solver, for a long step outside the pivots. A
   // GPU gives it another owner with the same arrays and `Scalars`, and takes back only its result
-  // and its count of pivots.
+  // and its count of pivots. It must not write results: see `known_to_agree` in warp.h.
   template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const {
     return step(owner);
   }

@@ -16,10 +16,6 @@ template <class Number, class Combine> CTP_INLINE Number warp_fold(Number x, Com
   return x;
 }
 
-CTP_INLINE double warp_sum(double x) {
-  return warp_fold(x, [](double a, double b) { return a + b; });
-}
-
 #if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 800
 CTP_INLINE int warp_min(int x) { return __reduce_min_sync(kAllLanes, x); }
 CTP_INLINE unsigned warp_max(unsigned x) { return __reduce_max_sync(kAllLanes, x); }
@@ -36,6 +32,22 @@ __device__ __noinline__ unsigned warp_sum(unsigned x) {
   return warp_fold(x, [](unsigned a, unsigned b) { return a + b; });
 }
 #endif
+
+// For a number that all lanes share. The compiler cannot tell that of a shuffle's result or a
+// division's. If a branch depends on one, it guards every later barrier against lanes that have
+// parted, which makes the code a third longer. So it does if a function of its own stores through
+// a pointer that it has read from memory. scripts/compile_cuda.py checks that neither happens.
+CTP_INLINE double known_to_agree(double x) {
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 800
+  return __hiloint2double(warp_min(__double2hiint(x)), warp_min(__double2loint(x)));
+#else
+  return x;  // all its reductions are shuffles
+#endif
+}
+
+CTP_INLINE double warp_sum(double x) {
+  return known_to_agree(warp_fold(x, [](double a, double b) { return a + b; }));
+}
 
 // The high halves first, then the low halves of the lanes that tie.
 CTP_INLINE long long warp_min(long long x) {

@@ -56,10 +56,11 @@ class Ramp {
   // M. The lines of the paying limit start at a low cost, and all others at zero.
   template <class S> CTP_STEP float guess_duals(S& s, int paying_limit, double typical_room) {
     const CostSample costs = sample_costs(s);
-    const double used_share = total_target(s, paying_limit) / (typical_room * s.form.indices);
+    const double used_share =
+        quotient(total_target(s, paying_limit), typical_room * s.form.indices);
     width_ = float(smaller(kLeastBand + kBandPerUsedShare * used_share, kWidestBand)) *
              (costs.middling - costs.least);
-    typical_room_ = float(typical_room / s.cells.flow_scale);
+    typical_room_ = float(typical_room * s.cells.flow_unit);
     const double narrowest = kNarrowest * magnitude(costs.least) + kScreenSmallest;
     const double widest = smaller(kWidest * s.cells.costs.smallest, kScreenLargest);
     if (!(narrowest < width_ && width_ < widest && typical_room_ > 0)) return 0;

@@ -125,7 +125,8 @@ class Branching {
       up = larger(up, cheapness * smaller((-entry - kEntryNoise) * per_up, splat(1.0)));
       cut = larger(cut, cheapness * smaller(part * per_down, (1 - part) * per_up));
     });
-    return {1 / s.team.max(max_of(down)), 1 / s.team.max(max_of(up)), 1 / s.team.max(max_of(cut))};
+    const auto least = [&](Doubles of_lane) { return s.team.divide(1, s.team.max(max_of(of_lane))); };
+    return {least(down), least(up), least(cut)};
   }
 
   // The same cut for the loaded row, trusting nothing about it. The basic columns take part, and an

@@ -8,6 +8,14 @@
 
 namespace ctp::CTP_TARGET {
 
+// How a search ended.
+struct WholeVerdict {
+  Status status;
+  int cells;  // with flow
+  double objective, bound;
+  Int nodes;
+};
+
 class WholePlan {
  public:
   double objective = 0, paid = 0;
@@ -76,11 +84,12 @@ class WholePlan {
     return !s.team.any(is_wrong) && paid < infinity();
   }
 
-  template <class S>
-  CTP_STEP void store(S& s, Int problem, Status status, double bound, Int nodes) {
+  CTP_INLINE int cells() const { return count_; }
+
+  template <class S> CTP_APART void store(S& s, Int problem, const WholeVerdict& verdict) {
     const Outputs& out = s.batch.out;
-    const bool has_plan = status == kOptimal || status == kFeasible;
-    const int count = has_plan ? count_ : 0;
+    const bool has_plan = verdict.status == kOptimal || verdict.status == kFeasible;
+    const int count = has_plan ? verdict.cells : 0;
     const Int start = s.team.take(s.batch.counters + 1, count);
     int written = 0, full = 0;
     CTP_ROLLED
@@ -105,10 +114,10 @@ class WholePlan {
       out.duals[at] = not_a_number();
     });
     s.team.once([&] {
-      out.status[problem] = static_cast<signed char>(status);
-      out.objective[problem] = has_plan ? objective : not_a_number();
+      out.status[problem] = static_cast<signed char>(verdict.status);
+      out.objective[problem] = has_plan ? verdict.objective : not_a_number();
       out.iterations[problem] = s.budget.iterations;
-      out.search[2 * problem] = bound, out.search[2 * problem + 1] = double(nodes);
+      out.search[2 * problem] = verdict.bound, out.search[2 * problem + 1] = double(verdict.nodes);
       out.full_start[problem] = start;
       out.full_count[problem] = full, out.held_count[problem] = count - full;
     });

@@ -45,12 +45,16 @@ class WholeSearch {
 
   // `status` and `bound` are those of the fractional problem.
   template <class S>
-  CTP_APART void finish(S& s, Int problem, Status status, double bound, Leftovers leftovers) {
+  CTP_APART WholeVerdict find(S& s, Status status, double bound, Leftovers leftovers) {
     tree_.forget();
     bound_ = status == kInfeasible ? infinity() : -infinity();
     if (status == kOptimal || status == kUnbounded)
       status = conclude(s, search(s, bound, leftovers));
-    plan_.store(s, problem, status, bound_, larger(tree_.nodes, Int(1)));
+    return {status, plan_.cells(), plan_.objective, bound_, larger(tree_.nodes, Int(1))};
+  }
+
+  template <class S> CTP_INLINE void store(S& s, Int problem, const WholeVerdict& verdict) {
+    plan_.store(s, problem, verdict);
   }
 
  private:
@@ -98,7 +102,7 @@ class WholeSearch {
       find_unit(s, adopted);
       tree_.set_cutoff(s, columns_, steps_);
       const double tiny = nudge_size(s), least = set_bounds(s, own_room, tiny);
-      const double cutoff = on_a_unit(own_room + least, own_room == 0);
+      const double cutoff = on_a_unit(s, own_room + least, own_room == 0);
       known = larger(known, least);
 
       const Int first_node = tree_.nodes;
@@ -161,8 +165,8 @@ class WholeSearch {
       sums[0] += i < kSampled ? size : 0, sums[1] += i < kSampled ? 0 : size;
     });
     const double mean = smaller(s.team.sum(sums[0]), s.team.sum(sums[1])) / kSampled;
-    return 2 * (mean > kProof * s.cells.costs.smallest ? mean : s.cells.costs.smallest) *
-           s.form.lines / s.form.indices;
+    const double spread = mean > kProof * s.cells.costs.smallest ? mean : s.cells.costs.smallest;
+    return s.team.divide(2 * spread * s.form.lines, s.form.indices);
   }
 
   // The largest of a few units, each a multiple of the next, that divides every listed price.
@@ -179,7 +183,7 @@ class WholeSearch {
         const double units = per_unit * columns_.price_of(s, columns_.variable[first + i]);
         is_off |= !(magnitude(units - nearest_whole(units)) <= 2 * kRounding * magnitude(units));
       });
-      steps_.unit = (1 - kProof) / per_unit;
+      steps_.unit = s.team.divide(1 - kProof, per_unit);
       if (!s.team.any(is_off)) return;
     }
     steps_.unit = 0;
@@ -190,7 +194,7 @@ class WholeSearch {
     constexpr double kShare = 1e-3;
     const double step =
         larger(steps_.unit, kProof * larger(magnitude(columns_.constant), s.cells.costs.smallest));
-    return kShare * step / (columns_.count * s.cells.flow_scale);
+    return s.team.divide(kShare * step, columns_.count * s.cells.flow_scale);
   }
 
   // Bounds each move by the room. Returns the least excess that there can be: about zero.
@@ -224,11 +228,11 @@ class WholeSearch {
   }
 
   // Plans cost whole units, so a cutoff between two of them would only add nodes.
-  CTP_INLINE double on_a_unit(double cutoff, bool is_exact) const {
+  template <class S> CTP_INLINE double on_a_unit(const S& s, double cutoff, bool is_exact) const {
     constexpr double kJustAbove = 1e-3;
     if (steps_.unit == 0 || is_exact || cutoff == infinity()) return cutoff;
-    const double unit = steps_.unit / (1 - kProof);
-    const double units = floor_of_one((columns_.constant + cutoff) / unit);
+    const double unit = s.team.divide(steps_.unit, 1 - kProof);
+    const double units = floor_of_one(s.team.divide(columns_.constant + cutoff, unit));
     return smaller(cutoff, (units + kJustAbove) * unit - columns_.constant);
   }
 };
