@@ -19,8 +19,6 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native gpu_ctp/_kernel/entry/module.cpp)
-add_library(sums OBJECT gpu_ctp/_kernel/entry/sums.cpp)  # nanobind would optimise it for size
-target_link_libraries(_native PRIVATE sums)
 
 # A unit per instruction set and kind of form, so that they compile side by side.
 function(add_kernel target unrolls)
@@ -31,6 +29,10 @@ function(add_kernel target unrolls)
     target_compile_options(${target}_${kind} PRIVATE ${ARGN})
     target_link_libraries(_native PRIVATE ${target}_${kind})
   endforeach()
+  add_library(${target}_stress OBJECT gpu_ctp/_kernel/entry/stress.cpp)
+  target_compile_definitions(${target}_stress PRIVATE CTP_TARGET=${target})
+  target_compile_options(${target}_stress PRIVATE ${ARGN})
+  target_link_libraries(_native PRIVATE ${target}_stress)
 endfunction()
 
 if(MSVC)

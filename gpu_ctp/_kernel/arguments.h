@@ -82,6 +82,7 @@ struct CellInput {
   const double* factors;
   const int* groups;
   Int group_count;
+  Int is_by_place;  // on a CPU: shared `data` and `groups` are in a route list's order, and valid
 };
 
 // Where problems ended: each one's basis, and its cells at capacity as a slice of a common pool.

@@ -18,7 +18,7 @@ from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Problem, chunks
+from gpu_ctp._core.problem import CLOSED, Problem, chunks
 from gpu_ctp._core.results import Results
 
 #: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
@@ -96,11 +96,20 @@ def solve(problem: Problem, options: Options) -> Results:
     return results
 
 
-def add_to_sums(values: arguments.Values, block_of: Array, sums: Array) -> None:
-    """For a stress test: `values` are the fields of SolvedSamples."""
-    place = _Addresses()
-    block = header.as_bytes(header.fill(values, place, root="SolvedSamples"))
-    _native().add_to_sums(block, place(block_of, "i4"), place.address(sums))
+def add_to_sums(solved: arguments.Values, samples: Array, blocks: Array, sums: Array) -> None:
+    """Adds each of these samples, in order, to its block's row. `solved` has the fields of
+    SolvedSamples."""
+    place, pairs = _Addresses(), np.stack([samples, blocks], axis=1)
+    packed = header.as_bytes(header.fill(solved, place, root="SolvedSamples"))
+    _native().add_to_sums(packed, place(pairs, "i4"), len(pairs), place.address(sums), USE_AVX2)
+
+
+def are_optimal_without(solved: arguments.Values, cells: Array) -> Array:
+    """Per sample: whether it is optimal, and stays so once these cells are opened."""
+    place, found = _Addresses(), np.empty(solved["count"], bool)
+    packed = header.as_bytes(header.fill(solved, place, root="SolvedSamples"))
+    _native().prove_without(packed, place(cells, "i4"), len(cells), place.address(found), USE_AVX2)
+    return found
 
 
 def _held_cells(problem: Problem, options: Options) -> int:
@@ -171,6 +180,19 @@ def _take_pool(size: int) -> tuple[Array, Array]:
     return np.empty(size, np.int32), np.empty(size)
 
 
+def _by_place(problem: Problem, layout: Layout) -> arguments.Values:
+    """A stress test's data in the order of a route list, which spares each sample sorting it."""
+    values: arguments.Values = {}
+    for name, data in () if layout.is_grid else problem.cell_data().items():
+        if data.factors is not None and len(data.values) == 1:
+            cells = layout.tables["cell_of_place"]
+            given = to_host(data.values).take(cells)
+            values[f"{name}.data"] = np.where(cells < 0, CLOSED[name], given)
+            values[f"{name}.groups"] = to_host(data.groups).take(cells)
+            values[f"{name}.is_by_place"] = True
+    return values
+
+
 def _solve_chunk(
     problem: Problem, options: Options, warm: Results | None, results: Results, stop: Any
 ) -> Results:
@@ -180,7 +202,8 @@ def _solve_chunk(
 
     block, _tables = _structure_block(options.layout, problem.lines, problem.rounding)
     place = _Addresses()
-    block = header.fill(arguments.input_values(problem, options, warm), place, block)
+    inputs = arguments.input_values(problem, options, warm) | _by_place(problem, options.layout)
+    block = header.fill(inputs, place, block)
     outputs = arguments.output_values(results) | {"counters": counters}
     block = header.fill(outputs, lambda array, _: place.address(array), block)
     _native().solve(header.as_bytes(block), stop, USE_AVX2)

@@ -53,7 +53,14 @@ def layout_for(problem: Problem) -> Layout:
     listed = _may_carry_flow(problem)
     if fits_grid and np.count_nonzero(listed) > _LARGEST_LISTED_SHARE * len(listed):
         return grid_layout(incidence)
-    return _list_layout(incidence, np.packbits(listed).tobytes())
+    return list_layout(incidence, listed)
+
+
+def list_layout(incidence: Incidence, is_listed: Array) -> Layout:
+    """The kernel takes every other cell to be closed."""
+    bits = np.packbits(is_listed)
+    bits[0] |= 128 * (not bits.any())  # a list cannot be empty
+    return _list_layout(incidence, bits.tobytes())
 
 
 def _may_carry_flow(problem: Problem) -> Array:
@@ -66,7 +73,6 @@ def _may_carry_flow(problem: Problem) -> Array:
             listed &= to_host(data.values).ravel() != closed
     if problem.minimum is not None:
         listed |= to_host(problem.minimum.values).ravel() != 0
-    listed[0] |= not listed.any()
     return listed
 
 

@@ -1,4 +1,5 @@
-// The host entry points. host.cpp is compiled once for each instruction set and kind of form.
+// The host entry points. They are compiled for each instruction set, and host.cpp for each kind of
+// form too.
 #pragma once
 
 #include "../arguments.h"
@@ -7,14 +8,21 @@ namespace ctp {
 
 using Poll = bool (*)(void*);  // returns true to stop early
 
+// A solved sample, and the row of the sums that it adds to.
+struct Summed {
+  int sample, block;
+};
+
+#define CTP_ENTRY_POINTS                                                                       \
+  template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);    \
+  void prove_without(const SolvedSamples& solved, const int* cells, Int count, bool* is_proved); \
+  void add_to_sums(const SolvedSamples& solved, const Summed* samples, Int count, double* sums);
+
 namespace baseline {
-template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);
+CTP_ENTRY_POINTS
 }
 namespace avx2 {
-template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);
+CTP_ENTRY_POINTS
 }
-
-// `sums` has a row per block of samples.
-void add_to_sums(const SolvedSamples& solved, const int* block_of, double* sums);
 
 }  // namespace ctp

@@ -42,12 +42,11 @@ bool has_avx2() {
 #endif
 }
 
-template <ctp::FormKind Kind> auto* entry_point([[maybe_unused]] bool use_avx2) {
 #ifdef CTP_WITH_AVX2
-  if (use_avx2 && has_avx2()) return &ctp::avx2::solve_batch<Kind>;
+#define CTP_ENTRY(name) (use_avx2 && has_avx2() ? &ctp::avx2::name : &ctp::baseline::name)
+#else
+#define CTP_ENTRY(name) (static_cast<void>(use_avx2), &ctp::baseline::name)
 #endif
-  return &ctp::baseline::solve_batch<Kind>;
-}
 
 template <class Block> Block unpacked(const nb::bytes& packed) {
   Block block;
@@ -56,18 +55,28 @@ template <class Block> Block unpacked(const nb::bytes& packed) {
   return block;
 }
 
-void add_to_sums(const nb::bytes& packed, std::uintptr_t block_of, std::uintptr_t sums) {
+template <class T> T* at(std::uintptr_t address) { return reinterpret_cast<T*>(address); }
+
+void prove_without(const nb::bytes& packed, std::uintptr_t cells, ctp::Int count,
+                   std::uintptr_t is_proved, bool use_avx2) {
   const auto solved = unpacked<ctp::SolvedSamples>(packed);
   nb::gil_scoped_release released;
-  ctp::add_to_sums(solved, reinterpret_cast<const int*>(block_of), reinterpret_cast<double*>(sums));
+  CTP_ENTRY(prove_without)(solved, at<int>(cells), count, at<bool>(is_proved));
+}
+
+void add_to_sums(const nb::bytes& packed, std::uintptr_t samples, ctp::Int count,
+                 std::uintptr_t sums, bool use_avx2) {
+  const auto solved = unpacked<ctp::SolvedSamples>(packed);
+  nb::gil_scoped_release released;
+  CTP_ENTRY(add_to_sums)(solved, at<ctp::Summed>(samples), count, at<double>(sums));
 }
 
 void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
   const auto batch = unpacked<ctp::Batch>(packed);
-  auto* solve_batch = batch.form.kind == ctp::kGrid ? entry_point<ctp::kGrid>(use_avx2)
+  auto* solve_batch = batch.form.kind == ctp::kGrid ? CTP_ENTRY(solve_batch<ctp::kGrid>)
                       : batch.form.kind == ctp::kRouteList
-                          ? entry_point<ctp::kRouteList>(use_avx2)
-                          : entry_point<ctp::kRouteListWithSparseInverse>(use_avx2);
+                          ? CTP_ENTRY(solve_batch<ctp::kRouteList>)
+                          : CTP_ENTRY(solve_batch<ctp::kRouteListWithSparseInverse>);
   Watch watch{flag};
   {
     nb::gil_scoped_release released;
@@ -93,5 +102,6 @@ NB_MODULE(_native, module) {
   module.def("add_to_sums", add_to_sums);
   module.def("address", address);
   module.def("has_avx2", has_avx2);
+  module.def("prove_without", prove_without);
   module.def("solve", solve);
 }

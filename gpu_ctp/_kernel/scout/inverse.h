@@ -27,7 +27,7 @@ class ScoutedInverse : public DenseInverse {
   template <class Form>
   ScoutedInverse(const Form& form, Memory& memory)
       : DenseInverse(form, memory),
-        whole_stride((form.padded_lines + kFloats - 1) / kFloats * kFloats),
+        whole_stride(padded(form.padded_lines)),
         adjugate(memory.scanned.take<float>(stride_ * whole_stride)),
         saved_adjugate_(memory.far.take<float>(size_ * whole_stride)) {}
 

@@ -41,13 +41,13 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
   const auto product = [=](Doubles given, Doubles factor) {
     return is_nan(given * factor) ? splat(closed) : given * factor;
   };
-  if constexpr (S::Form::kIsGrid) {
+  if (S::Form::kIsGrid || (S::Team::lanes == 1 && input.is_by_place)) {
     if (kReadPastEnd == 0 || factors)
       copy_packs([=](int i) { return product(load(data + i), look_up(factors, groups + i)); });
     else copy_packs([=](int i) { return load(data + i); });
     for (int i = in_packs; i < count; ++i)
       copy[i] = factors ? element(product(splat(data[i]), splat(factors[groups[i]])), 0) : data[i];
-  } else {
+  } else if constexpr (!S::Form::kIsGrid) {
     const double* next = problem + 1 < s.batch.count ? data + input.stride : data;
     const int last_cell = s.form.cells - 1;
     const auto copy_routes = [&](auto with_factors) {
@@ -68,12 +68,12 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
 }
 
 // The least of some numbers, and the smallest magnitude among them that is not zero.
-struct Extremes {
-  double least,
-      nearest_zero;  // `least` is zero if none is negative, and minus infinity if one is NaN
+struct Measured {
+  double least;  // zero if none is negative, and minus infinity if one is NaN
+  double nearest_zero;
 };
 
-template <class S> CTP_STEP Extremes measure(S& s, const double* numbers, int count) {
+template <class S> CTP_STEP Measured measure(S& s, const double* numbers, int count) {
   Doubles least = {}, smallest = splat(infinity());
   auto invalid = is_nan(Doubles{});
   const auto add = [&](int, Doubles pack) {
@@ -91,7 +91,8 @@ template <class S> CTP_STEP Extremes measure(S& s, const double* numbers, int co
 template <class S> CTP_STEP bool unlisted_cells_are_valid(S& s, Int problem) {
   if (S::Form::kIsGrid || s.batch.form.routes == s.form.cells) return true;
   const auto least = [&](const CellInput& input) {
-    if (!input.data || (input.stride == 0 && s.cells.holds_shared_data)) return 0.0;
+    if (!input.data || input.is_by_place) return 0.0;
+    if (input.stride == 0 && s.cells.holds_shared_data) return 0.0;
     return measure(s, input.data + problem * input.stride, s.form.cells).least;
   };
   return least(s.batch.cost) > -infinity() && least(s.batch.capacity) >= 0;
@@ -109,7 +110,7 @@ template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
     cells.minimum = read_cells(s, s.batch.minimum, problem, cells.minimum_copy, 0);
   bool valid = unlisted_cells_are_valid(s, problem);
   if (!cells.holds_shared_data || !is_shared(s.batch.cost)) {
-    const Extremes costs = measure(s, cells.cost.data, s.form.indices);
+    const Measured costs = measure(s, cells.cost.data, s.form.indices);
     cells.costs = {costs.nearest_zero < infinity() ? costs.nearest_zero : 1, costs.least < 0};
     valid &= costs.least > -infinity();
   }

@@ -19,7 +19,8 @@ from gpu_ctp._solver.solve import parse_device, solve_problem
 from gpu_ctp._studies.stress import sums
 from gpu_ctp._studies.stress.on_device import DeviceSampler, can_draw
 from gpu_ctp._studies.stress.sampler import Sampler
-from gpu_ctp._studies.stress.starts import StartPool
+from gpu_ctp._studies.stress.shortlist import Shortlist
+from gpu_ctp._studies.stress.starts import FIRST_POOLED, StartPool
 from gpu_ctp._studies.stress.sums import BLOCK
 
 #: Each thread solves and sums so many cells at a time, while their results are in its cache.
@@ -64,13 +65,12 @@ class Job:
         if self._kernel_sums:
             per_sample, by_block = self._solve_in_pieces(drivers, rows.start, progress)
         else:
-            problem, results = self._solve(drivers, self.start, None, progress)
+            problem = self.sampler.problems(self.sampler.factors_of(drivers))
+            results = self._solve(problem, self.start, None, progress)
             per_sample = _per_sample(results)
             by_block = sums.sum_with_numpy(self.sampler, problem, results, drivers)
         means = drivers[:, : len(self.sampler.shocks)].copy()
-        kept = np.flatnonzero(by_block != 0)
-        keys = (kept % by_block.shape[1]).astype(np.int32)
-        return Chunk(rows.start, *per_sample, means, keys, by_block.take(kept))  # type: ignore[call-arg]
+        return _chunk(rows, [*per_sample, means], by_block, np.arange(by_block.shape[1]))
 
     @property
     def _kernel_sums(self) -> bool:
@@ -82,40 +82,55 @@ class Job:
         return sums.model_values(self.sampler)
 
     def _solve(
-        self, drivers: Array, start: Solution | None, chosen: Array, progress: Progress | None
-    ) -> tuple[Problem, Results]:
-        problem = self.sampler.problems(self.sampler.factors_of(drivers))
+        self, problem: Problem, start: Solution | None, chosen: Array, progress: Progress | None
+    ) -> Results:
         options: dict[str, Any] = self.options | {"warm_start": start, "progress": progress}
-        solution = solve_problem(problem, _warm_of=chosen, _may_anchor=False, **options)
-        return problem, solution._results
+        return solve_problem(problem, _warm_of=chosen, _may_anchor=False, **options)._results
 
     def _solve_in_pieces(
         self, drivers: Array, first: int, progress: Progress | None
     ) -> tuple[list[Array], Array]:
-        """Samples that share a start are solved one after another. Within a block, that order
-        follows from its own samples alone."""
-        count, sampler = len(drivers), self.sampler
+        """Samples that share a start are solved one after another: on the shortlist, and then
+        those that need all routes. Within a block, that order follows from its own samples alone."""
+        count, sampler, pool = len(drivers), self.sampler, self.pool
         start, chosen, order = self.start, None, np.arange(count)
-        if self.pool:
-            start, chosen = self.pool.starts, self.pool.choose(drivers, first)
+        if pool:
+            start, chosen = pool.starts, pool.choose(drivers, first)
             order = np.argsort(chosen, kind="stable")
-        per_sample = [np.empty(count, dtype) for dtype in (np.int8, float, np.int32)]
+        status, objective = np.empty(count, np.int8), np.empty(count)
+        iterations, is_done = np.zeros(count, np.int32), np.zeros(count, bool)
         by_block = np.zeros((-(-count // BLOCK), sum(sums.sum_sizes(sampler).values())))
-        for piece in chunks(count, count if self.uses_gpu else self._piece_size):
-            samples, own = order[piece], drivers.take(order[piece], axis=0)
-            report = progress and partial(_report_piece, progress, piece.start, count)
-            starts = None if chosen is None else chosen[samples]
-            problem, results = self._solve(own, start, starts, report)
-            values = self._model_values | sums.sample_values(problem, results, own)
-            cpu.add_to_sums(values, samples // BLOCK, by_block)
-            for array, found in zip(per_sample, _per_sample(results), strict=True):
-                array[samples] = found
-        return per_sample, by_block
 
-    @property
-    def _piece_size(self) -> int:
+        def solve(samples: Array, shortlist: Shortlist | None) -> None:
+            own, starts = drivers.take(samples, axis=0), None if chosen is None else chosen[samples]
+            problem = sampler.problems(sampler.factors_of(own))
+            report = progress and partial(_report_piece, progress, int(is_done.sum()), count)
+            if shortlist and start:
+                results = shortlist.solve(problem, start, starts, self.options.get("threads"))
+            else:
+                results = self._solve(problem, start, starts, report)
+            solved = self._model_values | sums.sample_values(problem, results, own)
+            is_done[samples] = is_proved = shortlist.proves(solved) if shortlist else True
+            status[samples], objective[samples] = results.status, results.objective
+            iterations[samples] += results.iterations
+            sums.add_with_kernel(solved, samples, is_proved, by_block)
+            if report:
+                report(int(is_done[samples].sum()), count)
+
+        if pool and pool.shortlist:
+            pooled = order[order >= FIRST_POOLED - first]
+            for piece in chunks(len(pooled), self._piece_size(pool.shortlist.layout.routes)):
+                solve(pooled[piece], pool.shortlist)
+            order = order[~is_done[order]]
+        for piece in chunks(len(order), self._piece_size(sampler.lines.cells)):
+            solve(order[piece], None)
+        return [status, objective, iterations], by_block
+
+    def _piece_size(self, cells: int) -> int:
+        if self.uses_gpu:
+            return self.sampler.spec.samples
         threads = self.options.get("threads") or cpu.usable_cores()
-        return threads * max(_PIECE_CELLS // self.sampler.lines.cells, BLOCK)
+        return threads * max(_PIECE_CELLS // cells, BLOCK)
 
     def _solve_on_device(self, rows: slice, progress: Progress | None) -> Chunk:
         devices, cuda = gpu.usable_devices(self.devices), gpu.load_cupy().cuda
@@ -134,9 +149,14 @@ class Job:
                 stream.synchronize()
         cells, first = self.sampler.lines.cells, by_block.shape[1] - 2 * len(sampler.watched)
         key_of = np.r_[:first, first + sampler.watched, first + cells + sampler.watched]
-        kept = np.flatnonzero(by_block != 0)
-        keys = np.tile(key_of.astype(np.int32), len(by_block)).take(kept)
-        return Chunk(rows.start, *on_host, keys, by_block.take(kept))  # type: ignore[call-arg]
+        return _chunk(rows, on_host, by_block, key_of)
+
+
+def _chunk(rows: slice, per_sample: list[Array], by_block: Array, key_of: Array) -> Chunk:
+    """`key_of` has the place in the flat layout of each column of `by_block`."""
+    kept = np.flatnonzero(by_block != 0)
+    keys = np.tile(key_of.astype(np.int32), len(by_block)).take(kept)
+    return Chunk(rows.start, *per_sample, keys, by_block.take(kept))  # type: ignore[call-arg]
 
 
 def _per_sample(results: Results) -> list[Array]:

@@ -47,7 +47,7 @@ class DeviceSampler:
             self.device.attributes["MultiProcessorCount"] * _BLOCKS_PER_MULTIPROCESSOR
         )
         lines, data = sampler.lines, sampler.data
-        self.driver_count = len(sampler.shocks) + int(sampler.ends[-1])
+        self.driver_count = sampler.driver_count
         self._draws = self._draw_tables()
         self._targets = {name: self._target(name) for name in sampler.groups}
         self._balance = self._pairs(sampler.balance.sets if sampler.balance else [])

@@ -41,6 +41,7 @@ class Sampler:
                     bind(shock, name, model._labels, self.lines, self.data.minimum is not None)
                 )
         self.ends = np.cumsum([len(shock.draw_names) for shock in self.shocks])
+        self.driver_count = len(self.shocks) + int(self.ends[-1])
         if spec.sampling == "sobol" and self.ends[-1] > uniforms.SOBOL_DIMENSIONS:
             raise InputError(f"{self.ends[-1]:,} draws are too many for Sobol: use plain sampling")
         self._dependence = Dependence(self.shocks, spec.correlation)
@@ -53,7 +54,7 @@ class Sampler:
         """Per sample: each shock's mean factor, and then all the factors."""
         draw = uniforms.sobol if self.spec.sampling == "sobol" else uniforms.plain
         count, draws = rows.stop - rows.start, int(self.ends[-1])
-        drivers = np.empty((count, len(self.shocks) + draws))
+        drivers = np.empty((count, self.driver_count))
         for part in chunks(count, _DRAWS_AT_ONCE // draws):
             uniform = draw(
                 self.spec.seed, draws, slice(rows.start + part.start, rows.start + part.stop)

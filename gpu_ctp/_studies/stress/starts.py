@@ -1,6 +1,6 @@
 """What the samples of a stress test start from: the base, nothing, or a sample like themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import fractional_start, solve_problem
 from gpu_ctp._studies.stress.sampler import Sampler
+from gpu_ctp._studies.stress.shortlist import Shortlist
 
 #: On a crowded problem, a cold start's first guess costs about as much again as its pivots.
 _PILOT_SAMPLES, _COLD_START_COST = 8, 2
@@ -52,6 +53,7 @@ class StartPool:
     mean: Array  # per driver
     steps: Array  # per unit of each driver
     weights: Array  # (drivers + 1, starts)
+    shortlist: Shortlist | None = None  # for the samples that start from the pool
 
     def choose(self, drivers: Array, first: int = FIRST_POOLED) -> Array:
         """`first` is the number of the first sample."""
@@ -95,8 +97,12 @@ def learn_pool(
     replaced = {*np.flatnonzero(starts._results.status != Status.OPTIMAL).tolist(), _STARTS}
     starts._results.fill([(slice(own, own + 1), start._results) for own in sorted(replaced)])
     pool = StartPool(starts, mean, steps, weights)
-    from_pool = _solve(sampler, test, starts, pool.choose(test)).iterations.mean()
-    return pool if from_pool <= from_base - _LEAST_SAVING else None
+    chosen = pool.choose(test)
+    if _solve(sampler, test, starts, chosen).iterations.mean() > from_base - _LEAST_SAVING:
+        return None
+    shortlist = Shortlist.of_plans(sampler, [solved, starts._results])
+    is_kept = shortlist.pays(sampler, test, starts, chosen)
+    return replace(pool, shortlist=shortlist) if is_kept else pool
 
 
 def _has_dual(options: dict[str, Any]) -> bool:

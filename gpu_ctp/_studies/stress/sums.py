@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.fused import arguments
+from gpu_ctp._backends.fused import arguments, cpu
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.certificate import normalised_duals
 from gpu_ctp._core.problem import Problem, chunks
@@ -25,7 +25,7 @@ _DRIVERS_AT_ONCE = 1024
 
 def sum_sizes(sampler: Sampler) -> dict[str, int]:
     """The sums kept. A *driver* is a draw, or a shock's mean draw, less one."""
-    lines, drivers = sampler.lines, len(sampler.shocks) + int(sampler.ends[-1])
+    lines, drivers = sampler.lines, sampler.driver_count
     per_driver = ("all", "all_squares", "infeasible", "optimal", "optimal_squares", "optimal_cost")
     return {
         **dict.fromkeys(("line_binds", "line_price", "line_shortfall"), lines.count),
@@ -47,7 +47,7 @@ def model_values(sampler: Sampler) -> dict[str, Any]:
         "lines": lines.count,
         "cells": lines.cells,
         "limits": len(lines.limits),
-        "driver_count": sum_sizes(sampler)["all"],
+        "driver_count": sampler.driver_count,
         "cell_lines": np.ascontiguousarray(lines.incidence.table.T, np.uint16),
         "prices": lines.prices,
         "zero_line": np.array([*largest, 0], np.int32),
@@ -64,6 +64,17 @@ def sample_values(problem: Problem, results: Results, drivers: Array) -> dict[st
         **arguments.cell_values("capacity", problem.capacity, problem.lines),
         **arguments.output_values(results),
     }
+
+
+def add_with_kernel(
+    solved: dict[str, Any], samples: Array, is_kept: Array | bool, by_block: Array
+) -> None:
+    """`samples` has the place of each in the chunk. One block's are added together, while its sums
+    are in the cache."""
+    blocks = (samples // BLOCK).astype(np.min_scalar_type(len(by_block)))
+    order = np.argsort(blocks, kind="stable")
+    order = order[np.broadcast_to(is_kept, len(order))[order]]
+    cpu.add_to_sums(solved, order, blocks[order], by_block)
 
 
 def sum_with_numpy(sampler: Sampler, problem: Problem, results: Results, drivers: Array) -> Array:

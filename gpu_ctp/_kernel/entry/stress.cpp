@@ -1,17 +1,26 @@
-// Adds solved samples to a stress test's sums on the host. stress.cu does the same on a GPU.
+// What a stress test does with its solved samples on the host. stress.cu makes a GPU's sums.
 #include <vector>
 
-#include "../stress/figures.h"
+#include "../stress/left_out.h"
 #include "host.h"
 
-namespace ctp {
+namespace ctp::CTP_TARGET {
 
-void add_to_sums(const SolvedSamples& solved, const int* block_of, double* sums) {
-  using namespace CTP_TARGET;
+void prove_without(const SolvedSamples& solved, const int* cells, Int count, bool* is_proved) {
+  LeftOutRoutes routes(solved, cells, count);
+  for (Int first = 0; first < solved.count; first += routes.kSamples) {
+    const unsigned wanting = routes.find_wanting(first);
+    for (Int i = 0; i < routes.kSamples && first + i < solved.count; ++i)
+      is_proved[first + i] = solved.out.status[first + i] == kOptimal && !(wanting >> i & 1);
+  }
+}
+
+void add_to_sums(const SolvedSamples& solved, const Summed* samples, Int count, double* sums) {
   std::vector<double> figures(3 * solved.lines);
   const Int of_lines = Int(figures.size()), drivers = solved.driver_count, cells = solved.cells;
-  for (Int sample = 0; sample < solved.count; ++sample) {
-    double* const lines = sums + block_of[sample] * (of_lines + kDriverSums * drivers + 2 * cells);
+  for (const Summed* next = samples; next < samples + count; ++next) {
+    const Int sample = next->sample;
+    double* const lines = sums + next->block * (of_lines + kDriverSums * drivers + 2 * cells);
     double *const of_drivers = lines + of_lines, *const routes = of_drivers + kDriverSums * drivers;
     const int status = solved.out.status[sample];
     const double objective = solved.out.objective[sample];
@@ -31,4 +40,4 @@ void add_to_sums(const SolvedSamples& solved, const int* block_of, double* sums)
   }
 }
 
-}  // namespace ctp
+}  // namespace ctp::CTP_TARGET
