@@ -1,10 +1,13 @@
 """A stress test of the example, end to end, against the peers: python -m bench.stress"""
 
 import argparse
+import compileall
+import shutil
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -20,17 +23,31 @@ _RUN = """
 import os, time
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
 import gpu_ctp
-from gpu_ctp._studies.stress import chunk
-solve, spent = chunk.solve_problem, [0.0]
-def timed(*arguments, **options):
+from gpu_ctp._backends.fused import cpu
+solve, spent = cpu.solve, [0.0]
+def timed(*arguments):
     start = time.perf_counter()
-    solution = solve(*arguments, **options)
+    results = solve(*arguments)
     spent[0] += time.perf_counter() - start
-    return solution
-chunk.solve_problem = timed
+    return results
+cpu.solve = timed
 gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads={cores})
-print(spent[0])
+print(time.time(), spent[0])
 """
+
+
+class Run(NamedTuple):
+    seconds: float
+    in_solver: float
+    peak: float
+
+
+def own_run(spec: Path, samples: int, out: Path, cores: int) -> Run:
+    shutil.rmtree(out, ignore_errors=True)
+    code, start = _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=cores), time.time()
+    output, _, peak = in_new_process(code)
+    written, in_solver = map(float, output.split())
+    return Run(written - start, in_solver, peak)
 
 
 def peer_runs(spec: Path) -> dict[str, peers.Timed]:
@@ -89,37 +106,31 @@ def _hot_clp(flat: peers.FlatBatch) -> peers.Timed:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1_000_000)
-    samples, report = parser.parse_args().samples, Report("stress")
+    parser.add_argument("--rounds", type=int, default=5)
+    options, report = parser.parse_args(), Report("stress")
+    compileall.compile_dir(Path(gpu_ctp.__file__).parent, quiet=1)  # as installing it does
     with tempfile.TemporaryDirectory() as folder:
         spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
-        out = Path(folder, "run")
-        runs = [peer_runs(spec) for _ in range(3)]
-        in_solver, seconds, peak = in_new_process(
-            _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=1)
-        )
-        _, on_two, _ = in_new_process(
-            _RUN.format(spec=str(spec), samples=samples, out=f"{out}2", cores=2)
-        )
-        runs += [peer_runs(spec) for _ in range(3)]
+        out, theirs, on_one, on_two = Path(folder, "run"), [], [], []
+        for _ in range(options.rounds):
+            theirs.append(peer_runs(spec))
+            on_one.append(own_run(spec, options.samples, out, cores=1))
+            on_two.append(own_run(spec, options.samples, out, cores=2))
         found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_PEER_SAMPLES]
-    for objectives, _ in runs[0].values():
+    for objectives, _ in theirs[0].values():
         np.testing.assert_allclose(found, objectives[: len(found)], rtol=1e-7)
 
-    each, theirs = seconds / samples, [median(run[name][1] for run in runs) for name in runs[0]]
-    columns = (
-        "samples",
-        "seconds",
-        "in the solver",
-        "peak MB",
-        "us per sample",
-        *runs[0],
-        "speed-up",
-        "gain of two cores",
-    )
-    report.table("From starting Python to the written report", columns)
-    share, gain = f"{float(in_solver) / seconds:.0%}", f"{min(theirs) / each:.1f}x"
-    times = (1e6 * own for own in (each, *theirs))
-    report.row(f"{samples:,}", seconds, share, peak, *times, gain, f"{seconds / on_two:.2f}x")
+    seconds, in_solver, peak = map(median, zip(*on_one, strict=True))
+    times = {"us per sample": seconds / options.samples}
+    times |= {name: median(run[name][1] for run in theirs) for name in theirs[0]}
+    columns = "samples", "seconds", "in the solver", "peak MB", *times, "speed-up"
+    report.table("From starting Python to the written report", (*columns, "gain of two cores"))
+    each, *of_peers = times.values()
+    gains = f"{min(of_peers) / each:.1f}x", f"{seconds / median(own.seconds for own in on_two):.2f}x"
+    figures = seconds, f"{in_solver / seconds:.0%}", peak, *(1e6 * own for own in times.values())
+    report.row(f"{options.samples:,}", *figures, *gains)
+    for name, runs in ("one core", on_one), ("two", on_two):
+        print(f"Seconds on {name}:", *(f"{own.seconds:.1f}" for own in runs))
 
 
 if __name__ == "__main__":

@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. Everything else is private.
 """
 
-import importlib as _importlib
 import typing as _typing
 
 from gpu_ctp._core.errors import BackendError, InputError
+from gpu_ctp._core.importing import import_heavy as _import_heavy
 from gpu_ctp._core.limit import Limit
 from gpu_ctp._core.status import Status
 from gpu_ctp._model.model import Model
@@ -78,7 +78,7 @@ _LAZY = {
 def __getattr__(name: str) -> _typing.Any:
     for module, names in _LAZY.items():
         if name in names:
-            return getattr(_importlib.import_module(f"gpu_ctp.{module}"), name)
+            return getattr(_import_heavy(f"gpu_ctp.{module}"), name)
     raise AttributeError(f"module 'gpu_ctp' has no attribute {name!r}")
 
 

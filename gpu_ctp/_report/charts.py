@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from gpu_ctp._core.arrays import Array
@@ -15,6 +16,8 @@ from gpu_ctp._report.wording import figure
 
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
 _CURVE_POINTS = 600
+#: In inches: a chart's height, a line of text, and a digit.
+_HEIGHT, _LINE, _DIGIT = 3.0, 0.25, 0.09
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "gpu-ctp",
@@ -32,7 +35,7 @@ def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
         with mpl.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its fonts
             no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            draw(*arguments).savefig(text, format="svg", metadata=no_metadata)
+            FigureCanvasSVG(draw(*arguments)).print_svg(text, metadata=no_metadata)
         return text.getvalue()[text.getvalue().index("<svg") :]
 
     return chart
@@ -40,10 +43,12 @@ def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
 
 @_as_svg
 def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
-    chart = Figure((width, 3.0), layout="constrained")
-    axes = chart.subplots()
     padding = max(1e-6 * abs(costs).max(), 1e-300) if costs.any() else 1.0
     counts, edges = np.histogram(costs, 60, (costs.min() - padding, costs.max() + padding))
+    columns = 3 if width > 6 else 1
+    marks_shown = sum(np.isfinite(value) for value in marks.values())
+    rows = -(-marks_shown // columns)
+    chart, axes = _frame(width, [*edges, *marks.values()], "Samples", 1.05 * counts.max(), rows)
     in_tail = edges[1:] > marks["VaR 95%"]
     for is_shown, colour in (~in_tail, BLUE), (in_tail, ORANGE):
         axes.stairs(counts * is_shown, edges, fill=True, color=colour, linewidth=0)
@@ -52,9 +57,7 @@ def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
             axes.axvline(
                 value, color=INK, linestyle=style, linewidth=1, label=f"{label} {figure(value)}"
             )
-    axes.set_ylabel("Samples")
-    _label_costs(axes, width)
-    chart.legend(frameon=False, loc="outside upper center", ncols=3 if width > 6 else 2)
+    chart.legend(frameon=False, loc="upper center", ncols=columns, borderaxespad=0)
     return chart
 
 
@@ -73,8 +76,6 @@ def cumulative(
     width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float]
 ) -> Figure:
     """Each curve has costs and their probabilities. A cost of NaN is never within reach."""
-    chart = Figure((width, 3.0), layout="constrained")
-    axes = chart.subplots()
     steps = {}
     for name, (costs, probability) in curves.items():
         order = np.argsort(costs)[: np.count_nonzero(~np.isnan(costs))]
@@ -82,6 +83,8 @@ def cumulative(
         if len(order):
             steps[name] = costs[order][kept], 100 * probability[order].cumsum()[kept]
     end = max((costs[-1] for costs, _ in steps.values()), default=0)
+    shown = [end, *(costs[0] for costs, _ in steps.values()), *marks.values()]
+    chart, axes = _frame(width, shown, "Chance of staying within, %", 102, legend_rows=0)
     for (name, (costs, chance)), colour in zip(
         steps.items(), (ORANGE, BLUE)[-len(steps) :], strict=False
     ):
@@ -96,15 +99,27 @@ def cumulative(
         axes.axvline(
             value, color=INK, linestyle="--", linewidth=1, label=f"{label} {figure(value)}"
         )
-    axes.set(ylabel="Chance of staying within, %", ylim=(0, 102))
     axes.grid(alpha=0.3)
-    _label_costs(axes, width)
     if marks or any(steps):
         axes.legend(loc="lower right")
     return chart
 
 
-def _label_costs(axes: Any, width: float) -> None:
-    axes.set_xlabel("Total cost")
-    axes.locator_params(axis="x", nbins=int(width))
+def _frame(
+    width: float, costs: list[float], label: str, top: float, legend_rows: int
+) -> tuple[Figure, Any]:
+    """With these costs across. The margins are worked out here, as Matplotlib's layout would take longer
+    than the drawing."""
+    left, bottom = 1.6 * _LINE + _DIGIT * len(f"{top:,.0f}"), 2 * _LINE
+    of_cost = _DIGIT * (max(len(figure(own)) for own in costs) + 2)
+    across, up = width - left - of_cost / 2, _HEIGHT - bottom - _LINE * (legend_rows + 0.4)
+    chart = Figure((width, _HEIGHT))
+    axes = chart.add_axes((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
+    axes.set(xlabel="Total cost", ylabel=label, ylim=(0, top))
+    axes.xaxis.set_label_coords(0.5, -1.1 * _LINE / up)
+    axes.yaxis.set_label_coords((0.8 * _LINE - left) / across, 0.5)
+    axes.locator_params(axis="x", nbins=max(min(int(width), int(across / of_cost)), 2))
+    axes.locator_params(axis="y", nbins=5, integer=True)
     axes.xaxis.set_major_formatter(lambda value, _: figure(value))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    return chart, axes

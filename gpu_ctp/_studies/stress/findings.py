@@ -1,6 +1,7 @@
 """A stress test in a planner's words: its assumptions, what drives it, and what went wrong."""
 
 from collections import Counter
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from gpu_ctp._backends.choice import host_backend
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import Status
-from gpu_ctp._solver.many import stack
 from gpu_ctp._solver.names import Names, listed
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.factors import Event
@@ -74,12 +74,11 @@ def stories(sampler: Sampler, samples: list[int], means: Array, order: list[str]
     usual = np.quantile(means, [_EXTREME, 1 - _EXTREME], axis=0).T
     rank = {name: position for position, name in enumerate(order)}
     shocks = sorted(range(len(sampler.shocks)), key=lambda i: rank.get(sampler.shocks[i].name, 0))
-    text = {}
-    for sample in sorted(samples):  # Sobol points are quickest in order
-        factors = sampler.factors(slice(sample, sample + 1))
-        parts = [_happening(sampler.shocks[i], factors[i][0], *usual[i]) for i in shocks]
-        text[sample] = "; ".join(filter(None, parts)) or "no shock was unusual on its own"
-    return [text[sample] for sample in samples]
+    factors, text = sampler.factors_of(sampler.drivers_of(samples)), []
+    for row in range(len(samples)):
+        parts = [_happening(sampler.shocks[i], factors[i][row], *usual[i]) for i in shocks]
+        text.append("; ".join(filter(None, parts)) or "no shock was unusual on its own")
+    return text
 
 
 def _happening(shock: BoundShock, factors: Array, low: float, high: float) -> str:
@@ -101,16 +100,19 @@ def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, An
     samples = samples[: min(max(_EXPLAINED_CELLS // sampler.lines.cells, 1), _MOST_EXPLAINED)]
     if not len(samples):
         return []
-    batch = stack([sampler.sample(index)._problem for index in samples.tolist()])
+    batch = sampler.problems(sampler.factors_of(sampler.drivers_of(samples.tolist())))
     results = solve_problem(
         batch, integer=False, backend=host_backend(), _may_anchor=False
     )._results
     names = Names(sampler.model._labels, sampler.lines)
+
+    @cache
+    def reason(signs: tuple[float, ...]) -> str:
+        return _reason(sampler, names, np.array(signs))
+
     reasons = Counter(
-        _reason(sampler, names, ray)
-        if status == Status.INFEASIBLE
-        else "there is a plan only in fractions"
-        for status, ray in zip(results.status, results.duals, strict=True)
+        reason(tuple(signs)) if status == Status.INFEASIBLE else "there is a plan only in fractions"
+        for status, signs in zip(results.status, np.sign(results.duals).tolist(), strict=True)
     )
     return [
         {"reason": text, "share": count / len(samples)}

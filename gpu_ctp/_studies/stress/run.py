@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Generator, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from numbers import Real
 from operator import attrgetter
@@ -14,6 +14,7 @@ import numpy as np
 from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Options, Progress
 from gpu_ctp._core.errors import InputError, check_count, located
+from gpu_ctp._core.importing import import_heavy, importing_meanwhile
 from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
@@ -31,6 +32,8 @@ from gpu_ctp._studies.stress.spec import parse_spec, read_toml
 from gpu_ctp._studies.stress.starts import learn_pool, quickest_start
 from gpu_ctp._studies.stress.sums import kernel_can_sum
 from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
+
+_REPORT_MODULE = "gpu_ctp._report.html"
 
 
 def run_stress(
@@ -148,7 +151,10 @@ def run_sampler(
     with folder.claimed(base.objective, overwrite):
         folder.drop_damaged()
         finished = folder.finished()
-        with closing(solve_missing(finished, folder.save)) as solved:
+        with (
+            importing_meanwhile(_REPORT_MODULE) if threads > 1 else nullcontext(),
+            closing(solve_missing(finished, folder.save)) as solved,
+        ):
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
             result = StressResult(sampler, base.objective, in_order, budget)
         _write_findings(result, folder.folder)
@@ -248,9 +254,8 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
 
 
 def _write_findings(result: StressResult, folder: Path) -> None:
-    from gpu_ctp._report.html import render_report
-
+    html = import_heavy(_REPORT_MODULE)
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
-    costs = result.samples.filter(status="optimal")["objective"].to_numpy()
-    write_bytes(folder / store.REPORT, render_report(result.summary, costs).encode())
+    costs = result.samples["objective"].filter(result.samples["status"] == "optimal").to_numpy()
+    write_bytes(folder / store.REPORT, html.render_report(result.summary, costs).encode())
     result.report = folder / store.REPORT

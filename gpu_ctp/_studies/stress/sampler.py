@@ -52,17 +52,28 @@ class Sampler:
 
     def drivers(self, rows: slice) -> Array:
         """Per sample: each shock's mean factor, and then all the factors."""
+        drivers = np.empty((rows.stop - rows.start, self.driver_count))
+        for part in chunks(len(drivers), _DRAWS_AT_ONCE // int(self.ends[-1])):
+            uniform = self._uniforms(rows.start + part.start, rows.start + part.stop)
+            self._fill_drivers(uniform, drivers[part])
+        return drivers
+
+    def drivers_of(self, samples: list[int]) -> Array:
+        """The same, for a few samples from anywhere."""
+        uniform = np.empty((len(samples), int(self.ends[-1])))
+        for row in np.argsort(samples):  # Sobol points are quickest in order
+            uniform[row] = self._uniforms(samples[row], samples[row] + 1)
+        return self._fill_drivers(uniform, np.empty((len(samples), self.driver_count)))
+
+    def _uniforms(self, start: int, stop: int) -> Array:
         draw = uniforms.sobol if self.spec.sampling == "sobol" else uniforms.plain
-        count, draws = rows.stop - rows.start, int(self.ends[-1])
-        drivers = np.empty((count, self.driver_count))
-        for part in chunks(count, _DRAWS_AT_ONCE // draws):
-            uniform = draw(
-                self.spec.seed, draws, slice(rows.start + part.start, rows.start + part.stop)
-            )
-            of_shocks = self._dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
-            for index, own in enumerate(self.factors_of(drivers[part])):
-                own[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
-                drivers[part, index] = factors.mean(axis=1)
+        return draw(self.spec.seed, int(self.ends[-1]), slice(start, stop))
+
+    def _fill_drivers(self, uniform: Array, drivers: Array) -> Array:
+        of_shocks = self._dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
+        for index, own in enumerate(self.factors_of(drivers)):
+            own[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
+            drivers[:, index] = factors.mean(axis=1) if own.shape[1] > 1 else factors[:, 0]
         return drivers
 
     def factors_of(self, drivers: Array) -> list[Array]:
@@ -111,12 +122,13 @@ class Sampler:
         own, draws, group_of = self.groups[target]
         if not own:
             return None, None
-        combined = np.ones((len(factors[0]), draws.shape[1]))
-        for index, draw_of in zip(own, draws, strict=True):
-            for part in chunks(
-                len(combined), _DRAWS_AT_ONCE // max(len(draw_of), factors[index].shape[1])
-            ):
-                combined[part] *= with_spare(factors[index][part], 1).take(draw_of, axis=1)
+        combined = np.empty((len(factors[0]), draws.shape[1]))
+        widest = max(draws.shape[1], *(factors[index].shape[1] for index in own))
+        for part in chunks(len(combined), _DRAWS_AT_ONCE // widest):
+            first, *others = (with_spare(factors[index][part], 1) for index in own)
+            first.take(draws[0], axis=1, out=combined[part], mode="clip")  # "raise" would copy
+            for of_shock, draw_of in zip(others, draws[1:], strict=True):
+                combined[part] *= of_shock.take(draw_of, axis=1)
         return combined, group_of
 
     def _balance(self) -> Balance | None:

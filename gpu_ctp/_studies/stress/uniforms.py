@@ -18,7 +18,10 @@ def plain(seed: int, dimensions: int, rows: slice) -> Array:
     """From PCG64's raw stream, which NumPy promises never to change."""
     generator = np.random.PCG64(seed).advance(rows.start * dimensions)
     raw = generator.random_raw((rows.stop - rows.start, dimensions))
-    return ((raw >> np.uint64(12)) + 0.5) * 2.0**-52
+    # Its top 52 bits become the digits of a number from 1 to 2, which spares a slow conversion.
+    raw >>= np.uint64(12)
+    raw |= np.float64(1).view(np.uint64)
+    return np.subtract(raw.view(float), 1 - 2.0**-53, out=raw.view(float))
 
 
 def sobol(seed: int, dimensions: int, rows: slice) -> Array:
