@@ -4,7 +4,7 @@ import gc
 import importlib
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
 
@@ -23,15 +23,15 @@ def import_heavy(name: str) -> ModuleType:
 
 
 @contextmanager
-def importing_meanwhile(name: str) -> Iterator[None]:
-    """On a thread, for work that seldom needs the interpreter."""
+def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
+    """Runs imports and their like on a thread, beside work that seldom needs the interpreter."""
 
     def load() -> None:
         # Each time that the work does need it, it would wait for the usual 5 ms.
         interval = sys.getswitchinterval()
         sys.setswitchinterval(min(interval, _SWITCH_SECONDS))
-        with suppress(Exception):  # the import that needs the module will report it
-            import_heavy(name)
+        with suppress(Exception):  # it will come up again where the result is needed
+            prepare()
         sys.setswitchinterval(interval)
 
     thread = threading.Thread(target=load)

@@ -12,14 +12,22 @@ from gpu_ctp._report import charts, wording
 _CHARTED = 12
 #: In inches. A chart is drawn at both widths, as a wide one's text would be tiny on a phone.
 _WIDTHS = {"wide": 8.5, "narrow": 3.9}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, "templates"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def prepare() -> None:
+    """Does ahead of time what the first report would have to."""
+    for name in _TEMPLATES.list_templates():
+        _TEMPLATES.get_template(name)
 
 
 def render(template: str, **values: Any) -> str:
-    loader = jinja2.PackageLoader(__package__, "templates")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.get_template(template).render(words=wording, **values)
+    return _TEMPLATES.get_template(template).render(words=wording, **values)
 
 
 def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends import choice
+from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Options, Progress
 from gpu_ctp._core.errors import InputError, check_count, located
-from gpu_ctp._core.importing import import_heavy, importing_meanwhile
+from gpu_ctp._core.importing import import_heavy, meanwhile
 from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
@@ -120,15 +121,16 @@ def run_sampler(
     parse_search(sampler.model.integer, **search)
     options |= search if sampler.model.integer else {}
     base = _solve_base(sampler.model, options, bool(scheduler) or is_auto)
-    job = Job(sampler, quickest_start(sampler, base, options), options)
-    if kernel_can_sum(sampler) and not job.uses_gpu:
-        job = replace(job, pool=learn_pool(sampler, job.start, options))
+    plain_job = Job(sampler, quickest_start(sampler, base, options), options)
     report = progress or (lambda done, total: None)
-    size, threads = share_out(job, chunk_size)
 
     def solve_missing(finished: list[slice], keep: Keep) -> Generator[Chunk, None, None]:
+        report(done := sum(rows.stop - rows.start for rows in finished), total)
+        job = plain_job
+        if done < total and kernel_can_sum(sampler) and not job.uses_gpu:
+            job = replace(job, pool=learn_pool(sampler, job.start, options))
+        size, threads = share_out(job, chunk_size)
         ranges = _missing(finished, total, size)
-        report(done := total - sum(rows.stop - rows.start for rows in ranges), total)
 
         def within_chunk(solved: int, count: int) -> None:
             if solved < count:
@@ -148,11 +150,12 @@ def run_sampler(
             return StressResult(sampler, base.objective, solved, budget)
 
     folder = store.Store(Path(out), sampler)
+    has_cores = options["backend"] == "cpu" and (options["threads"] or usable_cores()) > 1
     with folder.claimed(base.objective, overwrite):
         folder.drop_damaged()
         finished = folder.finished()
         with (
-            importing_meanwhile(_REPORT_MODULE) if threads > 1 else nullcontext(),
+            meanwhile(_prepare_report) if has_cores else nullcontext(),
             closing(solve_missing(finished, folder.save)) as solved,
         ):
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
@@ -251,6 +254,10 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
     if on_host and options["backend"] != "numpy" and choice.why_unavailable("cpu"):
         options = {"backend": "numpy"}
     return model.solve(**options | search)
+
+
+def _prepare_report() -> None:
+    import_heavy(_REPORT_MODULE).prepare()
 
 
 def _write_findings(result: StressResult, folder: Path) -> None:

@@ -22,7 +22,7 @@ _GPU_CHUNKS = 4
 #: With a pool of starts the model is small, and each start should serve many samples of a chunk.
 _POOLED_CHUNK = 96 * BLOCK
 #: Threads end together if each has several chunks, and a very small chunk is mostly overhead.
-_CHUNKS_PER_THREAD, _LEAST_SHARE = 4, 2 * BLOCK
+_CHUNKS_PER_THREAD, _LEAST_SHARE, _FINEST_CUT = 4, 2 * BLOCK, 8
 #: While one chunk of a GPU is with the host, the other keeps the GPU busy.
 _CHUNKS_PER_GPU = 2
 
@@ -51,7 +51,7 @@ def share_out(job: Job, chunk_size: int | None) -> tuple[int, int]:
 def solve_here(
     job: Job, ranges: list[slice], threads: int, progress: Progress, keep: Keep, may_fall_back: bool
 ) -> Generator[Chunk, None, None]:
-    """In order. `keep` is called on each chunk by the thread that solved it."""
+    """In order. `keep` is called on each chunk, perhaps by another thread."""
     solved = 0
     try:
         with closing(_solve_all(job, ranges, threads, progress, keep)) as chunks:
@@ -77,10 +77,30 @@ def _solve_all(
         )  # a thread has its own default
         return _in_threads(named, ranges, _CHUNKS_PER_GPU * len(devices), keep)
     if threads > 1:
-        return _in_threads(
-            replace(job, options=job.options | {"threads": 1}), ranges, threads, keep
-        )
+        return _on_cores(job, ranges, threads, keep)
     return (keep(job.solve(rows, progress)) for rows in ranges)
+
+
+def _on_cores(
+    job: Job, ranges: list[slice], threads: int, keep: Keep
+) -> Generator[Chunk, None, None]:
+    """This thread keeps the chunks, so that no core waits for the disk."""
+    alone = replace(job, options=job.options | {"threads": 1})
+    with closing(_in_threads(alone, _tapered(ranges, threads), threads, lambda own: own)) as chunks:
+        yield from map(keep, chunks)
+
+
+def _tapered(ranges: list[slice], threads: int) -> list[slice]:
+    """With the last few cut ever smaller, so that the threads end together."""
+    left, pieces = sum(rows.stop - rows.start for rows in ranges), []
+    for rows in ranges:
+        start, least = rows.start, max((rows.stop - rows.start) // _FINEST_CUT, _LEAST_SHARE)
+        while start < rows.stop:
+            size = max(left // (2 * threads), least) // BLOCK * BLOCK
+            stop = rows.stop if rows.stop - start < size + least else start + size
+            pieces.append(slice(start, stop))
+            left, start = left - (stop - start), stop
+    return pieces
 
 
 def _in_threads(
