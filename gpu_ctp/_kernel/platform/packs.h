@@ -306,6 +306,28 @@ CTP_INLINE Doubles widened(const float* at) {
 #endif
 }
 
+// Two floats that are read and added as one.
+#if CTP_VECTOR_BYTES
+typedef float FloatPair __attribute__((vector_size(8)));
+#else
+struct alignas(8) FloatPair {
+  float parts[2];
+
+  CTP_INLINE float operator[](int i) const { return parts[i]; }
+  CTP_INLINE void operator+=(FloatPair other) { parts[0] += other[0], parts[1] += other[1]; }
+};
+#endif
+
+CTP_INLINE void store_pairs(FloatPair* at, Floats firsts, Floats seconds) {
+#if CTP_VECTOR_BYTES == 32
+  const Floats low = _mm256_unpacklo_ps(firsts, seconds), high = _mm256_unpackhi_ps(firsts, seconds);
+  _mm256_storeu_ps((float*)at, _mm256_permute2f128_ps(low, high, 0x20));
+  _mm256_storeu_ps((float*)at + kFloats, _mm256_permute2f128_ps(low, high, 0x31));
+#else
+  for (int i = 0; i < kFloats; ++i) at[i] = FloatPair{element(firsts, i), element(seconds, i)};
+#endif
+}
+
 CTP_INLINE Doubles floor_of(Doubles x) {
 #if CTP_VECTOR_BYTES == 32
   return _mm256_floor_pd(x);

@@ -44,6 +44,7 @@ class Ramp {
       : room_(memory.far.take<float>(form.places)),
         flow_(memory.far.take<float>(entries(form))),
         slope_(memory.far.take<float>(entries(form))),
+        of_place_(memory.far.take<FloatPair>(Form::kIsGrid ? 0 : form.places)),
         target_(memory.far.take<float>(form.padded_lines)),
         floor_(memory.far.take<float>(form.padded_lines)),
         ceiling_(memory.far.take<float>(form.padded_lines)),
@@ -100,9 +101,10 @@ class Ramp {
  private:
   // Flows and rooms are shares of `flow_scale` here, which float32 can hold.
   float* const room_;  // per place
-  // Per row or column of a grid, or per place of a route list: the flow of its cells, and by how
-  // much that would rise over one width.
+  // Per row or column of a grid: the flow of its cells, and by how much that would rise over one
+  // width.
   float *const flow_, *const slope_;
+  FloatPair* const of_place_;  // the same two, per place of a route list
   float *const target_, *const floor_, *const ceiling_;  // per line; the last two bound its dual
   float *const line_flow_, *const line_slope_, *const step_;  // per line of one limit
   float width_ = 0, steepness_ = 0, typical_room_ = 0;        // steepness: 1 / the width
@@ -116,7 +118,7 @@ class Ramp {
   };
 
   template <class Form> static CTP_INLINE int entries(const Form& form) {
-    return Form::kIsGrid ? larger(form.rows, form.padded_columns) : form.places;
+    return Form::kIsGrid ? larger(form.rows, form.padded_columns) : 0;
   }
 
   // The middling cost is the least of four maxima, so a few big-M cells do not move it.
@@ -263,26 +265,28 @@ class Ramp {
 
   // The lines of one limit share no cell, so each can step on its own.
   template <class S> CTP_STEP void balance_listed_limit(S& s, int limit, Round& round) {
-    float *const flows = flow_, *const slopes = slope_;
+    FloatPair* const of_place = of_place_;
     with_cell_flows(s, [&](auto add_cells) {
       s.team.template each_pair<kFloats>(s.form.rows, kGroup, [&](int group, int column) {
         Floats flow = {}, slope = {};
         add_cells(group, column, flow, slope);
-        store(flows + group * kGroup + column, flow);
-        store(slopes + group * kGroup + column, slope);
+        store_pairs(of_place + group * kGroup + column, flow, slope);
       });
     });
     const int first = s.form.first_line(limit);
     each_line_of(s, limit, [&](int line) {
       const int *places = s.form.places_of(line), count = s.form.place_count(line);
-      // Two sums each, as one would wait for its own last addition.
-      float flow[2] = {}, slope[2] = {};
+      // A CPU keeps several sums going, as one would wait for its own last addition.
+      constexpr int kSums = kFloats == 1 ? 2 : 4;
+      FloatPair sums[kSums] = {};
+      Int i = 0;
       CTP_ROLLED
-      for (int i = 0; i + 1 < count; i += 2)
-        for (int half = 0; half < 2; ++half)
-          flow[half] += flows[places[i + half]], slope[half] += slopes[places[i + half]];
-      if (count % 2) flow[0] += flows[places[count - 1]], slope[0] += slopes[places[count - 1]];
-      line_flow_[line - first] = flow[0] + flow[1], line_slope_[line - first] = slope[0] + slope[1];
+      for (; i + kSums <= count; i += kSums)
+        for (int k = 0; k < kSums; ++k) sums[k] += of_place[places[i + k]];
+      CTP_ROLLED
+      for (; i < count; ++i) sums[0] += of_place[places[i]];
+      for (int k = 1; k < kSums; ++k) sums[0] += sums[k];
+      line_flow_[line - first] = sums[0][0], line_slope_[line - first] = sums[0][1];
     });
     newton_steps(s, limit, line_flow_, line_slope_, limit == s.batch.rules.paying_limit, round);
   }

@@ -110,30 +110,11 @@ class SparseInverse {
     Doubles squares = {};
     each_row_pack(team, [&](int line) { squares += load(row + line) * load(row + line); });
     const double pivot_norm = sum_of(squares);
-    const Int map_stride = map_stride_;
-    const Int pack_count = row_pack_count_, stride = stride_;
-    const int* const packs = row_packs_;
-    const double* const pivot_entries = row;
-    double *const all = entries_, *const norms = row_norm;
-    Mark* const marks = reinterpret_cast<Mark*>(map_);
-    for (const int *rows = column_rows_, *end = rows + column_count_; rows < end; ++rows) {
-      const Int basis_row = *rows;
-      const double factor = (column[basis_row] - (basis_row == pivot_row)) * reciprocal;
-      double* entries = all + basis_row * stride;
-      Mark* map = marks + basis_row;
-      Doubles product = {};
-      for (Int j = 0; j < pack_count; ++j) {
-        const Int pack = packs[j];
-        const Doubles old = load(entries + pack * kDoubles);
-        const Doubles pivot = load(pivot_entries + pack * kDoubles), updated = old - factor * pivot;
-        const auto counts = magnitude(updated) > kInverseZero;
-        product += old * pivot;
-        store(entries + pack * kDoubles, counts ? updated : Doubles{});
-        map[pack * map_stride] = Mark(mask_of(counts));
-      }
-      const double norm = norms[basis_row] + factor * (factor * pivot_norm - 2 * sum_of(product));
-      norms[basis_row] = larger(norm, kLeastRowNorm);
-    }
+    int i = 0;
+    for (; i + kRowsAtOnce <= column_count_; i += kRowsAtOnce)
+      update_rows<kRowsAtOnce>(column_rows_ + i, pivot_row, reciprocal, pivot_norm);
+    for (; i < column_count_; ++i)
+      update_rows<1>(column_rows_ + i, pivot_row, reciprocal, pivot_norm);
     is_listed_ = false;
   }
 
@@ -198,6 +179,7 @@ class SparseInverse {
  private:
   // A whole product costs about as much as loading one column for every so many lines.
   static constexpr int kLinesPerColumnLoad = 6;
+  static constexpr int kRowsAtOnce = 4;  // they share the loads of the pivot row
 
   const int size_, stride_, packs_, map_stride_;
   int *const row_packs_, *const column_rows_;  // where `row` and `column` are not zero
@@ -216,6 +198,37 @@ class SparseInverse {
 
   CTP_INLINE double* of_row(int basis_row) const { return entries_ + Int(basis_row) * stride_; }
   CTP_INLINE unsigned char* map_of(int pack) const { return map_ + Int(pack) * map_stride_; }
+
+  template <int Count>
+  CTP_INLINE void update_rows(const int* rows, int pivot_row, double reciprocal, double pivot_norm) {
+    Doubles factor[Count], product[Count] = {};
+    double* entries[Count];
+    Int own[Count];
+    for (int i = 0; i < Count; ++i) {
+      own[i] = rows[i], entries[i] = of_row(rows[i]);
+      factor[i] = splat((column[own[i]] - (own[i] == pivot_row)) * reciprocal);
+    }
+    const double* const pivot_entries = row;
+    Mark* const marks = reinterpret_cast<Mark*>(map_);
+    const Int map_stride = map_stride_;
+    for (const int *pack = row_packs_, *end = pack + row_pack_count_; pack < end; ++pack) {
+      const Int first = Int(*pack) * kDoubles;
+      const Doubles pivot = load(pivot_entries + first);
+      Mark* const map = marks + *pack * map_stride;
+      for (int i = 0; i < Count; ++i) {
+        const Doubles old = load(entries[i] + first), updated = old - factor[i] * pivot;
+        const auto counts = magnitude(updated) > kInverseZero;
+        product[i] += old * pivot;
+        store(entries[i] + first, counts ? updated : Doubles{});
+        map[own[i]] = Mark(mask_of(counts));
+      }
+    }
+    for (int i = 0; i < Count; ++i) {
+      const double by = element(factor[i], 0);
+      const double norm = row_norm[own[i]] + by * (by * pivot_norm - 2 * sum_of(product[i]));
+      row_norm[own[i]] = larger(norm, kLeastRowNorm);
+    }
+  }
 
   CTP_INLINE int list_rows(unsigned line, int* list) const {
     const unsigned char *map = map_of(int(line / kDoubles)), bit = 1 << line % kDoubles;
