@@ -27,7 +27,7 @@ from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._model.families import draw
-from scripts.compile_cuda import ptxas_log
+from scripts.compile_cuda import compile_entry
 from tests.cuda import emulation, fake_arrays, fake_cupy
 
 _SM, _SHARED_LIMIT = 89, 99 * 1024
@@ -78,7 +78,7 @@ def host_seconds(spec: Path, samples: int, out: Path) -> np.ndarray:
 def compile_seconds(entry: str, options: tuple[str, ...] = ()) -> str:
     """The median of three compiles, and their range."""
     least, middle, most = sorted(
-        timeit.repeat(lambda: ptxas_log(entry, options, _SM), number=1, repeat=3)
+        timeit.repeat(lambda: compile_entry(entry, options, _SM), number=1, repeat=3)
     )
     return f"{middle:.1f} s ({least:.1f} to {most:.1f})"
 

@@ -1,6 +1,7 @@
 """Compiles the launcher's own source and options with NVRTC, and reports what each build needs.
 
-Fails if a build spills registers. Run it through scripts/check-cuda.
+Fails if a build spills registers, or guards its barriers against lanes that have parted (see
+`known_to_agree` in warp.h). Run it through scripts/check-cuda.
 """
 
 import argparse
@@ -53,7 +54,8 @@ def workspace_bytes(build: Build) -> tuple[int, int]:
     return int(sizes[0]), int(sizes[1])
 
 
-def ptxas_log(entry: str, options: tuple[str, ...], sm: int) -> str:
+def compile_entry(entry: str, options: tuple[str, ...], sm: int) -> tuple[str, bytes]:
+    """The log of ptxas, and the machine code."""
     flags = [
         STANDARD,
         *options,
@@ -66,10 +68,12 @@ def ptxas_log(entry: str, options: tuple[str, ...], sm: int) -> str:
     (error,) = nvrtc.nvrtcCompileProgram(program, len(flags), [flag.encode() for flag in flags])
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
-    nvrtc.nvrtcDestroyProgram(program)
     if error:
         raise RuntimeError(log.decode())
-    return log.decode()
+    cubin = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
+    nvrtc.nvrtcGetCUBIN(program, cubin)
+    nvrtc.nvrtcDestroyProgram(program)
+    return log.decode(), cubin
 
 
 def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
@@ -80,7 +84,7 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
     (shared_bytes, global_bytes), lanes = workspace_bytes(build), build.lanes
     assert shared_bytes <= limits.block_kib * 1024
     start = time.process_time()
-    log = ptxas_log("device.cu", build.options, sm)
+    log, cubin = compile_entry("device.cu", build.options, sm)
     seconds = time.process_time() - start
     spilled = sum(map(int, re.findall(r"(\d+) bytes spill", log)))
     stack, registers = map(
@@ -102,7 +106,10 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
         stack,
     )
     sizes = f"{shared_bytes / 1024:.1f}", f"{global_bytes / 1024:.0f}", resident, f"{seconds:.1f}"
-    return "| " + " | ".join(map(str, (*cells, *sizes))) + " |", spilled > 0
+    # Only these GPUs name the guard, and only a single warp has barriers that need it.
+    is_guarded = 80 <= sm < 90 and lanes == 32 and b"__cuda_sm70_warpsync" in cubin
+    row = "| " + " | ".join(map(str, (*cells, *sizes))) + " |" + " guarded" * is_guarded
+    return row, spilled > 0 or is_guarded
 
 
 def main() -> int:
@@ -119,15 +126,15 @@ def main() -> int:
         "| Seconds |"
     )
     print("|---" * 10 + "|")
-    spills = 0
+    faults = 0
     with ProcessPoolExecutor() as pool:
-        for row, has_spilled in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
+        for row, is_faulty in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
             print(row, flush=True)
-            spills += has_spilled
-        logs = pool.map(ptxas_log, repeat("stress.cu"), repeat(()), ARCHITECTURES)
-        spills += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log in logs)
-    print(f"{spills} builds spill registers")
-    return int(spills > 0)
+            faults += is_faulty
+        builds = pool.map(compile_entry, repeat("stress.cu"), repeat(()), ARCHITECTURES)
+        faults += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log, _ in builds)
+    print(f"{faults} builds spill registers or guard their barriers")
+    return int(faults > 0)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from types import ModuleType
 
 _SWITCH_SECONDS = 1e-4
+_one_at_a_time = threading.Lock()
 
 
 def import_heavy(name: str) -> ModuleType:
@@ -28,11 +29,12 @@ def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
 
     def load() -> None:
         # Each time that the work does need it, it would wait for the usual 5 ms.
-        interval = sys.getswitchinterval()
-        sys.setswitchinterval(min(interval, _SWITCH_SECONDS))
-        with suppress(Exception):  # it will come up again where the result is needed
-            prepare()
-        sys.setswitchinterval(interval)
+        with _one_at_a_time:
+            interval = sys.getswitchinterval()
+            sys.setswitchinterval(min(interval, _SWITCH_SECONDS))
+            with suppress(Exception):  # it will come up again where the result is needed
+                prepare()
+            sys.setswitchinterval(interval)
 
     thread = threading.Thread(target=load)
     thread.start()

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from gpu_ctp._core.problem import chunks
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress import run, sums
 from gpu_ctp._studies.stress.chunk import Job
 from gpu_ctp._studies.stress.starts import FIRST_POOLED, learn_pool
+from gpu_ctp._studies.stress.sums import BLOCK
+from gpu_ctp._studies.stress.workers import _tapered
 from tests.checks import assert_same_bits
 from tests.studies.test_stress_runs import assert_identical
 
@@ -69,6 +72,21 @@ def test_no_pool_is_kept_where_it_cannot_help(spec, factor):
     shock = {"target": "quantity", "per": "plant", "factor": factor}
     sampler = run.make_sampler({"shock": [shock], "samples": SAMPLES}, model)
     assert learn_pool(sampler, model.solve(), OPTIONS) is None
+
+
+def test_a_finished_run_opens_without_learning_a_pool(spec, monkeypatch):
+    first = gpu_ctp.run_stress(spec, samples=SAMPLES, out="run")
+    monkeypatch.setattr(run, "learn_pool", lambda *_: pytest.fail("nothing is left to solve"))
+    assert_identical(gpu_ctp.run_stress(spec, samples=SAMPLES, out="run"), first)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 16])
+def test_the_last_chunks_shrink_to_whole_blocks_and_leave_no_gap(threads):
+    ranges = [*chunks(200 * BLOCK, 64 * BLOCK), slice(300 * BLOCK, 400 * BLOCK + 7)]
+    pieces = _tapered(ranges, threads)
+    np.testing.assert_array_equal(np.r_[tuple(pieces)], np.r_[tuple(ranges)])
+    assert all(own.start % BLOCK == 0 for own in pieces)
+    assert pieces[-1].stop - pieces[-1].start < 25 * BLOCK
 
 
 def priced_with_minimums():

@@ -61,7 +61,14 @@ class SparseInverse {
     each_row_pack(team, [&](int line) { store(row + line, Doubles{}); });
     const unsigned char* map = map_ + basis_row;
     const int stride = map_stride_;
-    row_pack_count_ = team.compact(packs_, row_packs_, [=](int p) { return map[p * stride] != 0; });
+    row_pack_count_ = 0;
+    for (int first = 0; first < packs_; first += 64) {
+      unsigned long long is_zero = ~0ULL;  // a bit per pack; this form takes two instructions each
+#pragma GCC unroll 4
+      for (Int pack = smaller(first + 64, packs_) - 1; pack >= first; --pack)
+        is_zero = 2 * is_zero + (map[pack * stride] < 1);
+      row_pack_count_ += list_bits(~is_zero, first, row_packs_ + row_pack_count_);
+    }
     int count = 0;
     each_row_pack(team, [&, from = of_row(basis_row), to = row, lines = nonzero_lines](int first) {
       store(to + first, load(from + first));
