@@ -44,7 +44,10 @@ class Run(NamedTuple):
 
 def own_run(spec: Path, samples: int, out: Path, cores: int) -> Run:
     shutil.rmtree(out, ignore_errors=True)
-    code, start = _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=cores), time.time()
+    code, start = (
+        _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=cores),
+        time.time(),
+    )
     output, _, peak = in_new_process(code)
     written, in_solver = map(float, output.split())
     return Run(written - start, in_solver, peak)
@@ -126,7 +129,10 @@ def main() -> None:
     columns = "samples", "seconds", "in the solver", "peak MB", *times, "speed-up"
     report.table("From starting Python to the written report", (*columns, "gain of two cores"))
     each, *of_peers = times.values()
-    gains = f"{min(of_peers) / each:.1f}x", f"{seconds / median(own.seconds for own in on_two):.2f}x"
+    gains = (
+        f"{min(of_peers) / each:.1f}x",
+        f"{seconds / median(own.seconds for own in on_two):.2f}x",
+    )
     figures = seconds, f"{in_solver / seconds:.0%}", peak, *(1e6 * own for own in times.values())
     report.row(f"{options.samples:,}", *figures, *gains)
     for name, runs in ("one core", on_one), ("two", on_two):

@@ -44,6 +44,7 @@ class CellData:
     factors: Array | None = None
     groups: Array | None = None
     is_borrowed: bool = False  # the caller's own array, which may have changed since the solve
+    usual: Array | None = None  # one row, from which each problem's differs in few cells
 
     @property
     def is_shared(self) -> bool:
@@ -51,7 +52,8 @@ class CellData:
 
     def select(self, rows: Rows) -> CellData:
         factors = None if self.factors is None else select_rows(self.factors, rows)
-        return CellData(select_rows(self.values, rows), factors, self.groups, self.is_borrowed)
+        values = select_rows(self.values, rows)
+        return CellData(values, factors, self.groups, self.is_borrowed, self.usual)
 
     def at(self, problems: Array, cells: Array) -> Array:
         """Single entries, on the host, for host indices."""

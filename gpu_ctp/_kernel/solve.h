@@ -98,7 +98,8 @@ class Worker {
   CTP_STEP void finish_problem() {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
-      if (is_whole_) whole_.store(s, problem_, search_whole(status_, objective_ - gap_, leftovers_));
+      if (is_whole_)
+        whole_.store(s, problem_, search_whole(status_, objective_ - gap_, leftovers_));
     if (is_whole_) return;
     const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
     const bool has_plan = status_ != kBadInput && status_ != kInfeasible;

@@ -108,8 +108,8 @@ def cumulative(
 def _frame(
     width: float, costs: list[float], label: str, top: float, legend_rows: int
 ) -> tuple[Figure, Any]:
-    """With these costs across. The margins are worked out here, as Matplotlib's layout would take longer
-    than the drawing."""
+    """With these costs across. The margins are worked out here, as Matplotlib's layout would
+    take longer than the drawing."""
     left, bottom = 1.6 * _LINE + _DIGIT * len(f"{top:,.0f}"), 2 * _LINE
     of_cost = _DIGIT * (max(len(figure(own)) for own in costs) + 2)
     across, up = width - left - of_cost / 2, _HEIGHT - bottom - _LINE * (legend_rows + 0.4)

@@ -14,11 +14,13 @@ from bench.gpu_model.ptx import PtxError
 from bench.hard_kinds import KINDS
 from bench.whole_soak import wrong_plans
 from gpu_ctp import Status
+from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
+from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.chunk import Job
 from gpu_ctp._studies.stress.run import make_sampler
 from tests.checks import assert_proved
-from tests.cuda.test_stress_on_device import model_of, spec_of
+from tests.cuda.test_stress_on_device import model_of, spec_of, tied_spec
 from tests.solver.hard_cases import CASES, COST
 
 GPU = GPUS["rtx4090"]
@@ -78,10 +80,23 @@ def test_a_stopped_search():
     assert seen == {Status.OPTIMAL, Status.FEASIBLE, Status.ITERATION_LIMIT}
 
 
-@pytest.mark.parametrize("sampling", ["plain", "sobol"])
-def test_a_stress_test(sampling):
+def test_rows_made_from_their_changes():
+    given = draw("loose", (3, 3, 3, 3), 8)
+    usual = given["cost"][:1].reshape(1, -1).copy()
+    given["cost"][:, 1:] = given["cost"][:1, 1:]
+    problem = parse_problem(**given)
+    problem.cost.usual = usual
+    with device.interpreted(GPU):
+        ours = solve_problem(problem, backend="cuda")
+    np.testing.assert_allclose(ours.objective, gpu_ctp.solve(**given).objective, 1e-11)
+
+
+@pytest.mark.parametrize(
+    "spec", [spec_of("balanced"), spec_of("balanced", sampling="sobol"), tied_spec()]
+)
+def test_a_stress_test(spec):
     model = model_of("balanced")
-    sampler, rows = make_sampler(spec_of("balanced", sampling=sampling), model), slice(300, 340)
+    sampler, rows = make_sampler(spec, model), slice(300, 340)
     base = model.solve()
     host = Job(sampler, base, {"backend": "cpu", "device": None}).solve(rows)
     with device.interpreted(GPU):

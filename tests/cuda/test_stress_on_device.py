@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import polars as pl
 import pytest
 
 import gpu_ctp
@@ -10,6 +11,7 @@ from gpu_ctp._backends import forecast
 from gpu_ctp._model.families import draw
 from gpu_ctp._studies.stress import cluster
 from gpu_ctp._studies.stress.chunk import Job
+from gpu_ctp._studies.stress.on_device import DeviceSampler
 from gpu_ctp._studies.stress.run import make_sampler
 from tests.solver.hard_cases import COST
 
@@ -65,6 +67,53 @@ def test_a_chunk_has_the_host_s_samples_and_sums(machine, kind, sampling):
     size = 1 + max(ours.sum_keys.max(), host.sum_keys.max())
     sums = (np.bincount(own.sum_keys, own.sum_values, size) for own in (ours, host))
     np.testing.assert_allclose(*sums, 1e-9, 1e-9)
+
+
+def tied_spec(**more):
+    """The other distributions, and all that ties one shock to another."""
+    rng = np.random.default_rng(1)
+    history = {"distribution": "history", "file": "past.csv"}
+    discrete = {
+        "distribution": "discrete",
+        "values": [3, 1, 9, 2],
+        "probabilities": [0.1, 0.4, 0, 0.5],
+    }
+    factors = [
+        history | {"rows": rng.uniform(1, 2, (7, COST.shape[0])).tolist(), "relative": True},
+        *({"distribution": "pert", "low": 1, "mode": own, "high": 2} for own in (1, 1.3, 2)),
+        discrete,
+        {"distribution": "discrete", "values": [1.5]},
+        history | {"rows": rng.uniform(1, 2, (7, COST.shape[0])).tolist()},
+    ]
+    shocks = [{"target": "cost", "per": "axis_0", "factor": own} for own in factors]
+    shocks[2] |= {"correlation": 0.5}
+    between = {("shock 3", "shock 5"): 0.6, ("shock 2", "shock 5"): -0.3}
+    correlations = [{"between": list(pair), "value": own} for pair, own in between.items()]
+    return {"shock": shocks, "correlation": correlations, **more}
+
+
+@pytest.mark.parametrize("sampling", ["plain", "sobol"])
+def test_every_kind_of_factor_and_tie_is_drawn_as_on_the_host(machine, sampling):
+    sampler = make_sampler(tied_spec(sampling=sampling, samples=2000), model_of("balanced"))
+    _, drivers, _ = DeviceSampler(sampler).draw(slice(500, 2000))
+    np.testing.assert_allclose(drivers.get(), sampler.drivers(slice(500, 2000)), 1e-13)
+
+
+@uses_polars
+def test_what_if_cases_send_their_changes_and_not_their_rows(machine):
+    model = gpu_ctp.Model(**draw("loose", (6, 6, 5), 1))
+    rows = [
+        (f"case {case}", target, str(case % 6), str(case // 6 % 6), "scale", 0.3 + case / 50)
+        for case in range(60)
+        for target in ("cost", "capacity")[: 1 + case % 2]
+    ]
+    columns = ["scenario", "target", "axis_0", "axis_1", "change", "value"]
+    changes = pl.DataFrame(rows, columns, orient="row")
+    ours, host = (gpu_ctp.run_scenarios(model, changes, backend=own) for own in ("cuda", "cpu"))
+    objectives = (own.table.sort("name")["objective"].to_numpy() for own in (ours, host))
+    np.testing.assert_allclose(*objectives, 1e-11)
+    assert host.table["objective"].n_unique() > 20
+    assert sum(machine.uploads) < 0.5 * 2 * 60 * 180 * 8
 
 
 @uses_polars

@@ -53,7 +53,9 @@ def solved_on(shortlist, sampler, count):
 
 @pytest.mark.parametrize("use_avx2", [True, False])
 @pytest.mark.parametrize("seed", range(12))
-def test_exactly_those_are_proved_whose_certificate_holds_on_all_routes(seed, use_avx2, monkeypatch):
+def test_exactly_those_are_proved_whose_certificate_holds_on_all_routes(
+    seed, use_avx2, monkeypatch
+):
     monkeypatch.setattr(cpu, "USE_AVX2", use_avx2)
     sampler = random_sampler(seed)
     few = solve_problem(sampler.problems(sampler.factors(slice(500, 505))))
@@ -72,9 +74,7 @@ def test_exactly_those_are_proved_whose_certificate_holds_on_all_routes(seed, us
 
 def test_a_route_with_a_minimum_is_always_listed():
     minimum = [[0, 0], [0, 1]]
-    model = gpu_ctp.Model(
-        [[1, 1], [2, 9]], [[9, 9], [3, 3]], senses=["<=", "=="], minimum=minimum
-    )
+    model = gpu_ctp.Model([[1, 1], [2, 9]], [[9, 9], [3, 3]], senses=["<=", "=="], minimum=minimum)
     sampler = run.make_sampler({"shock": SHOCKS[:1]}, model)
     shortlist = Shortlist.of_plans(sampler, [model.solve()._results])
     assert shortlist.left_out.tolist() == [2]
@@ -89,15 +89,21 @@ def test_samples_that_need_other_routes_are_solved_again_and_counted_once(kind):
     poor = Shortlist.of_plans(sampler, [pool.starts._results.select(slice(0, 12))])
     assert 0.05 < solved_on(poor, sampler, 500)[2].mean() < 0.95
 
-    rows, size = slice(FIRST_POOLED - 256, FIRST_POOLED + 900), sum(sums.sum_sizes(sampler).values())
+    rows, size = (
+        slice(FIRST_POOLED - 256, FIRST_POOLED + 900),
+        sum(sums.sum_sizes(sampler).values()),
+    )
     sifted, plain = (
-        Job(sampler, base, OPTIONS, replace(pool, shortlist=own)).solve(rows) for own in (poor, None)
+        Job(sampler, base, OPTIONS, replace(pool, shortlist=own)).solve(rows)
+        for own in (poor, None)
     )
     np.testing.assert_array_equal(sifted.status, plain.status)
     np.testing.assert_allclose(sifted.objective, plain.objective, 1e-10)
     # Tied plans may differ, so only the drivers' sums must agree.
     of_drivers = slice(3 * sampler.lines.count, size - 2 * sampler.lines.cells)
-    totals = (np.bincount(own.sum_keys, own.sum_values, size)[of_drivers] for own in (sifted, plain))
+    totals = (
+        np.bincount(own.sum_keys, own.sum_values, size)[of_drivers] for own in (sifted, plain)
+    )
     np.testing.assert_allclose(*totals, 1e-9, 1e-6)
 
 

@@ -17,6 +17,7 @@ class DeviceKernel(NamedTuple):
     global_bytes: int
     resident_teams: int  # on the whole device
     has_watchdog: bool
+    vary_rows: Any
 
 
 def build_on(device: int, options: Options, integer: bool) -> Build:
@@ -50,4 +51,5 @@ def kernel_for(build: Build, device: int) -> DeviceKernel:
         )
     teams = max(per_multiprocessor, 1) * attributes["MultiProcessorCount"]
     has_watchdog = bool(attributes["KernelExecTimeout"])
-    return DeviceKernel(build, function, shared_bytes, global_bytes, teams, has_watchdog)
+    vary_rows = module.get_function("vary_rows")
+    return DeviceKernel(build, function, shared_bytes, global_bytes, teams, has_watchdog, vary_rows)

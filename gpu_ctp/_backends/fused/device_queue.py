@@ -22,6 +22,8 @@ WATCHDOG_SECONDS, FREE_SECONDS = 0.2, 1.0
 _CHUNK_BYTES = 2**29
 #: The first launch, before any has been timed: problems per team, or cells in all.
 _FIRST_ROUNDS, _FIRST_CELLS = 8, 2**25
+#: Of the launch that makes the rows of what-if cases.
+_THREADS, _BLOCKS_PER_TEAM = 64, 4
 
 
 @dataclass
@@ -75,12 +77,14 @@ class DeviceQueue:
 
     def submit(self, rows: slice) -> None:
         cupy, kernel, stream = self.cupy, self.kernel, self.idle_streams[-1]
-        problem, alive = self.problem.select(rows), []
+        problem, alive = self.problem.select(rows), list[Array]()
+        usual = {id(own.values): own.usual for own in problem.cell_data().values()}
 
         def place(array: Array, dtype: str) -> int:
             if id(array) in self.resident:
                 return int(self.resident[id(array)][1].data.ptr)
-            alive.extend(self._upload(array, dtype, stream))
+            if not self._send_changes(array, usual.get(id(array)), stream, alive):
+                alive.extend(self._upload(array, dtype, stream))
             return int(alive[-1].data.ptr)
 
         with self.device, stream:
@@ -111,6 +115,32 @@ class DeviceQueue:
         self.in_flight.append(
             _Launch(rows, self.idle_streams.pop(), results, counters, events, alive)
         )
+
+    def _send_changes(
+        self, rows: Array, usual: Array | None, stream: Any, alive: list[Array]
+    ) -> bool:
+        """Has the GPU make these rows from the usual one, if that takes fewer bytes on the bus.
+        They are then the last of `alive`."""
+        if usual is None:
+            return False
+        count, length = len(rows), usual.size
+        changed = np.flatnonzero(rows.reshape(count, length) != usual)
+        if not len(changed) or 8 * length + 12 * len(changed) >= 8 * rows.size:
+            return False
+        first = np.searchsorted(changed, length * np.arange(count + 1))
+        tables = []
+        for own in (
+            (usual, "f8"),
+            (first, "i8"),
+            (changed % length, "i4"),
+            (rows.take(changed), "f8"),
+        ):
+            alive.extend(self._upload(*own, stream))
+            tables.append(alive[-1])
+        alive.append(self.cupy.empty(rows.shape))
+        blocks = min(-(-rows.size // _THREADS), _BLOCKS_PER_TEAM * self.kernel.resident_teams)
+        self.kernel.vary_rows((blocks,), (_THREADS,), (count, length, *tables, alive[-1]))
+        return True
 
     def _upload(self, array: Array, dtype: str, stream: Any) -> list[Array]:
         """What must stay alive, with the device array last."""

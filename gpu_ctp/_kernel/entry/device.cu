@@ -123,3 +123,23 @@ extern "C" __global__ void __launch_bounds__(CTP_LANES, 1)
   with_worker(batch, global_memory + blockIdx.x * at.global,
               [](DeviceWorker& worker) { worker.solve_queue(); });
 }
+
+// Makes the rows of what-if cases: each is `usual`, but for its changes. Those of row r run from
+// first[r] up to first[r + 1], in rising order of their cells.
+extern "C" __global__ void vary_rows(long long rows, long long length, const double* usual,
+                                     const long long* first, const int* cells, const double* values,
+                                     double* out) {
+  using ctp::Int;
+  const Int threads = Int(gridDim.x) * blockDim.x;
+  CTP_ROLLED
+  for (Int i = Int(blockIdx.x) * blockDim.x + threadIdx.x; i < rows * length; i += threads) {
+    const Int row = i / length, cell = i - row * length, end = first[row + 1];
+    Int at = first[row];
+    for (Int beyond = end; at < beyond;) {
+      const Int middle = (at + beyond) / 2;
+      if (cells[middle] < cell) at = middle + 1;
+      else beyond = middle;
+    }
+    out[i] = at < end && cells[at] == cell ? values[at] : usual[cell];
+  }
+}

@@ -13,8 +13,8 @@ struct Summed {
   int sample, block;
 };
 
-#define CTP_ENTRY_POINTS                                                                       \
-  template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);    \
+#define CTP_ENTRY_POINTS                                                                         \
+  template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);      \
   void prove_without(const SolvedSamples& solved, const int* cells, Int count, bool* is_proved); \
   void add_to_sums(const SolvedSamples& solved, const Summed* samples, Int count, double* sums);
 

@@ -19,27 +19,51 @@ template <class Body> CTP_INLINE void each_item(Int rows, Int columns, Body body
 }  // namespace
 
 // A sample's row of `drivers` has each shock's mean factor, and then all the factors. Shock i has
-// the draws from first_draw[i] up to first_draw[i + 1]. Without Sobol tables, `generator` is the
-// state and the increment of PCG64 at sample 0.
+// the draws from first_draw[i] up to first_draw[i + 1], and its Shock is at first_number[i] of
+// `numbers`. `mixing` is the root of the shocks' correlations. Without Sobol tables, `generator` is
+// the state and the increment of PCG64 at sample 0.
 extern "C" __global__ void draw_factors(Int samples, Int first_sample, Int shocks,
-                                        const int* first_draw, const double* numbers,
+                                        const int* first_draw, const Int* first_number,
+                                        const double* numbers, const double* mixing,
                                         const Word* generator, const unsigned* sobol,
                                         Int sobol_rows, Int replicates, double* drivers,
                                         double* means) {
   const Int draws = first_draw[shocks];
-  each_item(shocks, samples, [&](Int shock, Int sample) {
-    const int first = first_draw[shock], count = first_draw[shock + 1] - first;
+  const auto shock = [=](Int i) -> const Shock& {
+    return *reinterpret_cast<const Shock*>(numbers + first_number[i]);
+  };
+  const auto count = [=](Int i) { return first_draw[i + 1] - first_draw[i]; };
+  each_item(samples, 1, [&](Int sample, Int) {
     const Int number = first_sample + sample;
-    double *const row = drivers + sample * (shocks + draws), *const own = row + shocks + first;
+    double *const row = drivers + sample * (shocks + draws), *const all = row + shocks;
     if (sobol_rows) {
-      const unsigned* table = sobol + number % replicates * sobol_rows * draws + first;
-      for (int i = 0; i < count; ++i) own[i] = sobol_point(table + i, draws, number / replicates);
+      const unsigned* table = sobol + number % replicates * sobol_rows * draws;
+      for (Int i = 0; i < draws; ++i) all[i] = sobol_point(table + i, draws, number / replicates);
     } else {
-      Pcg pcg({generator[0], generator[1]}, {generator[2], generator[3]}, number * draws + first);
-      for (int i = 0; i < count; ++i) own[i] = pcg.next();
+      Pcg pcg({generator[0], generator[1]}, {generator[2], generator[3]}, number * draws);
+      for (Int i = 0; i < draws; ++i) all[i] = pcg.next();
     }
-    means[sample * shocks + shock] = row[shock] =
-        make_factors(own, count, numbers + shock * kShockNumbers);
+
+    double* const level = row;  // until the means take their place
+    for (Int i = 0; i < shocks; ++i)
+      level[i] = shock(i).is_tied
+                     ? make_normal(all + first_draw[i], count(i)) * sqrt(double(count(i)))
+                     : 0;
+    for (Int i = 0; i < shocks; ++i) {
+      if (!shock(i).is_tied) continue;
+      double mixed = 0;
+      for (Int other = 0; other < shocks; ++other)
+        mixed += mixing[i * shocks + other] * level[other];
+      const double shift = (mixed - level[i]) / sqrt(double(count(i)));
+      CTP_ROLLED
+      for (Int draw = first_draw[i]; draw < first_draw[i + 1]; ++draw)
+        all[draw] = uniform_of(all[draw] + shift);
+    }
+
+    // From the last, as a history may take its row from an earlier shock's uniform number.
+    for (Int i = shocks - 1; i >= 0; --i)
+      means[sample * shocks + i] = row[i] = make_factors(all + first_draw[i], count(i), shock(i),
+                                                         all[first_draw[int(shock(i).row_from)]]);
   });
 }
 

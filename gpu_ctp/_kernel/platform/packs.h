@@ -320,7 +320,8 @@ struct alignas(8) FloatPair {
 
 CTP_INLINE void store_pairs(FloatPair* at, Floats firsts, Floats seconds) {
 #if CTP_VECTOR_BYTES == 32
-  const Floats low = _mm256_unpacklo_ps(firsts, seconds), high = _mm256_unpackhi_ps(firsts, seconds);
+  const Floats low = _mm256_unpacklo_ps(firsts, seconds),
+               high = _mm256_unpackhi_ps(firsts, seconds);
   _mm256_storeu_ps((float*)at, _mm256_permute2f128_ps(low, high, 0x20));
   _mm256_storeu_ps((float*)at + kFloats, _mm256_permute2f128_ps(low, high, 0x31));
 #else

@@ -104,7 +104,7 @@ class Ramp {
   // Per row or column of a grid: the flow of its cells, and by how much that would rise over one
   // width.
   float *const flow_, *const slope_;
-  FloatPair* const of_place_;  // the same two, per place of a route list
+  FloatPair* const of_place_;                            // the same two, per place of a route list
   float *const target_, *const floor_, *const ceiling_;  // per line; the last two bound its dual
   float *const line_flow_, *const line_slope_, *const step_;  // per line of one limit
   float width_ = 0, steepness_ = 0, typical_room_ = 0;        // steepness: 1 / the width

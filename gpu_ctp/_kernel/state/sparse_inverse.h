@@ -207,7 +207,8 @@ class SparseInverse {
   CTP_INLINE unsigned char* map_of(int pack) const { return map_ + Int(pack) * map_stride_; }
 
   template <int Count>
-  CTP_INLINE void update_rows(const int* rows, int pivot_row, double reciprocal, double pivot_norm) {
+  CTP_INLINE void update_rows(const int* rows, int pivot_row, double reciprocal,
+                              double pivot_norm) {
     Doubles factor[Count], product[Count] = {};
     double* entries[Count];
     Int own[Count];

@@ -1,9 +1,10 @@
-// A stress test's random numbers and distributions. They mirror uniforms.py and factors.py in
-// `_studies/stress`: the uniform numbers are the same bits, and the factors the same to rounding.
+// A stress test's random numbers and distributions. They mirror uniforms.py, dependence.py and
+// factors.py in `_studies/stress`: the uniform numbers are the same bits, and the factors the same
+// to rounding.
 #pragma once
 
 #include "../arguments.h"
-#include "../platform/packs.h"
+#include "beta.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -55,8 +56,16 @@ CTP_INLINE double sobol_point(const unsigned* table, Int stride, Word number) {
 }
 
 // The numbers are those that each class in factors.py gives as `kernel_parameters`.
-enum Distribution { kLognormal, kTruncatedNormal, kUniform, kTriangular, kEvent };
-constexpr int kShockNumbers = 8;  // the correlation, the distribution, and six parameters
+enum Distribution {
+  kLognormal,
+  kTruncatedNormal,
+  kUniform,
+  kTriangular,
+  kEvent,
+  kPert,
+  kDiscrete,
+  kHistory
+};
 
 CTP_INLINE double quantile(const double* distribution, double uniform) {
   const double* p = distribution + 1;
@@ -72,26 +81,56 @@ CTP_INLINE double quantile(const double* distribution, double uniform) {
       return uniform * width < mode - low ? low + sqrt(uniform * width * (mode - low))
                                           : high - sqrt((1 - uniform) * width * (high - mode));
     }
+    case kPert: return p[0] + p[1] * beta_quantile(p[2], p[3], p[4], p[5], uniform);
+    case kDiscrete: {
+      const double *ends = p + 1, *values = ends + int(p[0]);
+      int passed = 0;
+      for (int beyond = int(p[0]); passed < beyond;) {
+        const int middle = (passed + beyond) / 2;
+        if (ends[middle] <= uniform) passed = middle + 1;
+        else beyond = middle;
+      }
+      return values[passed];
+    }
     default: return uniform < p[0] ? p[1] : 1;
   }
 }
 
+CTP_INLINE double uniform_of(double normal) {
+  return smaller(larger(normcdf(normal), 0x1p-53), 1 - 0x1p-53);
+}
+
+// Turns uniform numbers into normal ones, and returns their mean.
+CTP_INLINE double make_normal(double* draws, int count) {
+  double mean = 0;
+  CTP_ROLLED
+  for (int i = 0; i < count; ++i) mean += (draws[i] = normcdfinv(draws[i])) / count;
+  return mean;
+}
+
+// What Python says of a shock. Its distribution follows.
+struct Shock {
+  double correlation;  // between its own draws
+  double is_tied;      // to other shocks, by a correlation
+  double row_from;     // for a history: the shock whose first number picks the row
+
+  CTP_INLINE const double* distribution() const { return &row_from + 1; }
+};
+
 // Turns one shock's uniform numbers into its factors, through a Gaussian copula. Returns their
 // mean.
-CTP_INLINE double make_factors(double* draws, int count, const double* shock) {
-  const double correlation = shock[0];
-  double centre = 0, total = 0;
-  if (correlation != 0)
-    for (int i = 0; i < count; ++i) centre += (draws[i] = normcdfinv(draws[i])) / count;
+CTP_INLINE double make_factors(double* draws, int count, const Shock& shock, double row_picker) {
+  const double *distribution = shock.distribution(), correlation = shock.correlation;
+  const double centre = correlation != 0 ? make_normal(draws, count) : 0;
   const double common = sqrt(larger(1 + (count - 1) * correlation, 0.0)) * centre;
+  double total = 0;
   CTP_ROLLED
   for (int i = 0; i < count; ++i) {
-    double uniform = draws[i];
-    if (correlation != 0) {
-      uniform = normcdf(sqrt(1 - correlation) * (uniform - centre) + common);
-      uniform = smaller(larger(uniform, 0x1p-53), 1 - 0x1p-53);
-    }
-    total += draws[i] = quantile(shock + 1, uniform);
+    if (correlation != 0)
+      draws[i] = uniform_of(sqrt(1 - correlation) * (draws[i] - centre) + common);
+    total += draws[i] = int(distribution[0]) == kHistory
+                            ? distribution[2 + Int(row_picker * distribution[1]) * count + i]
+                            : quantile(distribution, draws[i]);
   }
   return total / count;
 }

@@ -125,7 +125,9 @@ class Branching {
       up = larger(up, cheapness * smaller((-entry - kEntryNoise) * per_up, splat(1.0)));
       cut = larger(cut, cheapness * smaller(part * per_down, (1 - part) * per_up));
     });
-    const auto least = [&](Doubles of_lane) { return s.team.divide(1, s.team.max(max_of(of_lane))); };
+    const auto least = [&](Doubles of_lane) {
+      return s.team.divide(1, s.team.max(max_of(of_lane)));
+    };
     return {least(down), least(up), least(cut)};
   }
 

@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,9 @@ from gpu_ctp._core.results import Results
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_device, solve_problem
 from gpu_ctp._studies.stress import sums
-from gpu_ctp._studies.stress.on_device import DeviceSampler, can_draw
+from gpu_ctp._studies.stress.on_device import DeviceSampler
+from gpu_ctp._studies.stress.pieces import Pieces
 from gpu_ctp._studies.stress.sampler import Sampler
-from gpu_ctp._studies.stress.shortlist import Shortlist
 from gpu_ctp._studies.stress.starts import FIRST_POOLED, StartPool
 from gpu_ctp._studies.stress.sums import BLOCK
 
@@ -56,14 +56,16 @@ class Job:
 
     @property
     def samples_on_device(self) -> bool:
-        return self.uses_gpu and self.options["backend"] != "cupy" and can_draw(self.sampler)
+        has_kernel = self.uses_gpu and self.options["backend"] != "cupy"
+        return has_kernel and sums.kernel_can_sum(self.sampler)
 
     def solve(self, rows: slice, progress: Progress | None = None) -> Chunk:
         if self.samples_on_device:
             return self._solve_on_device(rows, progress)
         drivers = self.sampler.drivers(rows)
         if self._kernel_sums:
-            per_sample, by_block = self._solve_in_pieces(drivers, rows.start, progress)
+            pieces = self._solve_in_pieces(drivers, rows.start, progress)
+            per_sample, by_block = pieces.per_sample, pieces.by_block
         else:
             problem = self.sampler.problems(self.sampler.factors_of(drivers))
             results = self._solve(problem, self.start, None, progress)
@@ -77,54 +79,36 @@ class Job:
         has_kernel = self.options["backend"] != "numpy" and host_backend() == "cpu"
         return has_kernel and sums.kernel_can_sum(self.sampler)
 
-    @cached_property
-    def _model_values(self) -> dict[str, Any]:
-        return sums.model_values(self.sampler)
-
     def _solve(
         self, problem: Problem, start: Solution | None, chosen: Array, progress: Progress | None
     ) -> Results:
         options: dict[str, Any] = self.options | {"warm_start": start, "progress": progress}
         return solve_problem(problem, _warm_of=chosen, _may_anchor=False, **options)._results
 
-    def _solve_in_pieces(
-        self, drivers: Array, first: int, progress: Progress | None
-    ) -> tuple[list[Array], Array]:
+    def _solve_in_pieces(self, drivers: Array, first: int, progress: Progress | None) -> Pieces:
         """Samples that share a start are solved one after another: on the shortlist, and then
-        those that need all routes. Within a block, that order follows from its own samples alone."""
-        count, sampler, pool = len(drivers), self.sampler, self.pool
-        start, chosen, order = self.start, None, np.arange(count)
-        if pool:
-            start, chosen = pool.starts, pool.choose(drivers, first)
-            order = np.argsort(chosen, kind="stable")
-        status, objective = np.empty(count, np.int8), np.empty(count)
-        iterations, is_done = np.zeros(count, np.int32), np.zeros(count, bool)
-        by_block = np.zeros((-(-count // BLOCK), sum(sums.sum_sizes(sampler).values())))
+        those that need all routes. A block's order follows from its own samples alone."""
+        pieces, pool = Pieces(self.sampler, drivers, progress), self.pool
+        chosen = pool.choose(drivers, first) if pool else np.zeros(len(drivers), np.uint8)
+        order = np.argsort(chosen, kind="stable")
 
-        def solve(samples: Array, shortlist: Shortlist | None) -> None:
-            own, starts = drivers.take(samples, axis=0), None if chosen is None else chosen[samples]
-            problem = sampler.problems(sampler.factors_of(own))
-            report = progress and partial(_report_piece, progress, int(is_done.sum()), count)
-            if shortlist and start:
-                results = shortlist.solve(problem, start, starts, self.options.get("threads"))
-            else:
-                results = self._solve(problem, start, starts, report)
-            solved = self._model_values | sums.sample_values(problem, results, own)
-            is_done[samples] = is_proved = shortlist.proves(solved) if shortlist else True
-            status[samples], objective[samples] = results.status, results.objective
-            iterations[samples] += results.iterations
-            sums.add_with_kernel(solved, samples, is_proved, by_block)
-            if report:
-                report(int(is_done[samples].sum()), count)
+        def in_full(problem: Problem, samples: Array, report: Progress | None) -> Results:
+            starts = (pool.starts, chosen[samples]) if pool else (self.start, None)
+            return self._solve(problem, *starts, report)
 
-        if pool and pool.shortlist:
+        if pool and (shortlist := pool.shortlist):
+
+            def on_shortlist(problem: Problem, samples: Array, _: Progress | None) -> Results:
+                threads = self.options.get("threads")
+                return shortlist.solve(problem, pool.starts, chosen[samples], threads)
+
             pooled = order[order >= FIRST_POOLED - first]
-            for piece in chunks(len(pooled), self._piece_size(pool.shortlist.layout.routes)):
-                solve(pooled[piece], pool.shortlist)
-            order = order[~is_done[order]]
-        for piece in chunks(len(order), self._piece_size(sampler.lines.cells)):
-            solve(order[piece], None)
-        return [status, objective, iterations], by_block
+            for piece in chunks(len(pooled), self._piece_size(shortlist.layout.routes)):
+                pieces.solve(pooled[piece], on_shortlist, shortlist.proves)
+        order = order[~pieces.is_done[order]]
+        for piece in chunks(len(order), self._piece_size(self.sampler.lines.cells)):
+            pieces.solve(order[piece], in_full)
+        return pieces
 
     def _piece_size(self, cells: int) -> int:
         if self.uses_gpu:
@@ -161,10 +145,6 @@ def _chunk(rows: slice, per_sample: list[Array], by_block: Array, key_of: Array)
 
 def _per_sample(results: Results) -> list[Array]:
     return [results.status, results.objective, results.iterations]
-
-
-def _report_piece(progress: Progress, before: int, total: int, done: int, of_piece: int) -> None:
-    progress(before + done, total)
 
 
 _of_thread = threading.local()

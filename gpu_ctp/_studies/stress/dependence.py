@@ -15,11 +15,11 @@ class Dependence:
     Correlations are between levels, so they leave each shock's own distribution as it was."""
 
     def __init__(self, shocks: list[BoundShock], correlations: list[Correlation]):
-        self._first_of_file: dict[int, int] = {}
+        self.first_of_file: dict[int, int] = {}
         files: dict[str, int] = {}
         for index, shock in enumerate(shocks):
             if isinstance(factor := shock.spec.factor, History):
-                self._first_of_file[index] = files.setdefault(factor.file, index)
+                self.first_of_file[index] = files.setdefault(factor.file, index)
                 if shock.spec.correlation:
                     raise InputError(
                         f"{shock.name}: a history has its own correlation; remove this one"
@@ -37,26 +37,26 @@ class Dependence:
                     f"correlation {number}: no shock is called {name!r}: {suggest(name, names)}"
                 )
             one, other = map(names.index, own.between)
-            if not np.isnan(matrix[one, other]) or {one, other} & self._first_of_file.keys():
+            if not np.isnan(matrix[one, other]) or {one, other} & self.first_of_file.keys():
                 raise InputError(
                     f"correlation {number}: name two different shocks, once, and none with a "
                     "history"
                 )
             matrix[one, other] = matrix[other, one] = own.value
-        self._tied = np.flatnonzero((~np.isnan(matrix)).sum(axis=1) > 1)
-        sizes, vectors = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(self._tied, self._tied)]))
+        self.tied = np.flatnonzero((~np.isnan(matrix)).sum(axis=1) > 1)
+        sizes, vectors = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(self.tied, self.tied)]))
         if sizes.min(initial=0) < -1e-9:
             raise InputError(
                 "the correlations contradict each other: weaken some, or state the missing pairs"
             )
-        self._root = vectors * np.sqrt(np.maximum(sizes, 0)) @ vectors.T
+        self.root = vectors * np.sqrt(np.maximum(sizes, 0)) @ vectors.T
 
     def apply(self, uniform: list[Array]) -> list[Array]:
         """To each shock's independent uniform numbers, (samples, draws)."""
-        tied = [uniform[self._first_of_file.get(index, index)] for index in range(len(uniform))]
-        normal = [special.ndtri(uniform[index]) for index in self._tied]
+        tied = [uniform[self.first_of_file.get(index, index)] for index in range(len(uniform))]
+        normal = [special.ndtri(uniform[index]) for index in self.tied]
         levels = [own.sum(axis=1, keepdims=True) / own.shape[1] ** 0.5 for own in normal]
-        for index, own, level, weights in zip(self._tied, normal, levels, self._root, strict=True):
+        for index, own, level, weights in zip(self.tied, normal, levels, self.root, strict=True):
             mixed = sum(weight * other for weight, other in zip(weights, levels, strict=True))
             shifted = special.ndtr(own + (mixed - level) / own.shape[1] ** 0.5)
             tied[index] = np.clip(shifted, 2.0**-53, 1 - 2.0**-53)

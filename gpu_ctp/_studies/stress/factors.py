@@ -2,8 +2,7 @@
 
 The quantiles are written out: `scipy.stats` is slow to import, and its bits may change between
 releases, which would change the samples of a stored run. `kernel_parameters` gives a distribution's
-number in `_kernel/stress/draws.h`, and then what that needs; without it, a GPU leaves the draws to
-the host.
+number in `_kernel/stress/draws.h`, and then what that needs.
 """
 
 from typing import Annotated, Literal, Self
@@ -121,10 +120,18 @@ class Pert(ThreePoints):
 
     distribution: Literal["pert"]
 
-    def quantile(self, uniform: Array) -> Array:
+    def _shapes(self) -> tuple[float, float]:
         width = self.high - self.low
         lean = 4 * (self.mode - self.low) / width if width else 2
-        return self.low + width * special.betaincinv(1 + lean, 5 - lean, uniform)
+        return 1 + lean, 5 - lean
+
+    def quantile(self, uniform: Array) -> Array:
+        return self.low + (self.high - self.low) * special.betaincinv(*self._shapes(), uniform)
+
+    def kernel_parameters(self) -> tuple[float, ...]:
+        shapes = self._shapes()
+        constants = special.betaln(*shapes), special.betainc(*shapes, 0.5)
+        return 5, self.low, self.high - self.low, *shapes, *constants
 
 
 class Triangular(ThreePoints):
@@ -174,11 +181,19 @@ class Discrete(Strict):
         equal = [1 / len(self.values)] * len(self.values)
         return np.array(equal if self.probabilities is None else self.probabilities)
 
-    def quantile(self, uniform: Array) -> Array:
+    def _steps(self) -> tuple[Array, Array]:
+        """Where each value's share ends, but for the last; and the values."""
         order = np.argsort(self.values, kind="stable")  # so that a correlation has its sign
         order = order[self._shares()[order] > 0]
-        ends = self._shares()[order].cumsum()[:-1]
-        return np.array(self.values)[order][np.searchsorted(ends, uniform, side="right")]
+        return self._shares()[order].cumsum()[:-1], np.array(self.values)[order]
+
+    def quantile(self, uniform: Array) -> Array:
+        ends, values = self._steps()
+        return values[np.searchsorted(ends, uniform, side="right")]
+
+    def kernel_parameters(self) -> tuple[float, ...]:
+        ends, values = self._steps()
+        return 6, len(ends), *ends, *values
 
     def in_words(self) -> str:
         pairs = zip(self.values, self._shares(), strict=True)
@@ -200,11 +215,18 @@ class History(Strict):
             raise InputError("a column is all zeros, so it has no mean to be relative to")
         return self.model_copy(update={"rows": rows})
 
+    def _factors(self) -> Array:
+        rows = np.array(self.rows)
+        return rows / rows.mean(axis=0) if self.relative else rows
+
     def quantile(self, uniform: Array) -> Array:
         """The first column of `uniform` picks the row."""
-        rows = np.array(self.rows)
-        rows = rows / rows.mean(axis=0) if self.relative else rows
+        rows = self._factors()
         return rows[(uniform[:, 0] * len(rows)).astype(int)]
+
+    def kernel_parameters(self) -> tuple[float, ...]:
+        rows = self._factors()
+        return 7, len(rows), *rows.ravel()
 
     def in_words(self) -> str:
         relative = ", relative to their mean" * self.relative

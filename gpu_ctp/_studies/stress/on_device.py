@@ -18,7 +18,6 @@ from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.sums import BLOCK, model_values, sample_values
 
 _THREADS, _BLOCKS_PER_MULTIPROCESSOR = 64, 16
-_SHOCK_NUMBERS = 8
 
 
 class _Target(NamedTuple):
@@ -29,11 +28,6 @@ class _Target(NamedTuple):
     column_of: Array
     base: Array
     places: Array
-
-
-def can_draw(sampler: Sampler) -> bool:
-    is_plain = sampler.version > 1 and not sampler.model.integer and not sampler.spec.correlation
-    return is_plain and all(hasattr(own.spec.factor, "kernel_parameters") for own in sampler.shocks)
 
 
 class DeviceSampler:
@@ -76,9 +70,7 @@ class DeviceSampler:
         cupy, count = self.cupy, rows.stop - rows.start
         shocks = len(self.sampler.shocks)
         drivers, means = cupy.empty((count, self.driver_count)), cupy.empty((count, shocks))
-        self._launch(
-            "draw_factors", count * shocks, count, rows.start, *self._draws, drivers, means
-        )
+        self._launch("draw_factors", count, count, rows.start, *self._draws, drivers, means)
 
         def shocked(name: str) -> Array:
             target = self._targets[name]
@@ -136,10 +128,12 @@ class DeviceSampler:
 
     def _draw_tables(self) -> tuple[Any, ...]:
         spec, shocks, ends = self.sampler.spec, self.sampler.shocks, self.sampler.ends
-        numbers = np.zeros((len(shocks), _SHOCK_NUMBERS))
-        for row, shock in zip(numbers, shocks, strict=True):
-            own = shock.spec.correlation, *shock.spec.factor.kernel_parameters()  # type: ignore[union-attr]
-            row[: len(own)] = own
+        dependence, numbers = self.sampler.dependence, []
+        for index, shock in enumerate(shocks):
+            ties = index in dependence.tied, dependence.first_of_file.get(index, index)
+            numbers.append([shock.spec.correlation, *ties, *shock.spec.factor.kernel_parameters()])
+        mixing = np.zeros((len(shocks), len(shocks)))
+        mixing[np.ix_(dependence.tied, dependence.tied)] = dependence.root
         state = np.random.PCG64(spec.seed).state["state"]
         generator = [*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)]
         sobol, sobol_rows = np.zeros(1), 0
@@ -147,7 +141,9 @@ class DeviceSampler:
             sobol = uniforms.sobol_directions(spec.seed, int(ends[-1]), spec.samples)
             sobol_rows = sobol.shape[1]
         return (
-            len(shocks), self._upload([0, *ends], "i4"), self._upload(numbers, "f8"),
+            len(shocks), self._upload([0, *ends], "i4"),
+            self._upload(np.cumsum([0, *map(len, numbers)]), "i8"),
+            self._upload(np.concatenate(numbers), "f8"), self._upload(mixing, "f8"),
             self._upload(generator, "u8"), self._upload(sobol, "u4"), sobol_rows,
             uniforms.REPLICATES,
         )  # fmt: skip

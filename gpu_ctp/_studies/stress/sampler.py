@@ -44,7 +44,7 @@ class Sampler:
         self.driver_count = len(self.shocks) + int(self.ends[-1])
         if spec.sampling == "sobol" and self.ends[-1] > uniforms.SOBOL_DIMENSIONS:
             raise InputError(f"{self.ends[-1]:,} draws are too many for Sobol: use plain sampling")
-        self._dependence = Dependence(self.shocks, spec.correlation)
+        self.dependence = Dependence(self.shocks, spec.correlation)
         self.balance = self._balance()
         self.groups = {
             target: self._group(target) for target in ("cost", "capacity", "minimum", "quantity")
@@ -70,7 +70,7 @@ class Sampler:
         return draw(self.spec.seed, int(self.ends[-1]), slice(start, stop))
 
     def _fill_drivers(self, uniform: Array, drivers: Array) -> Array:
-        of_shocks = self._dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
+        of_shocks = self.dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
         for index, own in enumerate(self.factors_of(drivers)):
             own[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
             drivers[:, index] = factors.mean(axis=1) if own.shape[1] > 1 else factors[:, 0]

@@ -4,6 +4,7 @@ The kernel adds them up where it can: see `_kernel/stress/figures.h`. This is it
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def kernel_can_sum(sampler: Sampler) -> bool:
     return sampler.version > 1 and not sampler.model.integer
 
 
+@lru_cache(maxsize=4)
 def model_values(sampler: Sampler) -> dict[str, Any]:
     """The fields of the kernel's SolvedSamples that every chunk shares."""
     lines, ties = sampler.lines, sampler.lines.ties()
@@ -67,13 +69,13 @@ def sample_values(problem: Problem, results: Results, drivers: Array) -> dict[st
 
 
 def add_with_kernel(
-    solved: dict[str, Any], samples: Array, is_kept: Array | bool, by_block: Array
+    solved: dict[str, Any], samples: Array, is_kept: Array, by_block: Array
 ) -> None:
     """`samples` has the place of each in the chunk. One block's are added together, while its sums
     are in the cache."""
     blocks = (samples // BLOCK).astype(np.min_scalar_type(len(by_block)))
     order = np.argsort(blocks, kind="stable")
-    order = order[np.broadcast_to(is_kept, len(order))[order]]
+    order = order[is_kept[order]]
     cpu.add_to_sums(solved, order, blocks[order], by_block)
 
 

@@ -91,7 +91,10 @@ class Cases(Mapping[str, Solution]):
         return self._last[1]
 
     def problems(self, rows: slice) -> Problem:
-        return problem_of(self._build(rows), True, self.integer)
+        problem = problem_of(self._build(rows), True, self.integer)
+        for name, data in problem.cell_data().items():
+            data.usual = getattr(self.data, name)
+        return problem
 
     def slopes(self, rows: slice, target: str, entries: Array) -> Array:
         """(cases, entries): what is left in each case of a unit that is added to the model."""
