@@ -93,8 +93,9 @@ class Job:
         order = np.argsort(chosen, kind="stable")
 
         def in_full(problem: Problem, samples: Array, report: Progress | None) -> Results:
-            starts = (pool.starts, chosen[samples]) if pool else (self.start, None)
-            return self._solve(problem, *starts, report)
+            if pool:
+                return self._solve(problem, pool.starts, chosen[samples], report)
+            return self._solve(problem, self.start, None, report)
 
         if pool and (shortlist := pool.shortlist):
 

@@ -93,7 +93,7 @@ def learn_pool(
     # The median, as a rare event must either happen or not.
     members = (training[cluster_of == own] for own in range(_STARTS))
     typical = [np.sort(own, axis=0)[len(own) // 2] if len(own) else mean for own in members]
-    starts = _solve(sampler, np.array([*typical, mean]), start)
+    starts = _solve(sampler, np.array([*typical, mean]), start)  # the base takes the last row
     replaced = {*np.flatnonzero(starts._results.status != Status.OPTIMAL).tolist(), _STARTS}
     starts._results.fill([(slice(own, own + 1), start._results) for own in sorted(replaced)])
     pool = StartPool(starts, mean, steps, weights)
