@@ -116,7 +116,8 @@ def other_shapes(report: Report, rounds: int) -> None:
 
 def networks(report: Report, rounds: int) -> None:
     cases = [(family, shape) for shape in NETWORK_SHAPES for family in NETWORK_FAMILIES]
-    _compare(report, "Networks", cases, {}, rounds)
+    # So few cases do not average out the machine's changes of speed, so more rounds.
+    _compare(report, "Networks", cases, {}, 4 * rounds)
 
 
 def sparse(report: Report, rounds: int) -> None:

@@ -109,15 +109,16 @@ def _hot_clp(flat: peers.FlatBatch) -> peers.Timed:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1_000_000)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     options, report = parser.parse_args(), Report("stress")
     compileall.compile_dir(Path(gpu_ctp.__file__).parent, quiet=1)  # as installing it does
     with tempfile.TemporaryDirectory() as folder:
         spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
         out, theirs, on_one, on_two = Path(folder, "run"), [], [], []
         for _ in range(options.rounds):
-            theirs.append(peer_runs(spec))
+            theirs += [peer_runs(spec) for _ in range(2)]
             on_one.append(own_run(spec, options.samples, out, cores=1))
+            theirs += [peer_runs(spec) for _ in range(2)]
             on_two.append(own_run(spec, options.samples, out, cores=2))
         found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_PEER_SAMPLES]
     for objectives, _ in theirs[0].values():
