@@ -2,11 +2,12 @@
 
 import argparse
 import compileall
+import os
 import shutil
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import fmean
 from typing import NamedTuple
 
 import highspy
@@ -64,7 +65,12 @@ def peer_runs(spec: Path) -> dict[str, peers.Timed]:
         "margins": sampler.lines.split(batch.quantity),
         "senses": [own[0] for own in sampler.lines.split(sampler.lines.senses)],
     })  # fmt: skip
-    return {"HiGHS": _hot_highs(flat), "CLP": _hot_clp(flat)}
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])  # the core of our own run, as cores differ in speed
+    try:
+        return {"HiGHS": _hot_highs(flat), "CLP": _hot_clp(flat)}
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _hot_highs(flat: peers.FlatBatch) -> peers.Timed:
@@ -124,15 +130,16 @@ def main() -> None:
     for objectives, _ in theirs[0].values():
         np.testing.assert_allclose(found, objectives[: len(found)], rtol=1e-7)
 
-    seconds, in_solver, peak = map(median, zip(*on_one, strict=True))
+    # Means, as the median of the peers' short turns would miss slow spells that a long run cannot.
+    seconds, in_solver, peak = map(fmean, zip(*on_one, strict=True))
     times = {"us per sample": seconds / options.samples}
-    times |= {name: median(run[name][1] for run in theirs) for name in theirs[0]}
+    times |= {name: fmean(run[name][1] for run in theirs) for name in theirs[0]}
     columns = "samples", "seconds", "in the solver", "peak MB", *times, "speed-up"
     report.table("From starting Python to the written report", (*columns, "gain of two cores"))
     each, *of_peers = times.values()
     gains = (
         f"{min(of_peers) / each:.1f}x",
-        f"{seconds / median(own.seconds for own in on_two):.2f}x",
+        f"{seconds / fmean(own.seconds for own in on_two):.2f}x",
     )
     figures = seconds, f"{in_solver / seconds:.0%}", peak, *(1e6 * own for own in times.values())
     report.row(f"{options.samples:,}", *figures, *gains)

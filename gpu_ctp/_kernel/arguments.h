@@ -10,6 +10,7 @@ using Line = unsigned short;
 constexpr int kMaxLimits = 16;
 constexpr int kGroup = 8;         // cells side by side in the widest pack of floats
 constexpr int kMostZones = 2048;  // see forms/route_list.h
+constexpr int kPoolStarts = 64;
 
 enum Status {
   kOptimal,
@@ -140,6 +141,15 @@ struct Batch {
 
   Outputs out;
   unsigned long long* counters;  // problems taken from the queue; places used in the pool
+};
+
+// How a stress test's samples choose among its starts, for stress/nearest_start.h.
+struct StartScores {
+  Int driver_count;
+  Int most_steps;
+  const double* mean;    // per driver
+  const double* steps;   // per unit of each driver
+  const float* weights;  // by driver, then start; and last those of a constant
 };
 
 // A stress test's samples once they are solved, for stress/figures.h.

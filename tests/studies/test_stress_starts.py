@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from gpu_ctp._backends.fused import cpu
 from gpu_ctp._core.problem import chunks
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress import run, sums
 from gpu_ctp._studies.stress.chunk import Job
-from gpu_ctp._studies.stress.starts import FIRST_POOLED, learn_pool
+from gpu_ctp._studies.stress.starts import FIRST_POOLED, StartPool, learn_pool
 from gpu_ctp._studies.stress.sums import BLOCK
 from gpu_ctp._studies.stress.workers import _tapered
 from tests.checks import assert_same_bits
@@ -72,6 +73,17 @@ def test_no_pool_is_kept_where_it_cannot_help(spec, factor):
     shock = {"target": "quantity", "per": "plant", "factor": factor}
     sampler = run.make_sampler({"shock": [shock], "samples": SAMPLES}, model)
     assert learn_pool(sampler, model.solve(), OPTIONS) is None
+
+
+@pytest.mark.parametrize("use_avx2", [True, False])
+def test_each_sample_takes_the_first_start_with_the_highest_score(monkeypatch, use_avx2):
+    monkeypatch.setattr(cpu, "USE_AVX2", use_avx2)
+    rng = np.random.default_rng(0)
+    drivers, steps = rng.lognormal(0, 1.5, (3000, 5)), np.array([8, 3, 0, 20, 1.0])
+    weights = rng.integers(-3, 4, (6, 64)).astype(np.float32)
+    points = np.c_[np.rint((drivers - 2) * steps).clip(-127, 127), np.full(3000, 127)]
+    chosen = StartPool(None, np.full(5, 2.0), steps, weights).choose(drivers)
+    np.testing.assert_array_equal(chosen, (points @ weights).argmax(axis=1))
 
 
 def test_a_finished_run_opens_without_learning_a_pool(spec, monkeypatch):

@@ -104,6 +104,16 @@ def add_to_sums(solved: arguments.Values, samples: Array, blocks: Array, sums: A
     _native().add_to_sums(packed, place(pairs, "i4"), len(pairs), place.address(sums), USE_AVX2)
 
 
+def choose_starts(scores: arguments.Values, drivers: Array) -> Array:
+    """Per sample. `scores` has the fields of StartScores."""
+    place, chosen = _Addresses(), np.empty(len(drivers), np.uint8)
+    packed = header.as_bytes(header.fill(scores, place, root="StartScores"))
+    _native().choose_starts(
+        packed, place(drivers, "f8"), len(drivers), place.address(chosen), USE_AVX2
+    )
+    return chosen
+
+
 def are_optimal_without(solved: arguments.Values, cells: Array) -> Array:
     """Per sample: whether it is optimal, and stays so once these cells are opened."""
     place, found = _Addresses(), np.empty(solved["count"], bool)

@@ -15,6 +15,8 @@ struct Summed {
 
 #define CTP_ENTRY_POINTS                                                                         \
   template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument);      \
+  void choose_starts(const StartScores& pool, const double* drivers, Int count,                  \
+                     unsigned char* chosen);                                                     \
   void prove_without(const SolvedSamples& solved, const int* cells, Int count, bool* is_proved); \
   void add_to_sums(const SolvedSamples& solved, const Summed* samples, Int count, double* sums);
 

@@ -1,10 +1,19 @@
-// What a stress test does with its solved samples on the host. stress.cu makes a GPU's sums.
+// What a stress test does around the solve on the host. stress.cu is for a GPU.
 #include <vector>
 
 #include "../stress/left_out.h"
+#include "../stress/nearest_start.h"
 #include "host.h"
 
 namespace ctp::CTP_TARGET {
+
+void choose_starts(const StartScores& pool, const double* drivers, Int count,
+                   unsigned char* chosen) {
+  std::vector<float> point(pool.driver_count + 1);
+  for (Int sample = 0; sample < count; ++sample)
+    chosen[sample] = static_cast<unsigned char>(
+        nearest_start(pool, drivers + sample * pool.driver_count, point.data()));
+}
 
 void prove_without(const SolvedSamples& solved, const int* cells, Int count, bool* is_proved) {
   LeftOutRoutes routes(solved, cells, count);

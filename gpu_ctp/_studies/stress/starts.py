@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends.choice import FUSED, host_backend
+from gpu_ctp._backends.fused import cpu, header
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.problem import chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
@@ -20,15 +20,13 @@ _PILOT_SAMPLES, _COLD_START_COST = 8, 2
 #: Samples from this one on start from a pool, which is learnt from the first few. A shorter run
 #: could not earn that back, and a start must not depend on how many samples follow.
 FIRST_POOLED, _TRAINING_SAMPLES, _TEST_SAMPLES = 2**14, 2**12, 2**9
-_STARTS, _ROUNDS = 64, 6
+_STARTS, _ROUNDS = header.constants()["kPoolStarts"], 6
 #: Beyond these, learning takes too much memory, or setting up each start too long.
 _MOST_CELLS, _MOST_LINES, _MOST_DRAWS = 2**12, 128, 128
 #: A pool is kept if it saves this many pivots a sample.
 _LEAST_SAVING = 2
 #: Draws are rounded to this many steps a standard deviation, up to the most.
 _STEPS, _MOST_STEPS = 8, 127
-#: A larger product would wake the threads of the linear algebra library, and they take our cores.
-_PRODUCT_SIZE = 2**17
 
 
 def quickest_start(sampler: Sampler, base: Solution, options: dict[str, Any]) -> Solution | None:
@@ -57,9 +55,7 @@ class StartPool:
 
     def choose(self, drivers: Array, first: int = FIRST_POOLED) -> Array:
         """`first` is the number of the first sample."""
-        slabs = (drivers[rows] for rows in chunks(len(drivers), _PRODUCT_SIZE // len(self.weights)))
-        points = (_in_steps(own, self.mean, self.steps) for own in slabs)
-        chosen = np.concatenate([_best_scores(own, self.weights) for own in points])
+        chosen = _nearest(drivers, self.mean, self.steps, self.weights)
         chosen[: max(FIRST_POOLED - first, 0)] = _STARTS
         return chosen
 
@@ -87,9 +83,8 @@ def learn_pool(
     training, states = training[is_optimal], _states(solved, lines.cells)[is_optimal]
     mean, spread = training.mean(axis=0), training.std(axis=0)
     steps = _STEPS / np.where(spread > 1e-9 * mean, spread, np.inf)
-    points = _in_steps(training, mean, steps)
-    weights = _cluster(points, states)
-    cluster_of = _best_scores(points, weights)
+    weights = _cluster(training, mean, steps, states)
+    cluster_of = _nearest(training, mean, steps, weights)
     # The median, as a rare event must either happen or not.
     members = (training[cluster_of == own] for own in range(_STARTS))
     typical = [np.sort(own, axis=0)[len(own) // 2] if len(own) else mean for own in members]
@@ -134,25 +129,16 @@ def _states(results: Results, cells: int) -> Array:
     return states[:, np.flatnonzero((states != states[0]).any(axis=0)[:cells])]
 
 
-def _in_steps(drivers: Array, mean: Array, steps: Array) -> Array:
-    """With a last column that is the same for all."""
-    points = np.full((len(drivers), len(mean) + 1), _MOST_STEPS, np.float32)
-    np.multiply(drivers - mean, steps, out=points[:, :-1], casting="same_kind")
-    return np.rint(points, out=points).clip(-_MOST_STEPS, _MOST_STEPS, out=points)
+def _nearest(drivers: Array, mean: Array, steps: Array, weights: Array) -> Array:
+    scores = {"driver_count": len(mean), "most_steps": _MOST_STEPS}
+    return cpu.choose_starts(scores | {"mean": mean, "steps": steps, "weights": weights}, drivers)
 
 
-def _best_scores(points: Array, weights: Array) -> Array:
-    best = np.empty(len(points), np.uint8)
-    for rows in chunks(len(points), _PRODUCT_SIZE // weights.size):
-        best[rows] = (points[rows] @ weights).argmax(axis=1)
-    return best
-
-
-def _cluster(points: Array, states: Array) -> Array:
+def _cluster(drivers: Array, mean: Array, steps: Array, states: Array) -> Array:
     """The weights of the scores. This is k-means, where two samples are as far apart as the states
     that a linear fit predicts for them."""
-    own = points[:, :-1].astype(float)
-    own -= own.mean(axis=0)
+    points = np.rint((drivers - mean) * steps).clip(-_MOST_STEPS, _MOST_STEPS)
+    own = points - points.mean(axis=0)
     products = own.T @ own
     # The ridge settles drivers that follow from others, such as a shock's mean.
     ridge = np.eye(len(products)) * (1e-3 * _STEPS**2 * len(own))
@@ -165,10 +151,10 @@ def _cluster(points: Array, states: Array) -> Array:
         largest = max(abs(weights).sum(axis=0).max() * _MOST_STEPS, 1e-300)
         return np.rint(weights * (2**23 / largest)).astype(np.float32, order="C")
 
-    centres = points[:_STARTS, :-1].astype(float)
+    centres = points[:_STARTS]
     for _ in range(_ROUNDS):
-        nearest = _best_scores(points, weights_of(centres))
+        nearest = _nearest(drivers, mean, steps, weights_of(centres))
         sizes = np.bincount(nearest, minlength=_STARTS)[:, None]
-        totals = np.stack([np.bincount(nearest, column, _STARTS) for column in points.T[:-1]], 1)
+        totals = np.stack([np.bincount(nearest, column, _STARTS) for column in points.T], 1)
         centres = np.where(sizes > 0, totals / np.maximum(sizes, 1), centres)
     return weights_of(centres)

@@ -76,7 +76,7 @@ def _solve_all(
             job, options=job.options | {"device": devices}
         )  # a thread has its own default
         return _in_threads(named, ranges, _CHUNKS_PER_GPU * len(devices), keep)
-    if threads > 1:
+    if threads > 1 or (job.pool and job.options["threads"] == 1):  # a pooled chunk is short
         return _on_cores(job, ranges, threads, keep)
     return (keep(job.solve(rows, progress)) for rows in ranges)
 
@@ -86,7 +86,8 @@ def _on_cores(
 ) -> Generator[Chunk, None, None]:
     """This thread keeps the chunks, so that no core waits for the disk."""
     alone = replace(job, options=job.options | {"threads": 1})
-    with closing(_in_threads(alone, _tapered(ranges, threads), threads, lambda own: own)) as chunks:
+    ranges = _tapered(ranges, threads) if threads > 1 else ranges
+    with closing(_in_threads(alone, ranges, threads, lambda own: own)) as chunks:
         yield from map(keep, chunks)
 
 
