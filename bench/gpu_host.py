@@ -88,13 +88,13 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=1_000_000)
     parser.add_argument("--skip-compiles", action="store_true")
     options = parser.parse_args()
-    cases = [*(("loose", shape) for shape in MAIN_SHAPES), ("lanes", (5, 10, 3, 4))]
-    for family, shape in [] if options.skip_compiles else cases:
+    cases = [*(("loose", shape, False) for shape in MAIN_SHAPES), ("lanes", (5, 10, 3, 4), False)]
+    cases += [("loose", shape, True) for shape in MAIN_SHAPES]
+    for family, shape, integer in [] if options.skip_compiles else cases:
         layout = layout_for(parse_problem(**draw(family, shape, 2)))
-        seconds = compile_seconds(
-            "device.cu", device_source.build_for(layout, "dual", _SHARED_LIMIT).options
-        )
-        print(f"Compiling {family} {format_shape(shape)}: {seconds}", flush=True)
+        build = device_source.build_for(layout, "dual", _SHARED_LIMIT, integer)
+        name = f"{family} {format_shape(shape)}" + " in whole numbers" * integer
+        print(f"Compiling {name}: {compile_seconds('device.cu', build.options)}", flush=True)
     print(f"Compiling the steps of a stress test: {compile_seconds('stress.cu')}")
 
     sys.modules.update(cupy=fake_cupy.cupy, cupyx=fake_cupy.cupyx)

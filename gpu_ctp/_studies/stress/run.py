@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Options, Progress
 from gpu_ctp._core.errors import InputError, check_count, located
 from gpu_ctp._core.importing import import_heavy, meanwhile
@@ -140,7 +139,8 @@ def run_sampler(
             chunks = solve_on_cluster(job, ranges, scheduler)
         else:
             chunks = solve_here(job, ranges, threads, within_chunk, keep, is_auto)
-        with closing(chunks):
+        prepares = out is not None and threads > 1
+        with meanwhile(_prepare_report) if prepares else nullcontext(), closing(chunks):
             for chunk in chunks:
                 yield keep(chunk) if scheduler else chunk
                 report(done := done + len(chunk.status), total)
@@ -150,14 +150,10 @@ def run_sampler(
             return StressResult(sampler, base.objective, solved, budget)
 
     folder = store.Store(Path(out), sampler)
-    has_cores = options["backend"] == "cpu" and (options["threads"] or usable_cores()) > 1
     with folder.claimed(base.objective, overwrite):
         folder.drop_damaged()
         finished = folder.finished()
-        with (
-            meanwhile(_prepare_report) if has_cores else nullcontext(),
-            closing(solve_missing(finished, folder.save)) as solved,
-        ):
+        with closing(solve_missing(finished, folder.save)) as solved:
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
             result = StressResult(sampler, base.objective, in_order, budget)
         _write_findings(result, folder.folder)
