@@ -1,5 +1,7 @@
 """The pool of starts and the kernel's sums make a stress test quicker, and change no finding."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -84,6 +86,26 @@ def test_each_sample_takes_the_first_start_with_the_highest_score(monkeypatch, u
     points = np.c_[np.rint((drivers - 2) * steps).clip(-127, 127), np.full(3000, 127)]
     chosen = StartPool(None, np.full(5, 2.0), steps, weights).choose(drivers)
     np.testing.assert_array_equal(chosen, (points @ weights).argmax(axis=1))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_long_chunk_reports_its_progress_on_the_caller_s_thread(spec, monkeypatch, threads):
+    heard, was_heard, solve = [], threading.Event(), Job.solve
+
+    def slowly(job, rows, progress):
+        progress(1, rows.stop - rows.start)
+        assert was_heard.wait(60)
+        return solve(job, rows, progress)
+
+    def listen(done, total):
+        heard.append((done, threading.current_thread()))
+        if done == 1:
+            was_heard.set()
+
+    monkeypatch.setattr(Job, "solve", slowly)
+    gpu_ctp.run_stress(spec, samples=SAMPLES, threads=threads, progress=listen)
+    counts, callers = zip(*heard, strict=True)
+    assert list(counts) == sorted(counts) and set(callers) == {threading.current_thread()}
 
 
 def test_a_finished_run_opens_without_learning_a_pool(spec, monkeypatch):

@@ -4,7 +4,6 @@ The kernel adds them up where it can: see `_kernel/stress/figures.h`. This is it
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,6 @@ def kernel_can_sum(sampler: Sampler) -> bool:
     return sampler.version > 1 and not sampler.model.integer
 
 
-@lru_cache(maxsize=4)
 def model_values(sampler: Sampler) -> dict[str, Any]:
     """The fields of the kernel's SolvedSamples that every chunk shares."""
     lines, ties = sampler.lines, sampler.lines.ties()

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import replace
 
@@ -25,6 +25,7 @@ _POOLED_CHUNK = 96 * BLOCK
 _CHUNKS_PER_THREAD, _LEAST_SHARE, _FINEST_CUT = 4, 2 * BLOCK, 8
 #: While one chunk of a GPU is with the host, the other keeps the GPU busy.
 _CHUNKS_PER_GPU = 2
+_PROGRESS_SECONDS = 0.5
 
 Keep = Callable[[Chunk], Chunk]
 
@@ -75,19 +76,19 @@ def _solve_all(
         named = replace(
             job, options=job.options | {"device": devices}
         )  # a thread has its own default
-        return _in_threads(named, ranges, _CHUNKS_PER_GPU * len(devices), keep)
-    if threads > 1 or (job.pool and job.options["threads"] == 1):  # a pooled chunk is short
-        return _on_cores(job, ranges, threads, keep)
+        return _in_threads(named, ranges, _CHUNKS_PER_GPU * len(devices), progress, keep)
+    if threads > 1 or (job.pool and job.options["threads"] == 1):
+        return _on_cores(job, ranges, threads, progress, keep)
     return (keep(job.solve(rows, progress)) for rows in ranges)
 
 
 def _on_cores(
-    job: Job, ranges: list[slice], threads: int, keep: Keep
+    job: Job, ranges: list[slice], threads: int, progress: Progress, keep: Keep
 ) -> Generator[Chunk, None, None]:
     """This thread keeps the chunks, so that no core waits for the disk."""
     alone = replace(job, options=job.options | {"threads": 1})
     ranges = _tapered(ranges, threads) if threads > 1 else ranges
-    with closing(_in_threads(alone, ranges, threads, lambda own: own)) as chunks:
+    with closing(_in_threads(alone, ranges, threads, progress, lambda own: own)) as chunks:
         yield from map(keep, chunks)
 
 
@@ -105,25 +106,34 @@ def _tapered(ranges: list[slice], threads: int) -> list[slice]:
 
 
 def _in_threads(
-    job: Job, ranges: list[slice], threads: int, keep: Keep
+    job: Job, ranges: list[slice], threads: int, progress: Progress, keep: Keep
 ) -> Generator[Chunk, None, None]:
-    stopped, started = threading.Event(), deque[Future[Chunk]]()
-
-    def stop_if_asked(done: int, total: int) -> None:
-        if stopped.is_set():
-            raise CancelledError
+    stopped, started = threading.Event(), deque[tuple[slice, Future[Chunk]]]()
+    solved: dict[int, int] = {}  # by a chunk's first sample
 
     def solve(rows: slice) -> Chunk:
-        return keep(job.solve(rows, stop_if_asked))
+        def note(done: int, total: int) -> None:
+            solved[rows.start] = done
+            if stopped.is_set():
+                raise CancelledError
+
+        return keep(job.solve(rows, note))
+
+    def oldest() -> Chunk:
+        """The caller hears of its progress on its own thread."""
+        rows, chunk = started.popleft()
+        while not wait([chunk], _PROGRESS_SECONDS).done:
+            progress(solved.get(rows.start, 0), rows.stop - rows.start)
+        return chunk.result()
 
     pool = ThreadPoolExecutor(threads)
     try:
         for rows in ranges:
-            started.append(pool.submit(solve, rows))
+            started.append((rows, pool.submit(solve, rows)))
             if len(started) > 2 * threads:  # bounds the memory of chunks that wait
-                yield started.popleft().result()
+                yield oldest()
         while started:
-            yield started.popleft().result()
+            yield oldest()
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)
