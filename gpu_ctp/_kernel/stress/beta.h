@@ -7,8 +7,8 @@ namespace ctp::CTP_TARGET {
 
 // For a quantile of at most a half. `log_beta` is the logarithm of the beta function B(a, b).
 //
-// The share below x is x^a (1 - x)^b / (a B) times a series in x (DLMF 8.17.8). Its logarithm is
-// concave in log x, so Newton's steps from the left never overshoot.
+// The share below x is x^a (1 - x)^b / (a B) times a series in x. Its logarithm is concave in
+// log x, so Newton's steps from the left never overshoot.
 CTP_INLINE double lower_beta_quantile(double a, double b, double log_beta, double share) {
   constexpr int kMostSteps = 30;
   constexpr double kLastStep = 1e-9, kLastTerm = 1e-17;  // a step doubles the digits
