@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gpu_ctp._backends.choice import FUSED, host_backend
 from gpu_ctp._backends.fused import cpu, header
@@ -83,7 +84,9 @@ def learn_pool(
     training, states = training[is_optimal], _states(solved, lines.cells)[is_optimal]
     mean, spread = training.mean(axis=0), training.std(axis=0)
     steps = _STEPS / np.where(spread > 1e-9 * mean, spread, np.inf)
-    weights = _cluster(training, mean, steps, states)
+    # Once woken, BLAS's threads would spin for a tenth of a second on the cores that solve.
+    with threadpool_limits(1, "blas"):
+        weights = _cluster(training, mean, steps, states)
     cluster_of = _nearest(training, mean, steps, weights)
     # The median, as a rare event must either happen or not.
     members = (training[cluster_of == own] for own in range(_STARTS))
