@@ -22,8 +22,9 @@ if _typing.TYPE_CHECKING:
     from gpu_ctp._io.tables.reader import model_from_frames
     from gpu_ctp._solver.sensitivity import Sensitivity
     from gpu_ctp._studies.invest.run import Investment, run_invest
+    from gpu_ctp._studies.stress.entry import run_stress
     from gpu_ctp._studies.stress.result import StressResult
-    from gpu_ctp._studies.stress.run import load_stress, run_stress
+    from gpu_ctp._studies.stress.run import load_stress
     from gpu_ctp._studies.validation.compare import Validation
     from gpu_ctp._studies.validation.validate import validate
     from gpu_ctp._studies.whatif.run import Scenarios, run_scenarios
@@ -68,8 +69,9 @@ _LAZY = {
     "_solver.sensitivity": ["Sensitivity"],
     "_studies.invest.run": ["Investment", "run_invest"],
     "_studies.whatif.run": ["Scenarios", "run_scenarios"],
+    "_studies.stress.entry": ["run_stress"],
     "_studies.stress.result": ["StressResult"],
-    "_studies.stress.run": ["load_stress", "run_stress"],
+    "_studies.stress.run": ["load_stress"],
     "_studies.validation.compare": ["Validation"],
     "_studies.validation.validate": ["validate"],
 }

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from gpu_ctp._core.importing import import_heavy, meanwhile
+from gpu_ctp._core.importing import import_heavy
 
 
 @pytest.mark.parametrize("is_enabled", [True, False])
@@ -19,13 +19,17 @@ def test_the_collector_is_left_as_it_was_even_if_the_import_fails(is_enabled):
         gc.enable()
 
 
-def test_a_failed_preparation_stops_nothing_and_restores_the_switch_interval():
-    before, seen = sys.getswitchinterval(), []
-
-    def prepare():
-        seen.append(sys.getswitchinterval())
-        raise ImportError
-
-    with meanwhile(prepare):
-        pass
-    assert seen[0] < before == sys.getswitchinterval()
+@pytest.mark.parametrize("has_frozen", [False, True])
+def test_a_large_import_skips_the_young_generations_and_thaws_nothing(
+    has_frozen, tmp_path, monkeypatch
+):
+    (tmp_path / "large_module.py").write_text("lists = [[] for _ in range(20_000)]")
+    monkeypatch.syspath_prepend(tmp_path)
+    (gc.freeze if has_frozen else gc.unfreeze)()
+    try:
+        last = import_heavy("large_module").lists[-1]
+        assert (gc.get_freeze_count() > 0) == has_frozen
+        assert has_frozen or any(own is last for own in gc.get_objects(2))
+    finally:
+        gc.unfreeze()
+        del sys.modules["large_module"]

@@ -2,14 +2,9 @@
 
 import gc
 import importlib
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from types import ModuleType
 
-_SWITCH_SECONDS = 1e-4
-_one_at_a_time = threading.Lock()
+_MANY_OBJECTS = 10_000
 
 
 def import_heavy(name: str) -> ModuleType:
@@ -20,25 +15,8 @@ def import_heavy(name: str) -> ModuleType:
         return importlib.import_module(name)
     finally:
         if was_enabled:
+            # This counts the many new objects as old, or the collector would search them twice.
+            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
-
-
-@contextmanager
-def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
-    """Runs imports and their like on a thread, beside work that seldom needs the interpreter."""
-
-    def load() -> None:
-        # Each time that the work does need it, it would wait for the usual 5 ms.
-        with _one_at_a_time:
-            interval = sys.getswitchinterval()
-            sys.setswitchinterval(min(interval, _SWITCH_SECONDS))
-            with suppress(Exception):  # it will come up again where the result is needed
-                prepare()
-            sys.setswitchinterval(interval)
-
-    thread = threading.Thread(target=load)
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()

@@ -12,10 +12,11 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._report.spread import curve_points
 from gpu_ctp._report.wording import figure
 
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
-_CURVE_POINTS = 600
+_USUAL_TICKS = 8
 #: In inches: a chart's height, a line of text, and a digit.
 _HEIGHT, _LINE, _DIGIT = 3.0, 0.25, 0.09
 _STYLE: Any = {
@@ -26,6 +27,22 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
+
+_blank_charts: list[Figure] = []
+
+
+def prepare(count: int) -> None:
+    """Makes the axes of so many charts ahead of time, which is half of their work."""
+    with mpl.rc_context(_STYLE):
+        for _ in range(count):
+            _blank_charts.append(chart := _blank_chart())
+            for axis in chart.axes[0].xaxis, chart.axes[0].yaxis:
+                axis.get_major_ticks(_USUAL_TICKS)
+
+
+def _blank_chart() -> Figure:
+    (chart := Figure()).add_axes((0, 0, 1, 1))
+    return chart
 
 
 def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
@@ -42,9 +59,7 @@ def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
 
 
 @_as_svg
-def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
-    padding = max(1e-6 * abs(costs).max(), 1e-300) if costs.any() else 1.0
-    counts, edges = np.histogram(costs, 60, (costs.min() - padding, costs.max() + padding))
+def histogram(width: float, edges: Array, counts: Array, marks: dict[str, float]) -> Figure:
     columns = 3 if width > 6 else 1
     marks_shown = sum(np.isfinite(value) for value in marks.values())
     rows = -(-marks_shown // columns)
@@ -61,16 +76,6 @@ def histogram(width: float, costs: Array, marks: dict[str, float]) -> Figure:
     return chart
 
 
-def _spread_over(count: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, _CURVE_POINTS)).astype(int))
-
-
-def curve_of_samples(costs: Array, samples: int) -> tuple[Array, Array]:
-    """For `cumulative`, already thinned out: a million samples are then sorted only once."""
-    kept = _spread_over(len(costs))
-    return np.sort(costs)[kept], np.diff(kept, prepend=-1) / samples
-
-
 @_as_svg
 def cumulative(
     width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float]
@@ -79,7 +84,7 @@ def cumulative(
     steps = {}
     for name, (costs, probability) in curves.items():
         order = np.argsort(costs)[: np.count_nonzero(~np.isnan(costs))]
-        kept = _spread_over(len(order))
+        kept = curve_points(len(order))
         if len(order):
             steps[name] = costs[order][kept], 100 * probability[order].cumsum()[kept]
     end = max((costs[-1] for costs, _ in steps.values()), default=0)
@@ -113,8 +118,10 @@ def _frame(
     left, bottom = 1.6 * _LINE + _DIGIT * len(f"{top:,.0f}"), 2 * _LINE
     of_cost = _DIGIT * (max(len(figure(own)) for own in costs) + 2)
     across, up = width - left - of_cost / 2, _HEIGHT - bottom - _LINE * (legend_rows + 0.4)
-    chart = Figure((width, _HEIGHT))
-    axes = chart.add_axes((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
+    chart = _blank_charts.pop() if _blank_charts else _blank_chart()
+    chart.set_size_inches(width, _HEIGHT)
+    axes = chart.axes[0]
+    axes.set_position((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
     axes.set(xlabel="Total cost", ylabel=label, ylim=(0, top))
     axes.xaxis.set_label_coords(0.5, -1.1 * _LINE / up)
     axes.yaxis.set_label_coords((0.8 * _LINE - left) / across, 0.5)

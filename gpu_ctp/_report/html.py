@@ -6,10 +6,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from gpu_ctp._core.arrays import Array
 from gpu_ctp._report import charts, wording
+from gpu_ctp._report.spread import Spread
 
-_CHARTED = 12
+_STRESS_CHARTS, _CHARTED = 2, 12
 #: In inches. A chart is drawn at both widths, as a wide one's text would be tiny on a phone.
 _WIDTHS = {"wide": 8.5, "narrow": 3.9}
 _TEMPLATES = jinja2.Environment(
@@ -21,9 +21,10 @@ _TEMPLATES = jinja2.Environment(
 
 
 def prepare() -> None:
-    """Does ahead of time what the first report would have to."""
+    """Does ahead of time what a stress report would have to."""
     for name in _TEMPLATES.list_templates():
         _TEMPLATES.get_template(name)
+    charts.prepare(_STRESS_CHARTS * len(_WIDTHS))
 
 
 def render(template: str, **values: Any) -> str:
@@ -38,19 +39,18 @@ def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
     )
 
 
-def render_report(summary: dict[str, Any], costs: Array) -> str:
+def render_report(summary: dict[str, Any], costs: Spread | None) -> str:
     """`costs` are those of the optimal samples."""
     pictures, cost = {}, summary["cost"]
-    if len(costs):
+    if costs:
         marks = {
             "Base": summary["base_objective"],
             "VaR 95%": cost["var_95"],
             "CVaR 95%": cost["cvar_95"],
         }
-        pictures["costs"] = drawn(charts.histogram, costs, marks)
-        curve = {"": charts.curve_of_samples(costs, summary["samples"])}
+        pictures["costs"] = drawn(charts.histogram, costs.edges, costs.counts, marks)
         budget = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
-        pictures["cumulative"] = drawn(charts.cumulative, curve, budget)
+        pictures["cumulative"] = drawn(charts.cumulative, {"": costs.curve}, budget)
     bottlenecks = [
         (wording.line_name(line), abs(line["mean_shadow_price"] or 0), line["binding_share"])
         for line in wording.tight_limits(summary)

@@ -11,7 +11,7 @@ from scipy import special, stats
 import gpu_ctp
 from gpu_ctp import InputError, Model
 from gpu_ctp._io.json_document import to_json
-from gpu_ctp._report.charts import curve_of_samples
+from gpu_ctp._report.spread import spread_of
 from gpu_ctp._studies.stress.run import make_sampler
 
 AXES = {"plant": ["Blida", "Oran"], "city": ["A", "B", "C"]}
@@ -170,9 +170,18 @@ def test_a_history_s_row_of_totals_is_not_drawn_in_silence(workdir):
 
 
 def test_the_thinned_curve_keeps_each_point_s_chance():
-    costs, probability = curve_of_samples(np.random.default_rng(0).permutation(5000) + 1.0, 8000)
+    costs, probability = spread_of(np.arange(5000) + 1.0, 8000).curve
     assert (costs[0], costs[-1], len(costs)) == (1, 5000, 600)
     np.testing.assert_allclose(probability.cumsum(), costs / 8000)
+
+
+@pytest.mark.parametrize("scale", [0.0, -1.0, 1e-200, 3e7])
+@pytest.mark.parametrize("count", [1, 2, 999])
+def test_the_histogram_counts_each_cost_in_its_bar(scale, count):
+    costs = np.sort(scale * np.random.default_rng(count).integers(0, 200, count))
+    edges, counts, _ = spread_of(costs, count)
+    assert counts.sum() == count and (np.diff(edges) > 0).all()
+    np.testing.assert_array_equal(counts, np.histogram(costs, edges)[0])
 
 
 def test_the_chance_of_exceeding_a_budget():

@@ -71,7 +71,7 @@ class Job:
             results = self._solve(problem, self.start, None, progress)
             per_sample = _per_sample(results)
             by_block = sums.sum_with_numpy(self.sampler, problem, results, drivers)
-        means = drivers[:, : len(self.sampler.shocks)].copy()
+        means = drivers[:, : len(self.sampler.shocks)].copy("F")
         return _chunk(rows, [*per_sample, means], by_block, np.arange(by_block.shape[1]))
 
     @property

@@ -69,9 +69,13 @@ def tornado(sampler: Sampler, means: Array, cost: Array) -> list[dict[str, Any]]
     return sorted(rows, key=lambda own: -abs(own["high"] - own["low"]))
 
 
-def stories(sampler: Sampler, samples: list[int], means: Array, order: list[str]) -> list[str]:
+def usual_ranges(means: Array) -> Array:
+    """Per shock, the low and high ends for its mean factor."""
+    return np.quantile(means, [_EXTREME, 1 - _EXTREME], axis=0).T
+
+
+def stories(sampler: Sampler, samples: list[int], usual: Array, order: list[str]) -> list[str]:
     """What happened in each: every event, and the other shocks where they were unusual."""
-    usual = np.quantile(means, [_EXTREME, 1 - _EXTREME], axis=0).T
     rank = {name: position for position, name in enumerate(order)}
     shocks = sorted(range(len(sampler.shocks)), key=lambda i: rank.get(sampler.shocks[i].name, 0))
     factors, text = sampler.factors_of(sampler.drivers_of(samples)), []

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ import polars as pl
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import STATUS_NAMES, Status
 from gpu_ctp._model.model import Model
+from gpu_ctp._report.spread import spread_of
 from gpu_ctp._solver.tables import member_columns
 from gpu_ctp._solver.wholeness import cost_of_wholeness
 from gpu_ctp._studies.stress import findings, risk
@@ -56,14 +57,19 @@ class StressResult:
     ):
         self._sampler = sampler
         self.report: Path | None = None
-        sizes, parts = sum_sizes(sampler), []
+        sizes = sum_sizes(sampler)
         flat = np.zeros(sum(sizes.values()))
-        for chunk in chunks:
+
+        def frame_of(chunk: Chunk) -> pl.DataFrame:
             np.add.at(flat, chunk.sum_keys, chunk.sum_values)
-            parts.append(chunk[1:5])
+            return sample_frame(sampler, chunk)
+
+        # What needs only the first samples is found while other threads solve the rest.
+        frames = map(frame_of, chunks)
+        first = _take_rows(frames, findings.TORNADO_SAMPLES)
+        tornado, usual = _shock_effects(sampler, first.head(findings.TORNADO_SAMPLES))
+        self.samples = pl.concat([first, *frames], rechunk=False)
         sums = dict(zip(sizes, np.split(flat, np.cumsum([*sizes.values()])[:-1]), strict=True))
-        self.samples = sample_frame(sampler, 0, *map(np.concatenate, zip(*parts, strict=True)))
-        parts.clear()
 
         status = self.samples["status"].to_physical().to_numpy()
         optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
@@ -71,9 +77,15 @@ class StressResult:
         per_optimal = 1 / len(cost) if len(cost) else np.nan
         self.lines = self._lines(sums, per_optimal)
         self.routes = self._routes(sums, per_optimal)
-        self.drivers = self._drivers(sums, cost, infeasible)
-        self.summary = self._summary(base_objective, cost, optimal, infeasible)
-        self.summary |= self._findings(cost, optimal, infeasible, budget)
+        self._spread = spread_of(ordered := np.sort(cost), len(status))
+        of_optimal = None if (replicate := self._replicates()) is None else replicate[optimal]
+        figures = risk.cost_figures(cost, of_optimal, ordered)
+        self.drivers = self._drivers(sums, figures, int(np.count_nonzero(infeasible)))
+        worst = np.flatnonzero(optimal)[_dearest(cost, ordered)]
+        self.summary = self._summary(base_objective, figures, worst, optimal, infeasible)
+        self.summary |= self._findings(tornado, usual, infeasible)
+        if budget is not None:
+            self.summary["budget"] = self._budget(budget, cost, optimal)
 
     def sample(self, index: int) -> Model:
         """Sample `index` as a model of its own, to solve, explain or write."""
@@ -111,17 +123,22 @@ class StressResult:
             nan_to_null=True,
         )
 
-    def _drivers(self, sums: dict[str, Array], cost: Array, infeasible: Array) -> pl.DataFrame:
-        shocks = self._sampler.shocks
+    def _drivers(
+        self, sums: dict[str, Array], cost: dict[str, Any], infeasible: int
+    ) -> pl.DataFrame:
+        shocks, count, optimal = self._sampler.shocks, len(self.samples), cost["samples"]
+        share = infeasible / count
+        of_cost = _Outcome(optimal, cost["mean"], cost["std"] * (1 - 1 / max(optimal, 1)) ** 0.5)
+        of_infeasibility = _Outcome(count, share, (share * (1 - share)) ** 0.5)
         draws = [(shock, members) for shock in shocks for members in shock.draw_names]
         columns = {
             "shock": [shock.name for shock in shocks] + [shock.name for shock, _ in draws],
             "draw": pl.Series([None] * len(shocks) + [own for _, own in draws], dtype=pl.String),
             "cost_correlation": _correlation(
-                cost, sums["optimal"], sums["optimal_squares"], sums["optimal_cost"]
+                of_cost, sums["optimal"], sums["optimal_squares"], sums["optimal_cost"]
             ),
             "infeasibility_correlation": _correlation(
-                infeasible * 1.0, sums["all"], sums["all_squares"], sums["infeasible"]
+                of_infeasibility, sums["all"], sums["all_squares"], sums["infeasible"]
             ),
         }
         table = pl.DataFrame(columns, nan_to_null=True).filter(pl.col("draw").ne_missing(""))
@@ -144,38 +161,40 @@ class StressResult:
         )
 
     def _findings(
-        self, cost: Array, optimal: Array, infeasible: Array, budget: float | None
+        self, tornado: list[dict[str, Any]], usual: Array, infeasible: Array
     ) -> dict[str, Any]:
-        sampler, head = self._sampler, slice(findings.TORNADO_SAMPLES)
-        means = self.samples[head, 4:].to_numpy()
-        tornado = findings.tornado(sampler, means[optimal[head]], cost[: optimal[head].sum()])
-        worst = [own["sample"] for own in self.summary["worst_samples"]]
-        found = {
+        sampler, worst = self._sampler, [own["sample"] for own in self.summary["worst_samples"]]
+        return {
             "assumptions": findings.assumptions(sampler),
             "tornado": tornado,
             "worst_stories": findings.stories(
-                sampler, worst, means, [own["shock"] for own in tornado]
+                sampler, worst, usual, [own["shock"] for own in tornado]
             ),
             "infeasibility_reasons": findings.infeasibility_reasons(
                 sampler, np.flatnonzero(infeasible)
             ),
         }
-        if budget is None:
-            return found
+
+    def _budget(self, budget: float, cost: Array, optimal: Array) -> dict[str, Any]:
         misses = ~optimal
         misses[optimal] = cost > budget
-        replicate = (
-            np.arange(len(misses)) % REPLICATES if sampler.spec.sampling == "sobol" else None
-        )
-        chance = {"share": float(misses.mean()), "interval": risk.share_interval(misses, replicate)}
-        return found | {"budget": {"amount": float(budget), **chance}}
+        interval = risk.share_interval(misses, self._replicates())
+        return {"amount": float(budget), "share": float(misses.mean()), "interval": interval}
+
+    def _replicates(self) -> Array | None:
+        is_sobol = self._sampler.spec.sampling == "sobol"
+        return np.arange(len(self.samples)) % REPLICATES if is_sobol else None
 
     def _summary(
-        self, base_objective: float, cost: Array, optimal: Array, infeasible: Array
+        self,
+        base_objective: float,
+        figures: dict[str, Any],
+        worst: Array,
+        optimal: Array,
+        infeasible: Array,
     ) -> dict[str, Any]:
         spec, count = self._sampler.spec, len(optimal)
-        replicate = np.arange(count) % REPLICATES if spec.sampling == "sobol" else None
-        worst = np.flatnonzero(optimal)[_dearest(cost)]
+        replicate = self._replicates()
         unsolved, model = ~optimal & ~infeasible, self._sampler.model
         whole = {}
         if model.integer:
@@ -185,15 +204,14 @@ class StressResult:
             "samples": count,
             "seed": spec.seed,
             "sampling": spec.sampling,
-            "optimal": len(cost),
+            "optimal": figures["samples"],
             "infeasible": int(infeasible.sum()),
             "unsolved": int(unsolved.sum()),
             "infeasible_share": float(infeasible.mean()),
             "infeasible_share_interval": risk.share_interval(infeasible, replicate),
             "base_objective": base_objective,
             **whole,
-            "cost": {"covers": "optimal samples"}
-            | risk.cost_figures(cost, None if replicate is None else replicate[optimal]),
+            "cost": {"covers": "optimal samples"} | figures,
             "worst_samples": self.samples[worst].drop("status", "iterations").to_dicts(),
             "first_infeasible_samples": np.flatnonzero(infeasible)[:_WORST].tolist(),
             "first_unsolved_samples": np.flatnonzero(unsolved)[:_WORST].tolist(),
@@ -204,35 +222,53 @@ class StressResult:
         }
 
 
-def _dearest(cost: Array) -> Array:
-    """The positions of the worst costs, dearest first, without sorting them all."""
-    least = np.partition(cost, -_WORST)[-_WORST] if len(cost) > _WORST else -np.inf
-    candidates = np.flatnonzero(cost >= least)
+def _dearest(cost: Array, ordered: Array) -> Array:
+    """The positions of the worst costs, dearest first."""
+    candidates = np.flatnonzero(cost >= ordered[-_WORST:].min(initial=np.inf))
     return candidates[np.argsort(-cost[candidates], kind="stable")[:_WORST]]
 
 
-def sample_frame(
-    sampler: Sampler, first: int, status: Array, objective: Array, iterations: Array, means: Array
-) -> pl.DataFrame:
+def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
     # Only whole numbers add a status, so other runs keep the schema of their earlier chunks.
     names = STATUS_NAMES[: None if sampler.model.integer else Status.FEASIBLE]
     columns = {
-        "sample": first + np.arange(len(status)),
-        "status": pl.Series(names, dtype=pl.Enum(names)).gather(status),
-        "objective": objective,
-        "iterations": iterations,
+        "sample": chunk.start + np.arange(len(chunk.status)),
+        "status": pl.Series(names, dtype=pl.Enum(names)).gather(chunk.status),
+        # Given to the frame, `nan_to_null` would start a pool of threads each time.
+        "objective": pl.Series(chunk.objective, nan_to_null=True),
+        "iterations": chunk.iterations,
     }
-    factors = zip(sampler.shocks, means.T, strict=True)
-    return pl.DataFrame(
-        columns | {f"factor {own.name}": mean for own, mean in factors}, nan_to_null=True
-    )
+    factors = zip(sampler.shocks, chunk.mean_factors.T, strict=True)
+    return pl.DataFrame(columns | {f"factor {own.name}": mean for own, mean in factors})
 
 
-def _correlation(outcome: Array, total: Array, squares: Array, products: Array) -> Array:
+def _take_rows(frames: Iterator[pl.DataFrame], least: int) -> pl.DataFrame:
+    """The next frames as one, until it has so many rows or none are left."""
+    taken = []
+    while least > 0 and (frame := next(frames, None)) is not None:
+        taken.append(frame)
+        least -= len(frame)
+    return pl.concat(taken, rechunk=False)
+
+
+def _shock_effects(sampler: Sampler, samples: pl.DataFrame) -> tuple[list[dict[str, Any]], Array]:
+    """The tornado, and each shock's usual range."""
+    optimal = samples["status"].to_physical().to_numpy() == Status.OPTIMAL
+    means, cost = samples[:, 4:].to_numpy(), samples["objective"].to_numpy()
+    return findings.tornado(sampler, means[optimal], cost[optimal]), findings.usual_ranges(means)
+
+
+class _Outcome(NamedTuple):
+    samples: int
+    mean: float
+    deviation: float
+
+
+def _correlation(outcome: _Outcome, total: Array, squares: Array, products: Array) -> Array:
     """Pearson's, from each driver's sums. NaN where either side does not vary."""
-    count = len(outcome)
-    if count < 2 or not outcome.std() > 1e-12 * abs(outcome).max():
+    count, mean, deviation = outcome
+    if count < 2 or not deviation > 1e-12 * abs(mean):
         return np.full(len(total), np.nan)
     variance = squares / count - (total / count) ** 2
     spread = np.sqrt(np.where(variance > 1e-12 * squares / count, variance, np.nan))
-    return np.clip((products - total * outcome.mean()) / count / (spread * outcome.std()), -1, 1)
+    return np.clip((products - total * mean) / count / (spread * deviation), -1, 1)

@@ -26,7 +26,7 @@ def _half_width(values: Array, replicate: Array | None) -> float:
         centred = np.bincount(replicate, centred)[np.bincount(replicate) > 0]
     if (count := len(centred)) < 2:
         return np.nan
-    error = np.sqrt((centred**2).sum() * count / (count - 1)) / len(values)
+    error = np.sqrt(np.square(centred, out=centred).sum() * count / (count - 1)) / len(values)
     return float(special.stdtrit(count - 1, _UPPER) * error)
 
 
@@ -35,16 +35,17 @@ def share_interval(happened: Array, replicate: Array | None) -> list[float]:
     hits, count = int(happened.sum()), len(happened)
     low = special.betaincinv(hits, count - hits + 1, 1 - _UPPER) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, _UPPER) if hits < count else 1.0
-    if replicate is not None and (width := _half_width(happened * 1.0, replicate)) > 0:
+    if replicate is not None and (width := _half_width(happened, replicate)) > 0:
         low, high = min(low, hits / count - width), max(high, hits / count + width)
     return [max(float(low), 0.0), min(float(high), 1.0)]
 
 
-def cost_figures(cost: Array, replicate: Array | None) -> dict[str, Any]:
-    """NaN stands for a figure that these samples cannot give."""
+def cost_figures(cost: Array, replicate: Array | None, ordered: Array = None) -> dict[str, Any]:
+    """NaN stands for a figure that these samples cannot give. `ordered` spares sorting `cost`."""
     if not len(cost):
         return cost_figures(np.full(1, np.nan), None) | {"samples": 0}
-    count, ordered, mean = len(cost), np.sort(cost), float(cost.mean())
+    ordered = np.sort(cost) if ordered is None else ordered
+    count, mean = len(cost), float(cost.mean())
     std = float(cost.std(ddof=1)) if count > 1 else np.nan
 
     def at(level: float) -> float:
@@ -62,9 +63,9 @@ def cost_figures(cost: Array, replicate: Array | None) -> dict[str, Any]:
     def quantile_interval(level: float) -> list[float]:
         """Woodruff's: an interval for the share below the quantile, mapped back to costs."""
         binomial = special.ndtri(_UPPER) * np.sqrt(level * (1 - level) / count)
-        below = cost <= at(level)
-        is_tied = abs(below.mean() - level) > 2 / count
-        width = binomial if replicate is None or is_tied else _half_width(below * 1.0, replicate)
+        is_tied = abs(ordered.searchsorted(at(level), "right") / count - level) > 2 / count
+        is_binomial = replicate is None or is_tied
+        width = binomial if is_binomial else _half_width(cost <= at(level), replicate)
         return [at(level - width - 0.5 / count), at(level + width + 0.5 / count)]
 
     figures: dict[str, Any] = {"samples": count, "mean": mean, "std": std}

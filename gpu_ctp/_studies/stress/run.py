@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Generator, Mapping
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import replace
 from numbers import Real
 from operator import attrgetter
@@ -14,14 +14,14 @@ import numpy as np
 from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Options, Progress
 from gpu_ctp._core.errors import InputError, check_count, located
-from gpu_ctp._core.importing import import_heavy, meanwhile
 from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
+from gpu_ctp._report.second_process import Render
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import Device, parse_search
+from gpu_ctp._solver.solve import parse_search
 from gpu_ctp._studies.stress import store
 from gpu_ctp._studies.stress.chunk import Chunk, Job
 from gpu_ctp._studies.stress.cluster import solve_on_cluster
@@ -33,61 +33,6 @@ from gpu_ctp._studies.stress.starts import learn_pool, quickest_start
 from gpu_ctp._studies.stress.sums import kernel_can_sum
 from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
 
-_REPORT_MODULE = "gpu_ctp._report.html"
-
-
-def run_stress(
-    spec: StrPath | Mapping[str, Any],
-    model: Model | StrPath | None = None,
-    *,
-    samples: int | None = None,
-    seed: int | None = None,
-    integer: bool | None = None,
-    gap: float = 0.0,
-    max_nodes: int | None = None,
-    budget: float | None = None,
-    out: StrPath | None = None,
-    overwrite: bool = False,
-    chunk_size: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    device: Device = None,
-) -> StressResult:
-    """Run a Monte Carlo stress test. Sample i depends only on the seed and on i.
-
-    Args:
-        spec: the path of a TOML file, or a dict with its keys.
-        model, samples, seed, integer, gap, max_nodes: in place of the spec's.
-        budget: a cost; the summary then has the chance of exceeding it.
-        out: a folder for the per-sample results and the report. The same call resumes there,
-            and one with more samples adds them.
-        overwrite: replace whatever run `out` holds.
-        chunk_size: samples solved at a time, rounded up to a multiple of 256.
-        scheduler: the address of a Dask scheduler, or "local" to start a cluster on this machine.
-        progress, method, backend, threads, device: as for `solve`.
-
-    >>> result = gpu_ctp.run_stress(gpu_ctp.write_example("freight") / "stress.toml", samples=1000)
-    >>> result.summary["cost"]["cvar_95"] > result.summary["base_objective"]
-    True
-    """
-    sampler = make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
-    return run_sampler(
-        sampler,
-        out,
-        overwrite,
-        chunk_size,
-        scheduler,
-        progress,
-        budget,
-        method=method,
-        backend=backend,
-        threads=threads,
-        device=device,
-    )
-
 
 def run_sampler(
     sampler: Sampler,
@@ -96,7 +41,8 @@ def run_sampler(
     chunk_size: int | None,
     scheduler: str | None,
     progress: Progress | None,
-    budget: float | None = None,
+    budget: float | None,
+    render: Render,
     **options: Any,
 ) -> StressResult:
     if out is not None and not overwrite:
@@ -139,8 +85,7 @@ def run_sampler(
             chunks = solve_on_cluster(job, ranges, scheduler)
         else:
             chunks = solve_here(job, ranges, threads, within_chunk, keep, is_auto)
-        prepares = out is not None and threads > 1
-        with meanwhile(_prepare_report) if prepares else nullcontext(), closing(chunks):
+        with closing(chunks):
             for chunk in chunks:
                 yield keep(chunk) if scheduler else chunk
                 report(done := done + len(chunk.status), total)
@@ -156,7 +101,7 @@ def run_sampler(
         with closing(solve_missing(finished, folder.save)) as solved:
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
             result = StressResult(sampler, base.objective, in_order, budget)
-        _write_findings(result, folder.folder)
+        _write_findings(result, folder.folder, render)
     return result
 
 
@@ -252,13 +197,7 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
     return model.solve(**options | search)
 
 
-def _prepare_report() -> None:
-    import_heavy(_REPORT_MODULE).prepare()
-
-
-def _write_findings(result: StressResult, folder: Path) -> None:
-    html = import_heavy(_REPORT_MODULE)
+def _write_findings(result: StressResult, folder: Path, render: Render) -> None:
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
-    costs = result.samples["objective"].filter(result.samples["status"] == "optimal").to_numpy()
-    write_bytes(folder / store.REPORT, html.render_report(result.summary, costs).encode())
+    write_bytes(folder / store.REPORT, render(result.summary, result._spread).encode())
     result.report = folder / store.REPORT

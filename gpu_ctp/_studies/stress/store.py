@@ -184,7 +184,7 @@ class Store:
         np.savez(packed, keys=chunk.sum_keys, values=chunk.sum_values)
         write_bytes(sums, packed.getbuffer(), self.folder)
         table = io.BytesIO()
-        sample_frame(self.sampler, *chunk[:5]).write_parquet(table, compression="snappy")
+        sample_frame(self.sampler, chunk).write_parquet(table, compression="snappy")
         write_bytes(samples, table.getbuffer(), self.folder)
         return chunk
 

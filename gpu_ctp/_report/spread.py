@@ -1,0 +1,32 @@
+"""How costs are spread, in the few hundred numbers that a chart needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+
+_BARS, _CURVE_POINTS = 60, 600
+
+
+class Spread(NamedTuple):
+    edges: Array  # of a histogram's bars
+    counts: Array
+    curve: tuple[Array, Array]  # costs, and the probability that each adds
+
+
+def spread_of(ordered: Array, samples: int) -> Spread | None:
+    """`ordered` has the costs of those samples that have one, in rising order."""
+    if not len(ordered):
+        return None
+    least, most = ordered[0], ordered[-1]
+    padding = max(1e-6 * max(-least, most), 1e-300) if least or most else 1.0
+    edges = np.linspace(least - padding, most + padding, _BARS + 1)
+    kept = curve_points(len(ordered))
+    curve = ordered[kept], np.diff(kept, prepend=-1) / samples
+    return Spread(edges, np.diff(ordered.searchsorted(edges)), curve)
+
+
+def curve_points(count: int) -> Array:
+    """Which of so many points to draw."""
+    return np.unique(np.linspace(0, count - 1, min(count, _CURVE_POINTS)).astype(int))

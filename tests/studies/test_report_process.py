@@ -1,0 +1,106 @@
+"""A stress report rendered in a second process is the same page, and never holds up a run."""
+
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import gpu_ctp
+from gpu_ctp._report import second_process
+from gpu_ctp._studies.stress import entry
+
+
+@pytest.fixture
+def started(monkeypatch, workdir):
+    """The processes that get started, as in a fresh program on two cores."""
+    processes, start = [], subprocess.Popen
+
+    def note(*arguments, **options):
+        processes.append(start(*arguments, **options))
+        return processes[-1]
+
+    import gpu_ctp._report.html  # noqa: F401  (it must not load Matplotlib a second time)
+
+    monkeypatch.delitem(sys.modules, "matplotlib")
+    monkeypatch.setattr(second_process, "_first_report", threading.Lock())
+    monkeypatch.setattr(second_process.subprocess, "Popen", note)
+    monkeypatch.setattr(entry, "usable_cores", lambda: 2)
+    return processes
+
+
+@pytest.fixture
+def rendered_here(monkeypatch):
+    monkeypatch.setattr(second_process, "render_here", lambda *_: "here")
+
+
+def run(**options):
+    spec = gpu_ctp.write_example(f"model {len(list(Path().glob('model *')))}") / "stress.toml"
+    spec.write_text(spec.read_text().replace("diesel", "дизель $x$ <b>"), encoding="utf-8")
+    return gpu_ctp.run_stress(spec, samples=600, budget=120_000, **{"out": "run"} | options)
+
+
+def page_of(result):
+    return result.report.read_text(encoding="utf-8")
+
+
+def test_the_page_is_the_same_in_either_process(started, rendered_here, monkeypatch):
+    page = page_of(result := run())
+    assert len(started) == 1 and started[0].returncode is not None
+    monkeypatch.undo()
+    assert page == second_process.render_here(result.summary, result._spread)
+    assert "дизель $x$ &lt;b&gt;" in page
+
+
+def test_files_and_noise_around_the_process_do_not_reach_the_page(
+    started, rendered_here, monkeypatch, tmp_path_factory
+):
+    Path("jinja2.py").write_text("raise SystemExit")
+    hooks = tmp_path_factory.mktemp("hooks")
+    (hooks / "sitecustomize.py").write_text("print('welcome', flush=True)")
+    monkeypatch.setattr(sys, "path", [str(hooks), *filter(None, sys.path)])
+    assert page_of(run()).lower().startswith("<!doctype")
+
+
+def test_a_process_that_dies_is_replaced_by_this_one(started, rendered_here):
+    assert page_of(run(progress=lambda *_: started[0].kill())) == "here"
+
+
+def test_half_a_page_is_not_taken(started, rendered_here, monkeypatch):
+    start, code = subprocess.Popen, r"import sys; sys.stdin.buffer.read(); print('\0page\0<html')"
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda _, **options: start([sys.executable, "-c", code], **options)
+    )
+    assert page_of(run()) == "here" and started
+
+
+def test_a_failed_run_leaves_no_process_behind(started):
+    def fail(*_):
+        raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        run(progress=fail)
+    assert started[0].returncode is not None and started[0].stdout.closed
+
+
+def test_only_a_program_s_first_report_starts_one(started, rendered_here):
+    run(out=None)
+    assert page_of(run(out="alone", threads=1)) == "here" and not started
+    assert page_of(run(out="first")) != "here"
+    assert page_of(run(out="second")) == "here" and len(started) == 1
+
+
+@pytest.mark.parametrize(
+    "name, value",
+    [("frozen", True), ("executable", None), ("executable", "planner"), ("executable", "python0")],
+)
+def test_none_starts_without_a_plain_python(started, rendered_here, monkeypatch, name, value):
+    monkeypatch.setattr(sys, name, value, raising=False)
+    assert page_of(run()) == "here" and not started
+
+
+def test_it_can_start_before_the_run_s_libraries_load():
+    code = "import gpu_ctp, sys; gpu_ctp.run_stress; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded and not {"polars", "scipy", "pydantic", "matplotlib"} & {*loaded}
