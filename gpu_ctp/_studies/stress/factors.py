@@ -18,10 +18,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 
 
 class Strict(BaseModel):
-    # With `defer_build`, a part of a spec gets no validator of its own, which is slow to build.
-    model_config = ConfigDict(
-        extra="forbid", allow_inf_nan=False, strict=True, frozen=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
 
 
 class Lognormal(Strict):
