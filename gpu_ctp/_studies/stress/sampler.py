@@ -20,7 +20,7 @@ from gpu_ctp._studies.stress.shocks import BoundShock, bind
 from gpu_ctp._studies.stress.spec import Spec
 
 #: Draws are made this many at a time, so that their intermediate steps stay in the cache.
-_DRAWS_AT_ONCE = 2**16
+_DRAWS_AT_ONCE = 2**17
 
 
 class Sampler:

@@ -20,7 +20,7 @@ _CELLS_PER_LINE = 16
 #: A GPU's chunks are this much larger, as the host spends a millisecond or so on each.
 _GPU_CHUNKS = 4
 #: With a pool of starts the model is small, and each start should serve many samples of a chunk.
-_POOLED_CHUNK = 96 * BLOCK
+_POOLED_CHUNK = 192 * BLOCK
 #: Threads end together if each has several chunks, and a very small chunk is mostly overhead.
 _CHUNKS_PER_THREAD, _LEAST_SHARE, _FINEST_CUT = 4, 2 * BLOCK, 8
 #: While one chunk of a GPU is with the host, the other keeps the GPU busy.
