@@ -16,8 +16,8 @@ from gpu_ctp._core.whole import apportion
 
 class Balance:
     """The *leading* limit is one on the named axis. Each set of "==" lines that holds the same
-    cells
-    as a set of its lines is rescaled to their total. Priced lines are not: they may fall short."""
+    cells as a set of its lines is rescaled to their total. Priced lines are not: they may fall
+    short."""
 
     def __init__(
         self,
@@ -84,6 +84,8 @@ def limit_that_must_follow(lines: Lines, is_moved: Array) -> tuple[int, int] | N
     """A limit with moved equalities, and one whose total could then not match theirs."""
     is_equal = lines.senses == "=="
     for leading, other in permutations(range(len(lines.limits)), 2):
+        if {*lines.limits[leading].axes} == {*lines.limits[other].axes}:
+            continue  # a shock moves both alike
         if not (
             is_moved[lines.slices[leading]].any() and lines.is_exact[lines.slices[other]].any()
         ):

@@ -235,3 +235,13 @@ def test_threads_that_take_whole_chunks_change_no_figure(needs_kernel, tmp_path)
     spec = gpu_ctp.write_example(tmp_path / "freight") / "stress.toml"
     one, two = (gpu_ctp.run_stress(spec, samples=5000, threads=own) for own in (1, 2))
     assert to_json(one.summary) == to_json(two.summary) and one.samples.equals(two.samples)
+
+
+@pytest.mark.parametrize("axes, quantity", [([], 6), ([1], [2, 4])])
+def test_an_equality_that_is_stated_twice_needs_no_balance(axes, quantity):
+    limits = [gpu_ctp.Limit(axes, quantity)] * 2
+    model = gpu_ctp.Model([[1, 1], [5, 5]], limits=limits)
+    doubled = {"distribution": "uniform", "low": 2, "high": 2}
+    shock = {"target": "quantity", "axis": [f"axis_{own}" for own in axes], "factor": doubled}
+    result = gpu_ctp.run_stress({"shock": [shock]}, model, samples=3)
+    assert result.samples["objective"].to_list() == [12, 12, 12]
