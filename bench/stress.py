@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import time
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -22,7 +23,7 @@ _PEER_SAMPLES = 2000
 
 _RUN = """
 import os, time
-os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
+os.sched_setaffinity(0, {cores})
 import gpu_ctp
 from gpu_ctp._backends.fused import cpu
 solve, spent = cpu.solve, [0.0]
@@ -32,7 +33,7 @@ def timed(*arguments):
     spent[0] += time.perf_counter() - start
     return results
 cpu.solve = timed
-gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads={cores})
+gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads=len({cores}))
 print(time.time(), spent[0])
 """
 
@@ -43,7 +44,7 @@ class Run(NamedTuple):
     peak: float
 
 
-def own_run(spec: Path, samples: int, out: Path, cores: int) -> Run:
+def own_run(spec: Path, samples: int, out: Path, cores: list[int]) -> Run:
     shutil.rmtree(out, ignore_errors=True)
     code, start = (
         _RUN.format(spec=str(spec), samples=samples, out=str(out), cores=cores),
@@ -54,7 +55,7 @@ def own_run(spec: Path, samples: int, out: Path, cores: int) -> Run:
     return Run(written - start, in_solver, peak)
 
 
-def peer_runs(spec: Path) -> dict[str, peers.Timed]:
+def peer_runs(spec: Path, core: int) -> dict[str, peers.Timed]:
     """Hot-started, without closed routes, and with their samples drawn beforehand."""
     sampler = make_sampler(spec)
     batch = sampler.problems(sampler.factors(slice(0, _PEER_SAMPLES))).dense()
@@ -66,7 +67,7 @@ def peer_runs(spec: Path) -> dict[str, peers.Timed]:
         "senses": [own[0] for own in sampler.lines.split(sampler.lines.senses)],
     })  # fmt: skip
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, [min(cores)])  # the core of our own run, as cores differ in speed
+    os.sched_setaffinity(0, [core])
     try:
         return {"HiGHS": _hot_highs(flat), "CLP": _hot_clp(flat)}
     finally:
@@ -115,17 +116,19 @@ def _hot_clp(flat: peers.FlatBatch) -> peers.Timed:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1_000_000)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=8)
     options, report = parser.parse_args(), Report("stress")
     compileall.compile_dir(Path(gpu_ctp.__file__).parent, quiet=1)  # as installing it does
     with tempfile.TemporaryDirectory() as folder:
         spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
         out, theirs, on_one, on_two = Path(folder, "run"), [], [], []
-        for _ in range(options.rounds):
-            theirs += [peer_runs(spec) for _ in range(2)]
-            on_one.append(own_run(spec, options.samples, out, cores=1))
-            theirs += [peer_runs(spec) for _ in range(2)]
-            on_two.append(own_run(spec, options.samples, out, cores=2))
+        cores = sorted(os.sched_getaffinity(0))[:2]
+        # Cores differ in speed, so each takes its turn, for the peers as well.
+        for core in islice(cycle(cores), options.rounds):
+            theirs += [peer_runs(spec, core) for _ in range(2)]
+            on_one.append(own_run(spec, options.samples, out, [core]))
+            theirs += [peer_runs(spec, core) for _ in range(2)]
+            on_two.append(own_run(spec, options.samples, out, cores))
         found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_PEER_SAMPLES]
     for objectives, _ in theirs[0].values():
         np.testing.assert_allclose(found, objectives[: len(found)], rtol=1e-7)
