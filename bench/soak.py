@@ -8,11 +8,8 @@ unproved one in the families.
 import argparse
 import faulthandler
 import sys
-import time
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
 from functools import partial
-from itertools import count
 from math import prod
 from typing import Any
 from unittest import mock
@@ -25,6 +22,7 @@ from bench.hard_kinds import KINDS as MARGIN_KINDS
 from bench.hard_kinds import Drawn, random_shape
 from bench.highs_judge import disagreements
 from bench.network_kinds import NETWORK_KINDS
+from bench.soaking import soak
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
 from gpu_ctp._backends.fused import arguments
@@ -41,7 +39,7 @@ COLUMNS = "problems", "infeasible", "unbounded", "exact path", "unproved", "wron
 _HANG_SECONDS, _JUDGED = 600, 16
 
 
-def _draw(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: int) -> Drawn:
+def draw_kind(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: int) -> Drawn:
     if name in KINDS:
         return KINDS[name](rng, (batch, *shape))
     return Drawn(draw(name, shape, batch, int(rng.integers(2**31))))
@@ -75,7 +73,7 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
     if backend == "numpy" and name not in GROUPS["margins"]:  # it is slow with many lines
         batch = min(batch, 20)
-    problem, expected, fits_highs = _draw(name, rng, shape, batch)
+    problem, expected, fits_highs = draw_kind(name, rng, shape, batch)
     options: dict[str, Any] = {"backend": backend, "method": method, "threads": 1}
     if rng.random() < 0.25:
         options["warm_start"] = _stale_start(rng, problem, (batch, *shape))
@@ -115,22 +113,11 @@ def main() -> int:
     parser.add_argument("--problems", type=int, default=1_200_000)
     parser.add_argument("--first-round", type=int, default=0, help="the first seed")
     parser.add_argument("--kinds", choices=GROUPS, help="by default, both")
-    options, began = parser.parse_args(), time.monotonic()
+    options = parser.parse_args()
     names = GROUPS.get(options.kinds) or [name for own in GROUPS.values() for name in own]
-    tally: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor() as pool:
-        for first in count(options.first_round, 5 * len(names)):
-            for name, counts in pool.map(
-                partial(run_round, names), range(first, first + 5 * len(names))
-            ):
-                tally[name].update(counts)
-            if (total := sum(tally.values(), Counter()))["problems"] >= options.problems:
-                break
-    print("| kind | " + " | ".join(COLUMNS) + " |\n|---" + "|--:" * len(COLUMNS) + "|")
-    for name, counts in (*tally.items(), ("all", total)):
-        print(f"| {name} | " + " | ".join(f"{counts[column]:,}" for column in COLUMNS) + " |")
-    print(f"{time.monotonic() - began:.0f} seconds")
-    return int(total["wrong"] > 0 or any(tally[name]["unproved"] for name in ALL_FAMILIES))
+    goal = "problems", options.problems
+    tally = soak(partial(run_round, names), options.first_round, 5 * len(names), COLUMNS, goal)
+    return int(tally["all"]["wrong"] > 0 or any(tally[name]["unproved"] for name in ALL_FAMILIES))
 
 
 if __name__ == "__main__":

@@ -5,10 +5,7 @@ python -m bench.whole_soak. It exits with 1 on any wrong answer.
 
 import argparse
 import sys
-import time
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from itertools import count
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -17,6 +14,7 @@ import gpu_ctp
 from bench.hard_kinds import Drawn, random_shape
 from bench.highs_judge import whole_disagreements
 from bench.soak import KINDS
+from bench.soaking import soak
 from bench.statement import Statement
 from gpu_ctp import Solution, Status
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw_whole
@@ -101,19 +99,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plans", type=int, default=100_000, help="to check")
     parser.add_argument("--first-round", type=int, default=0, help="the first seed")
-    arguments, began = parser.parse_args(), time.monotonic()
-    tally: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor() as pool:
-        for first in count(arguments.first_round, 3 * len(NAMES)):
-            for name, counts in pool.map(run_round, range(first, first + 3 * len(NAMES))):
-                tally[name].update(counts)
-            if (total := sum(tally.values(), Counter()))["plans checked"] >= arguments.plans:
-                break
-    print("| kind | " + " | ".join(COLUMNS) + " |\n|---" + "|--:" * len(COLUMNS) + "|")
-    for name, counts in (*tally.items(), ("all", total)):
-        print(f"| {name} | " + " | ".join(f"{counts[column]:,}" for column in COLUMNS) + " |")
-    print(f"{time.monotonic() - began:.0f} seconds")
-    return int(total["wrong"] > 0)
+    arguments = parser.parse_args()
+    goal = "plans checked", arguments.plans
+    tally = soak(run_round, arguments.first_round, 3 * len(NAMES), COLUMNS, goal)
+    return int(tally["all"]["wrong"] > 0)
 
 
 if __name__ == "__main__":

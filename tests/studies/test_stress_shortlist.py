@@ -1,11 +1,13 @@
 """A sample solved on a shortlist counts as optimal only if it is so on all routes."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import gpu_ctp
+from bench import stress_soak
 from gpu_ctp._backends.fused import cpu
 from gpu_ctp._core import certificate
 from gpu_ctp._solver.solve import solve_problem
@@ -114,3 +116,13 @@ def test_a_shortlist_is_kept_only_where_it_proves_nearly_all():
     poor = Shortlist.of_plans(sampler, [base._results])
     verdicts = [own.pays(sampler, drivers, base, np.zeros(300, int)) for own in (good, poor)]
     assert verdicts == [True, False]
+
+
+def test_a_short_soak_finds_nothing_wrong_until_the_proof_is_taken_away(monkeypatch):
+    def tally():
+        return sum((stress_soak.run_round(seed)[1] for seed in range(2, 33, 3)), Counter())
+
+    counts = tally()
+    assert counts["wrong"] == 0 and counts["proved on a shortlist"] > 10_000
+    monkeypatch.setattr(Shortlist, "proves", lambda _, solved: np.ones(solved["count"], bool))
+    assert tally()["wrong"] > 0
