@@ -20,19 +20,20 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native gpu_ctp/_kernel/entry/module.cpp)
 
+function(add_unit name source definitions)
+  add_library(${name} OBJECT gpu_ctp/_kernel/entry/${source})
+  target_compile_definitions(${name} PRIVATE ${definitions})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(_native PRIVATE ${name})
+endfunction()
+
 # A unit per instruction set and kind of form, so that they compile side by side.
 function(add_kernel target unrolls)
   foreach(kind kGrid kRouteList kRouteListWithSparseInverse)
-    add_library(${target}_${kind} OBJECT gpu_ctp/_kernel/entry/host.cpp)
-    target_compile_definitions(${target}_${kind} PRIVATE
-      CTP_TARGET=${target} CTP_FORM_KIND=${kind} CTP_UNROLLS=${unrolls})
-    target_compile_options(${target}_${kind} PRIVATE ${ARGN})
-    target_link_libraries(_native PRIVATE ${target}_${kind})
+    add_unit(${target}_${kind} host.cpp
+      "CTP_TARGET=${target};CTP_FORM_KIND=${kind};CTP_UNROLLS=${unrolls}" ${ARGN})
   endforeach()
-  add_library(${target}_stress OBJECT gpu_ctp/_kernel/entry/stress.cpp)
-  target_compile_definitions(${target}_stress PRIVATE CTP_TARGET=${target})
-  target_compile_options(${target}_stress PRIVATE ${ARGN})
-  target_link_libraries(_native PRIVATE ${target}_stress)
+  add_unit(${target}_stress stress.cpp CTP_TARGET=${target} ${ARGN})
 endfunction()
 
 if(MSVC)

@@ -100,14 +100,14 @@ def add_to_sums(solved: arguments.Values, samples: Array, blocks: Array, sums: A
     """Adds each of these samples, in order, to its block's row. `solved` has the fields of
     SolvedSamples."""
     place, pairs = _Addresses(), np.stack([samples, blocks], axis=1)
-    packed = header.as_bytes(header.fill(solved, place, root="SolvedSamples"))
+    packed = place.struct("SolvedSamples", solved)
     _native().add_to_sums(packed, place(pairs, "i4"), len(pairs), place.address(sums), USE_AVX2)
 
 
 def choose_starts(scores: arguments.Values, drivers: Array) -> Array:
     """Per sample. `scores` has the fields of StartScores."""
     place, chosen = _Addresses(), np.empty(len(drivers), np.uint8)
-    packed = header.as_bytes(header.fill(scores, place, root="StartScores"))
+    packed = place.struct("StartScores", scores)
     _native().choose_starts(
         packed, place(drivers, "f8"), len(drivers), place.address(chosen), USE_AVX2
     )
@@ -117,7 +117,7 @@ def choose_starts(scores: arguments.Values, drivers: Array) -> Array:
 def are_optimal_without(solved: arguments.Values, cells: Array) -> Array:
     """Per sample: whether it is optimal, and stays so once these cells are opened."""
     place, found = _Addresses(), np.empty(solved["count"], bool)
-    packed = header.as_bytes(header.fill(solved, place, root="SolvedSamples"))
+    packed = place.struct("SolvedSamples", solved)
     _native().prove_without(packed, place(cells, "i4"), len(cells), place.address(found), USE_AVX2)
     return found
 
@@ -171,6 +171,9 @@ class _Addresses:
             return self(array.copy(), dtype)
         self.alive.append(array)
         return int(at)
+
+    def struct(self, name: str, fields: arguments.Values) -> bytes:
+        return header.as_bytes(header.fill(fields, self, root=name))
 
 
 @lru_cache(maxsize=16)

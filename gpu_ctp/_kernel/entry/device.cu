@@ -3,6 +3,7 @@
 #include "../forms/grid.h"
 #include "../forms/route_list.h"
 #include "../platform/cuda_team.h"
+#include "../platform/items.h"
 #include "../solve.h"
 
 extern __shared__ __align__(16) double shared_memory[];
@@ -129,17 +130,11 @@ extern "C" __global__ void __launch_bounds__(CTP_LANES, 1)
 extern "C" __global__ void vary_rows(long long rows, long long length, const double* usual,
                                      const long long* first, const int* cells, const double* values,
                                      double* out) {
+  using namespace ctp::CTP_TARGET;
   using ctp::Int;
-  const Int threads = Int(gridDim.x) * blockDim.x;
-  CTP_ROLLED
-  for (Int i = Int(blockIdx.x) * blockDim.x + threadIdx.x; i < rows * length; i += threads) {
-    const Int row = i / length, cell = i - row * length, end = first[row + 1];
-    Int at = first[row];
-    for (Int beyond = end; at < beyond;) {
-      const Int middle = (at + beyond) / 2;
-      if (cells[middle] < cell) at = middle + 1;
-      else beyond = middle;
-    }
-    out[i] = at < end && cells[at] == cell ? values[at] : usual[cell];
-  }
+  each_item(rows, length, [=](Int row, Int cell) {
+    const Int end = first[row + 1];
+    const Int at = skip_while<Int>(first[row], end, [=](Int i) { return cells[i] < cell; });
+    out[row * length + cell] = at < end && cells[at] == cell ? values[at] : usual[cell];
+  });
 }

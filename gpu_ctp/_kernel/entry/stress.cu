@@ -1,22 +1,12 @@
 // The steps of a stress test before and after the solve, so that its samples never leave the GPU.
 // `_studies/stress/on_device.py` launches them, and sampler.py there is the twin of the first.
 // No thread reads what another writes in the same launch, so there are no barriers or atomics.
+#include "../platform/items.h"
 #include "../stress/draws.h"
 #include "../stress/figures.h"
 
 using namespace ctp;
 using namespace ctp::CTP_TARGET;
-
-namespace {
-
-// body(row, column), spread over all threads.
-template <class Body> CTP_INLINE void each_item(Int rows, Int columns, Body body) {
-  const Int threads = Int(gridDim.x) * blockDim.x;
-  for (Int i = Int(blockIdx.x) * blockDim.x + threadIdx.x; i < rows * columns; i += threads)
-    body(i / columns, i % columns);
-}
-
-}  // namespace
 
 // A sample's row of `drivers` has each shock's mean factor, and then all the factors. Shock i has
 // the draws from first_draw[i] up to first_draw[i + 1], and its Shock is at first_number[i] of

@@ -3,7 +3,7 @@
 // to rounding.
 #pragma once
 
-#include "../arguments.h"
+#include "../platform/items.h"
 #include "beta.h"
 
 namespace ctp::CTP_TARGET {
@@ -84,13 +84,7 @@ CTP_INLINE double quantile(const double* distribution, double uniform) {
     case kPert: return p[0] + p[1] * beta_quantile(p[2], p[3], p[4], p[5], uniform);
     case kDiscrete: {
       const double *ends = p + 1, *values = ends + int(p[0]);
-      int passed = 0;
-      for (int beyond = int(p[0]); passed < beyond;) {
-        const int middle = (passed + beyond) / 2;
-        if (ends[middle] <= uniform) passed = middle + 1;
-        else beyond = middle;
-      }
-      return values[passed];
+      return values[skip_while(0, int(p[0]), [=](int i) { return ends[i] <= uniform; })];
     }
     default: return uniform < p[0] ? p[1] : 1;
   }
