@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import fmean
@@ -53,6 +54,12 @@ def own_run(spec: Path, samples: int, out: Path, cores: list[int]) -> Run:
     output, _, peak = in_new_process(code)
     written, in_solver = map(float, output.split())
     return Run(written - start, in_solver, peak)
+
+
+def side_by_side(spec: Path, samples: int, folder: Path, cores: list[int]) -> list[Run]:
+    """A separate run on each core. They share nothing, so this is all that the machine can give."""
+    with ThreadPoolExecutor(len(cores)) as pool:
+        return [*pool.map(lambda core: own_run(spec, samples, folder / str(core), [core]), cores)]
 
 
 def peer_runs(spec: Path, core: int) -> dict[str, peers.Timed]:
@@ -121,7 +128,7 @@ def main() -> None:
     compileall.compile_dir(Path(gpu_ctp.__file__).parent, quiet=1)  # as installing it does
     with tempfile.TemporaryDirectory() as folder:
         spec = gpu_ctp.write_example(Path(folder, "freight")) / "stress.toml"
-        out, theirs, on_one, on_two = Path(folder, "run"), [], [], []
+        out, theirs, on_one, on_two, separate = Path(folder, "run"), [], [], [], []
         cores = sorted(os.sched_getaffinity(0))[:2]
         # Cores differ in speed, so each takes its turn, for the peers as well.
         for core in islice(cycle(cores), options.rounds):
@@ -129,6 +136,7 @@ def main() -> None:
             on_one.append(own_run(spec, options.samples, out, [core]))
             theirs += [peer_runs(spec, core) for _ in range(2)]
             on_two.append(own_run(spec, options.samples, out, cores))
+            separate += side_by_side(spec, options.samples, Path(folder), cores)
         found = gpu_ctp.load_stress(out).samples["objective"].to_numpy()[:_PEER_SAMPLES]
     for objectives, _ in theirs[0].values():
         np.testing.assert_allclose(found, objectives[: len(found)], rtol=1e-7)
@@ -138,15 +146,17 @@ def main() -> None:
     times = {"us per sample": seconds / options.samples}
     times |= {name: fmean(run[name][1] for run in theirs) for name in theirs[0]}
     columns = "samples", "seconds", "in the solver", "peak MB", *times, "speed-up"
-    report.table("From starting Python to the written report", (*columns, "gain of two cores"))
+    of_cores = "gain of two cores", "of two separate runs"
+    report.table("From starting Python to the written report", (*columns, *of_cores))
     each, *of_peers = times.values()
     gains = (
         f"{min(of_peers) / each:.1f}x",
         f"{seconds / fmean(own.seconds for own in on_two):.2f}x",
+        f"{seconds * len(cores) / fmean(own.seconds for own in separate):.2f}x",
     )
     figures = seconds, f"{in_solver / seconds:.0%}", peak, *(1e6 * own for own in times.values())
     report.row(f"{options.samples:,}", *figures, *gains)
-    for name, runs in ("one core", on_one), ("two", on_two):
+    for name, runs in ("one core", on_one), ("two", on_two), ("each, side by side", separate):
         print(f"Seconds on {name}:", *(f"{own.seconds:.1f}" for own in runs))
 
 
