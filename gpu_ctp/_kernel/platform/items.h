@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../arguments.h"
+#include "packs.h"
 
 namespace ctp::CTP_TARGET {
 
