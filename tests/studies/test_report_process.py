@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+import typing
 from pathlib import Path
 
 import pytest
@@ -104,3 +105,7 @@ def test_it_can_start_before_the_run_s_libraries_load():
     code = "import gpu_ctp, sys; gpu_ctp.run_stress; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded and not {"polars", "scipy", "pydantic", "matplotlib"} & {*loaded}
+
+
+def test_its_type_hints_still_resolve():
+    assert typing.get_type_hints(gpu_ctp.run_stress)["return"] is gpu_ctp.StressResult

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import gpu_ctp
 from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.importing import import_heavy
@@ -13,9 +14,6 @@ from gpu_ctp._io.files import StrPath
 from gpu_ctp._model.model import Model
 from gpu_ctp._report.second_process import Render, report_renderer
 from gpu_ctp._solver.solve import Device
-
-if TYPE_CHECKING:
-    from gpu_ctp._studies.stress.result import StressResult
 
 
 def run_stress(
@@ -37,7 +35,7 @@ def run_stress(
     backend: str = "auto",
     threads: int | None = None,
     device: Device = None,
-) -> StressResult:
+) -> gpu_ctp.StressResult:
     """Run a Monte Carlo stress test. Sample i depends only on the seed and on i.
 
     Args:
@@ -59,7 +57,7 @@ def run_stress(
     with renderer_for(out, threads) as render:
         run = import_heavy("gpu_ctp._studies.stress.run")
         sampler = run.make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
-        result: StressResult = run.run_sampler(
+        result: gpu_ctp.StressResult = run.run_sampler(
             sampler, out, overwrite, chunk_size, scheduler, progress, budget, render, **options
         )
     return result
