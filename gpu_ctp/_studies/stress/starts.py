@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from gpu_ctp._backends.choice import FUSED, host_backend
 from gpu_ctp._backends.fused import cpu, header
@@ -84,9 +83,7 @@ def learn_pool(
     training, states = training[is_optimal], _states(solved, lines.cells)[is_optimal]
     mean, spread = training.mean(axis=0), training.std(axis=0)
     steps = _STEPS / np.where(spread > 1e-9 * mean, spread, np.inf)
-    # Once woken, BLAS's threads would spin for a tenth of a second on the cores that solve.
-    with threadpool_limits(1, "blas"):
-        weights = _cluster(training, mean, steps, states)
+    weights = _cluster(training, mean, steps, states)
     cluster_of = _nearest(training, mean, steps, weights)
     # The median, as a rare event must either happen or not.
     members = (training[cluster_of == own] for own in range(_STARTS))
@@ -137,19 +134,24 @@ def _nearest(drivers: Array, mean: Array, steps: Array, weights: Array) -> Array
     return cpu.choose_starts(scores | {"mean": mean, "steps": steps, "weights": weights}, drivers)
 
 
+def _product(left: Array, right: Array) -> Array:
+    """Not by BLAS, whose threads would then spin for 0.1 s on the cores that solve."""
+    return np.einsum("ij,jk", left, right)
+
+
 def _cluster(drivers: Array, mean: Array, steps: Array, states: Array) -> Array:
     """The weights of the scores. This is k-means, where two samples are as far apart as the states
     that a linear fit predicts for them."""
     points = np.rint((drivers - mean) * steps).clip(-_MOST_STEPS, _MOST_STEPS)
     own = points - points.mean(axis=0)
-    products = own.T @ own
+    products = _product(own.T, own)
     # The ridge settles drivers that follow from others, such as a shock's mean.
     ridge = np.eye(len(products)) * (1e-3 * _STEPS**2 * len(own))
-    fit = np.linalg.solve(products + ridge, own.T @ states)
-    metric = fit @ fit.T
+    fit = _product(np.linalg.inv(products + ridge), _product(own.T, states.astype(float)))
+    metric = _product(fit, fit.T)
 
     def weights_of(centres: Array) -> Array:
-        pulls = centres @ metric
+        pulls = _product(centres, metric)
         weights = np.c_[pulls, -(pulls * centres).sum(axis=1) / (2 * _MOST_STEPS)].T
         largest = max(abs(weights).sum(axis=0).max() * _MOST_STEPS, 1e-300)
         return np.rint(weights * (2**23 / largest)).astype(np.float32, order="C")
