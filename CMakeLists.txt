@@ -33,6 +33,8 @@ function(add_kernel target unrolls)
     add_unit(${target}_${kind} host.cpp
       "CTP_TARGET=${target};CTP_FORM_KIND=${kind};CTP_UNROLLS=${unrolls}" ${ARGN})
   endforeach()
+  # Its plain loops are shared with a GPU, so there the compiler's vectoriser helps.
+  list(REMOVE_ITEM ARGN -fno-tree-vectorize)
   add_unit(${target}_stress stress.cpp CTP_TARGET=${target} ${ARGN})
 endfunction()
 

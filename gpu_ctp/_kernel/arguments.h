@@ -107,7 +107,7 @@ struct Outputs {
   int* full_count;
   int* held_count;  // cells held at a minimum; they follow the full ones in the pool
   int* full_cells;
-  double* full_flows;
+  double* full_flows;  // on a CPU, null if they are not wanted and there are no minimums
 };
 
 struct WholeNumbers {

@@ -8,6 +8,7 @@
 #include "starts/crash.h"
 #include "starts/greedy.h"
 #include "starts/warm.h"
+#include "state/prefetch.h"
 #include "state/store.h"
 #include "whole/search.h"
 
@@ -62,6 +63,11 @@ class Worker {
 
   // Returns whether it needs solving.
   CTP_STEP bool load_problem() {
+    if constexpr (Team::lanes == 1) {
+      prefetch_inputs(s.batch, smaller(problem_ + kProblemsAhead, s.batch.count - 1),
+                      s.form.limits());
+      prefetch_results(s.batch.out, problem_, s.form.lines);
+    }
     attempt_ = {Method(s.batch.method), s.batch.warm.basis != nullptr, false};
     status_ = load();
     return status_ == kUnsolved;
@@ -75,7 +81,11 @@ class Worker {
 
   // Only a warm start whose plan may be optimal as it is goes without the perturbation.
   CTP_INLINE bool may_need_no_pivot() const { return !s.pricing.is_perturbed; }
-  CTP_INLINE StepGuess first_guess() const { return guess_; }
+  // A warm start is near its optimum, so its steps are short.
+  CTP_INLINE StepGuess first_guess() const {
+    constexpr double kShareWhenWarm = 0.2;
+    return {attempt_.is_warm ? kShareWhenWarm * guess_.length : guess_.length};
+  }
 
   // If the scout's basis leads to no proof, the same attempt is made again without it.
   CTP_STEP void end_scouted_attempt(bool looks_optimal) {
@@ -110,6 +120,7 @@ class Worker {
  private:
   static constexpr int kRounds = 5;       // of pivoting and checking, before an attempt is given up
   static constexpr int kRefinements = 2;  // of the duals, once a check has failed
+  static constexpr int kProblemsAhead = 2;  // whose inputs are prefetched
   static constexpr Status kUnsolved = Status(kBadInput + 1);
 
   ProofArrays<Form> proof_;

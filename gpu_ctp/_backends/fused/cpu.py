@@ -218,11 +218,13 @@ def _solve_chunk(
     inputs = arguments.input_values(problem, options, warm) | _by_place(problem, options.layout)
     block = header.fill(inputs, place, block)
     outputs = arguments.output_values(results) | {"counters": counters}
+    if not (has_flows := options.wants_flows or problem.minimum is not None):
+        del outputs["out.full_flows"]
     block = header.fill(outputs, lambda array, _: place.address(array), block)
     _native().solve(header.as_bytes(block), stop, USE_AVX2)
     used = int(counters[1])
     results.full_cells = results.full_cells[:used].copy()
-    results.full_flows = results.full_flows[:used].copy()
+    results.full_flows = results.full_flows[: used * has_flows].copy()
     if len(pool[0]) <= CHUNK_CELLS and len(_idle_pools) < _MOST_IDLE_POOLS:
         _idle_pools.append(pool)
     return results

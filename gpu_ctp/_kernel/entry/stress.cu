@@ -57,15 +57,16 @@ extern "C" __global__ void draw_factors(Int samples, Int first_sample, Int shock
   });
 }
 
-// Each entry's base times its factors. `column_of` has a row per shock, with -1 for no factor. An
-// entry of a sample goes to start * samples + sample * stride + offset: `places` has those three.
-extern "C" __global__ void apply_factors(Int samples, Int entries, Int shocks, const int* column_of,
-                                         const double* base, const int* places,
-                                         const double* drivers, Int driver_count, double* out) {
+// Each entry's base times its factors; targets.py explains `column_of`. An entry of a sample goes
+// to start * samples + sample * stride + offset: `places` has those three.
+extern "C" __global__ void apply_factors(Int samples, Int entries, Int most_draws,
+                                         const int* column_of, const double* base,
+                                         const int* places, const double* drivers, Int driver_count,
+                                         double* out) {
   each_item(samples, entries, [&](Int sample, Int entry) {
     double product = 1;
-    for (Int shock = 0; shock < shocks; ++shock)
-      if (const int column = column_of[shock * entries + entry]; column >= 0)
+    for (Int draw = 0; draw < most_draws; ++draw)
+      if (const int column = column_of[draw * entries + entry]; column >= 0)
         product *= drivers[sample * driver_count + column];
     const int* place = places + 3 * entry;
     out[place[0] * samples + sample * place[1] + place[2]] = base[entry] * product;
@@ -99,7 +100,10 @@ extern "C" __global__ void tabulate(const __grid_constant__ SolvedSamples solved
     if (solved.out.status[sample] != kOptimal) return;
     write_line_figures(solved, sample, of_lines + sample * 3 * solved.lines);
     double *binds = of_routes + sample * 2 * watched_count, *savings = binds + watched_count;
-    each_full_route(solved, sample, [=](int cell, double saving) {
+    const Int lines = solved.lines;
+    const double* duals = solved.out.duals + sample * lines;
+    const auto dual_of = [=](Int line) { return line < lines ? duals[line] : 0; };
+    each_full_route(solved, sample, dual_of, [=](int cell, double saving) {
       if (watched[cell] >= 0) binds[watched[cell]] = 1, savings[watched[cell]] = saving;
     });
   });

@@ -100,12 +100,12 @@ template <class S, class Body> CTP_INLINE void each_line_of(S& s, int limit, Bod
   s.team.each(line_count(s.form, limit), [&](int member) { body(first + member); });
 }
 
-// For a team of one lane.
+// For a team of one lane. It adds to a route list's spare line too, so the caller must put that
+// entry back. That is quicker than a test of each line.
 template <class Form, class Cell>
 CTP_INLINE void add_to_own_lines(const Form& form, double* per_line, const Cell& cell,
                                  double amount) {
-  for (int limit = 0; limit < form.limits(); ++limit)
-    if (form.is_line(cell.line(limit))) per_line[cell.line(limit)] += amount;
+  for (int limit = 0; limit < form.limits(); ++limit) per_line[cell.line(limit)] += amount;
 }
 
 constexpr int kMostShares = 8;
@@ -116,10 +116,13 @@ CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amo
   const int limits = s.form.limits(), lines = s.form.lines;
   if (s.team.lanes == 1) {
     const auto form = s.form;
-    return s.team.each(count, [&](int i) {
+    const double spare = S::Form::kIsGrid ? 0 : per_line[lines];
+    s.team.each(count, [&](int i) {
       const auto cell = form.cell_at(place(i));
       add_to_own_lines(form, per_line, cell, amount(i, cell));
     });
+    if constexpr (!S::Form::kIsGrid) per_line[lines] = spare;
+    return;
   }
   if (count == 0) return;
 

@@ -122,6 +122,7 @@ template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& array
         miss[line] -= times_sign(flows[row], form.sign_of(logical));
         if (form.is_surplus(logical)) surplus[line] = flows[row];
       });
+  if constexpr (kIsAlone && !S::Form::kIsGrid) miss[form.lines] = 0;  // the spare line
   if constexpr (!kIsAlone)
     add_to_lines(
         s, miss, form.lines,

@@ -91,9 +91,12 @@ class ScoutedInverse : public DenseInverse {
 
   CTP_INLINE void add_product(HostTeam& team, double* per_row, const double* per_line) {
     if (!is_whole_) return DenseInverse::add_product(team, per_row, per_line);
-    solve(team, per_line, per_line, [=](int first, const SolvedRows& solved) {
-      store(per_row + first, load(per_row + first) + solved.value);
-    });
+    const double unit = 1 / determinant;
+    // With no use for the terms, twice the packs fit in registers.
+    solve_with<2 * kPacksToSolve>(
+        team, whole_entries(), per_line, per_line, [=](int first, const SolvedRows& solved) {
+          store(per_row + first, load(per_row + first) + solved.value * unit);
+        });
   }
 
   template <class Form>

@@ -2,6 +2,7 @@
 //
 // While problems share one such *anchor*, a team builds its inverse once. When the batch shares its
 // *network* too (costs, capacities and minimums), so are the screen, the duals and the working set.
+// Where only the costs differ, a CPU still reuses what the full cells put on the lines.
 // A copy has the same bits as a fresh build, so no result depends on which team took which problem.
 #pragma once
 
@@ -17,21 +18,20 @@ class WarmStart {
 
   template <class Form>
   CTP_INLINE WarmStart(const Form& form, Memory& memory)
-      : variable_(memory.far.take<int>(form.lines)),
+      : wanted_(memory.far.take<int>(form.padded_lines)),
+        variable_(memory.far.take<int>(form.lines)),
         dual_(memory.far.take<double>(form.padded_lines)),
         full_flow_(memory.far.take<double>(form.padded_lines)) {}
 
   // Forgets the anchor if this problem has another start.
   CTP_INLINE void turn_to(const Batch& batch, Int problem) {
     const Int source = batch.warm_of ? batch.warm_of[problem] : problem * batch.warm_stride;
-    if (source != source_) has_inverse_ = has_network_ = false;
+    if (source != source_) has_inverse_ = has_full_cells_ = has_network_ = false;
     source_ = source;
   }
 
-  // A cell starts full only if its room is within `far_bound`, which follows the quantities.
   CTP_INLINE bool can_reuse_network(const Cells& cells) const {
-    return has_network_ && largest_full_ < cells.far_bound() &&
-           cells.far_bound() <= smallest_left_empty_;
+    return has_network_ && fills_same_cells(cells);
   }
 
   // Leaves the stored vertex with its values and duals. Unless `reuse`, needs a fresh screen.
@@ -44,7 +44,10 @@ class WarmStart {
       restore_basis(s);
     } else {
       install_basis(s, warm.basis + source * s.form.lines);
-      install_full_cells(s, warm.full_cells + warm.full_start[source], warm.full_count[source]);
+      if (!restore_full_cells(s)) {
+        install_full_cells(s, warm.full_cells + warm.full_start[source], warm.full_count[source]);
+        save_full_cells(s);
+      }
       refresh_duals(s);
       is_dual_feasible = false;
       has_network_ = has_inverse_ && shares_network(s.batch);
@@ -63,16 +66,42 @@ class WarmStart {
   }
 
  private:
+  int* const wanted_;        // the variables that the anchor was built from
   int* const variable_;      // per row of the anchor's basis
   double* const dual_;       // per line
   double* const full_flow_;  // per line: what the cells that start full put on it
   Int source_ = 0;           // which of the stored vertices it is
-  bool has_inverse_ = false, has_network_ = false;
+  bool has_inverse_ = false, has_full_cells_ = false, has_network_ = false;
   double largest_full_ = 0, smallest_left_empty_ = 0;  // among the rooms of the stored full cells
 
   static CTP_INLINE bool shares_network(const Batch& batch) {
     return is_shared(batch.cost) && is_shared(batch.capacity) && is_shared(batch.minimum) &&
            batch.rules.bounding_limits != 0;
+  }
+
+  // A cell starts full only if its room is within `far_bound`, which follows the quantities.
+  CTP_INLINE bool fills_same_cells(const Cells& cells) const {
+    return largest_full_ < cells.far_bound() && cells.far_bound() <= smallest_left_empty_;
+  }
+
+  // Whether the rooms are the batch's own, and not this problem's.
+  template <class S> static CTP_INLINE bool has_shared_rooms(const S& s) {
+    const CellInput& capacity = s.batch.capacity;
+    const bool is_as_given = capacity.stride == 0 && s.cells.capacity.data == capacity.data;
+    return (is_as_given || is_shared(capacity)) && is_shared(s.batch.minimum);
+  }
+
+  template <class S> CTP_INLINE void save_full_cells(S& s) {
+    if constexpr (S::Team::lanes == 1) {
+      has_full_cells_ = has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
+      if (has_full_cells_) s.screen.save(s.team, s.form);
+    }
+  }
+  template <class S> CTP_INLINE bool restore_full_cells(S& s) {
+    if constexpr (S::Team::lanes == 1)
+      return has_full_cells_ && has_shared_rooms(s) && fills_same_cells(s.cells) &&
+             s.screen.restore_full_marks(s.form);
+    else return false;
   }
 
   // A stored variable, or -1 if this problem has no such variable.
@@ -85,6 +114,16 @@ class WarmStart {
     const double cost =
         s.form.is_cell(variable) ? s.cells.cost[s.form.index_of(variable)] : s.cost_of(variable);
     return cost < infinity() ? variable : -1;
+  }
+
+  // Whether this problem can use all of the anchor's variables. Only a cost can rule one out.
+  template <class S> CTP_INLINE bool anchor_is_open(S& s) const {
+    bool is_closed = false;
+    s.team.each_split(
+        s.form.lines, wanted_, s.form.places,
+        [&](int row) { is_closed |= !(s.cells.cost[s.form.index_of(wanted_[row])] < infinity()); },
+        [](int) {});
+    return !s.team.any(is_closed);
   }
 
   template <class S> CTP_STEP void restore_basis(S& s) {
@@ -101,17 +140,19 @@ class WarmStart {
   }
 
   template <class S> CTP_STEP void install_basis(S& s, const int* stored) {
+    if (has_inverse_ && anchor_is_open(s)) return restore_basis(s);
     bool incomplete = false;
     s.team.each(s.form.lines, [&](int row) {
       s.basis.wanted[row] = usable_variable(s, stored[row]);
       incomplete |= s.basis.wanted[row] < 0;
     });
     const bool is_anchor = (s.batch.warm_stride == 0 || s.batch.warm_of) && !s.team.any(incomplete);
-    if (is_anchor && has_inverse_) return restore_basis(s);
     build_basis(s);
     if (!is_anchor) return;
     s.inverse.save(s.team);
-    s.team.each(s.form.lines, [&](int row) { variable_[row] = s.basis.variable[row]; });
+    s.team.each(s.form.lines, [&](int row) {
+      wanted_[row] = s.basis.wanted[row], variable_[row] = s.basis.variable[row];
+    });
     has_inverse_ = true;
   }
 
@@ -120,11 +161,13 @@ class WarmStart {
     const double far_bound = s.cells.far_bound();
     const auto place = [stored, form = s.form](int i) { return form.place_of(stored[i]); };
     const auto exists = [=](int i) { return S::Form::kIsGrid || place(i) >= 0; };
+    const PerCell rooms = s.cells.room;
+    auto screen = s.screen;
     const auto fill = [&](int i, const auto& cell) {
-      if (!exists(i) || !s.screen.can_move(cell.place)) return;
-      const double room = s.cells.room[cell.index];
+      if (!exists(i) || !screen.can_move(cell.place)) return;
+      const double room = rooms[cell.index];
       if (room < far_bound) {
-        s.screen.flip(cell.place);
+        screen.flip(cell.place);
         largest_full = larger(largest_full, room);
       } else {
         smallest_left_empty = smaller(smallest_left_empty, room);
@@ -134,7 +177,7 @@ class WarmStart {
     visit_and_add_to_lines(
         s, full_flow_, count, [&](int i) { return larger(place(i), 0); }, fill,
         [&](int i, const auto& cell) {
-          return exists(i) && s.screen.is_full(cell.place) ? s.cells.room[cell.index] : 0;
+          return exists(i) && screen.is_full(cell.place) ? rooms[cell.index] : 0;
         });
     largest_full_ = s.team.max(largest_full);
     smallest_left_empty_ = s.team.min(smallest_left_empty);

@@ -170,14 +170,18 @@ class DenseInverse {
   }
 
  protected:
+  // A CPU keeps several packs of rows in registers across the lines, so that their sums overlap.
+  static constexpr int kPacksToUpdate = kDoubles == 1 ? 1 : 6,
+                       kPacksToSolve = kDoubles == 1 ? 1 : 4;
+
   const int size_, stride_;  // the lines past `size_` have columns of zeros
 
   // In these two, entries(line, first_row) gives a pack of the matrix.
-  template <class Team, class Entries, class Body>
+  template <int Most = kPacksToSolve, class Team, class Entries, class Body>
   CTP_INLINE void solve_with(Team& team, Entries entries, const double* per_line,
                              const double* scale, Body body) const {
-    team.template each<kPacksToSolve * kDoubles>(stride_, [&](int first) {
-      with_packs<kPacksToSolve>(first, [&](auto packs) {
+    team.template each<Most * kDoubles>(stride_, [&](int first) {
+      with_packs<Most>(first, [&](auto packs) {
         SolvedRows solved[packs.count] = {};
         CTP_ROLLED
         for (int line = 0; line < size_; ++line)
@@ -223,9 +227,6 @@ class DenseInverse {
   };
   CTP_INLINE CleanEntries clean_entries() const { return {entries_, stride_}; }
 
-  // A CPU keeps several packs of rows in registers across the lines, so that their sums overlap.
-  static constexpr int kPacksToUpdate = kDoubles == 1 ? 1 : 6,
-                       kPacksToSolve = kDoubles == 1 ? 1 : 4;
   template <int Count> struct Packs {
     static constexpr int count = Count;
   };

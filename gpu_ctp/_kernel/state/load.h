@@ -23,6 +23,13 @@ template <class S> CTP_STEP void load_rules(S& s) {
 
 CTP_INLINE bool is_shared(const CellInput& input) { return input.stride == 0 && !input.factors; }
 
+// As they are in most samples of a rare event.
+CTP_INLINE bool are_all_one(const double* factors, Int count) {
+  for (Int i = 0; i < count; ++i)
+    if (factors[i] != 1) return false;
+  return true;
+}
+
 // `closed` is what padding holds, and what zero times infinity means.
 template <class S>
 CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* copy,
@@ -32,6 +39,8 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
   if (S::Form::kIsGrid && !input.factors && (kReadPastEnd == 0 || has_followers)) return {data};
   if (s.cells.holds_shared_data && is_shared(input)) return {copy};
   const double* factors = input.factors ? input.factors + problem * input.group_count : nullptr;
+  if constexpr (S::Team::lanes == 1)
+    if (input.is_by_place && are_all_one(factors, input.group_count)) return {data};
   const int *groups = input.groups, *cell_of_place = s.batch.form.cell_of_place;
   const int count = s.form.indices, in_packs = count / kDoubles * kDoubles;
   const auto copy_packs = [&](auto read) {

@@ -157,6 +157,21 @@ template <class Form> class Screen {
     copy_long(team, costs_, saved_costs_, form.places);
   }
 
+  // For one lane, and a screen with no full cell: fills those that were full when it was saved.
+  // Does nothing and returns false unless the same cells can move as then.
+  CTP_INLINE bool restore_full_marks(const Form& form) {
+    float *const costs = costs_, *const saved = saved_costs_;
+    const Int places = form.places;
+    auto differs = Floats{} != Floats{};
+    for (Int i = 0; i < places; i += kFloats)
+      differs |= (load(costs + i) == load(costs + i)) ^ (load(saved + i) == load(saved + i));
+    if (mask_of(differs)) return false;
+    for (Int i = 0; i < places; i += kFloats)
+      store(costs + i,
+            float_from(bits_of(load(costs + i)) | (bits_of(load(saved + i)) & kFullBit)));
+    return true;
+  }
+
  private:
   float *const costs_, *const saved_costs_;
 

@@ -42,9 +42,10 @@ CTP_INLINE auto numbers_of(const CellInput& input, Int sample) {
 }
 
 // Calls note(cell, saving) for each route of an optimal sample that is at its capacity.
-// `KnownLimits` unrolls the loop over a route's lines.
-template <int KnownLimits = 0, class Note>
-CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, Note note) {
+// dual_of(line) must be zero for the spare line. `KnownLimits` unrolls the loop over a route's
+// lines.
+template <int KnownLimits = 0, class DualOf, class Note>
+CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, DualOf dual_of, Note note) {
   const Int lines = s.lines, cells = s.cells, limits = KnownLimits ? KnownLimits : s.limits;
   const Line* const cell_lines = s.cell_lines;
   const Outputs& out = s.out;
@@ -58,12 +59,12 @@ CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, Note note) {
   const Int held = out.full_start[sample] + out.full_count[sample];
   for (Int i = held; i < held + out.held_count[sample]; ++i)
     note_if_full(out.full_cells[i], out.full_flows[i]);
-  const double* duals = out.duals + sample * lines;
-  for (Int i = out.full_start[sample]; i < held; ++i) {
-    const int cell = out.full_cells[i];
-    double worth = 0;
-    for (int limit = 0; limit < limits; ++limit)
-      if (const Int line = cell_lines[cell * limits + limit]; line < lines) worth += duals[line];
+  for (const int *at = out.full_cells + out.full_start[sample], *end = out.full_cells + held;
+       at < end; ++at) {
+    const Int cell = *at;
+    const Line* own = cell_lines + cell * limits;
+    double worth = dual_of(own[0]);
+    for (int limit = 1; limit < limits; ++limit) worth += dual_of(own[limit]);
     note(cell, larger(worth - cost(cell), 0.0));
   }
 }
