@@ -65,7 +65,7 @@ def side_by_side(spec: Path, samples: int, folder: Path, cores: list[int]) -> li
 def peer_runs(spec: Path, core: int) -> dict[str, peers.Timed]:
     """Hot-started, without closed routes, and with their samples drawn beforehand."""
     sampler = make_sampler(spec)
-    batch = sampler.problems(sampler.factors(slice(0, _PEER_SAMPLES))).dense()
+    batch = sampler.problems(sampler.drivers(slice(0, _PEER_SAMPLES))).dense()
     shape = (_PEER_SAMPLES, *sampler.lines.shape)
     flat = peers.flatten({
         "cost": batch.cost.reshape(shape),

@@ -70,11 +70,11 @@ def run_round(seed: int) -> tuple[str, Counter[str]]:
     ):
         sampler = _draw_sampler(name, np.random.default_rng(seed))
         base = sampler.model.solve(threads=1)
-        if not (pool := starts.learn_pool(sampler, base, _OPTIONS)):  # hardly any has a plan
+        if not (pool := starts.learn_pool(sampler, base, _OPTIONS)[0]):  # hardly any has a plan
             return name, Counter()
         chunk = Job(sampler, base, _OPTIONS, pool).solve(_ROWS)
 
-    problem = sampler.problems(sampler.factors(_ROWS))
+    problem = sampler.problems(sampler.drivers(_ROWS))
     cold = solve_problem(problem, backend="cpu", threads=1, _may_anchor=False)._results
     # Costs of both signs may cancel, so the error is measured against their sizes.
     costs = problem.dense().without_closed_costs().cost

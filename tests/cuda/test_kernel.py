@@ -167,7 +167,7 @@ def test_stress_factors_are_applied_on_the_device(backend, no_rescue):
     model = gpu_ctp.Model(with_cost(np.inf, (0, 0, 0)), MARGINS)
     # Not through run_stress: ThreadSanitizer cannot follow the threads of Polars.
     sampler = Sampler(parse_spec({"shock": shocks}), model)
-    problem = sampler.problems(sampler.factors(slice(0, 4)))
+    problem = sampler.problems(sampler.drivers(slice(0, 4)))
     ours, host = (solve_problem(problem, backend=own).objective for own in (backend, "cpu"))
     np.testing.assert_allclose(ours, host, atol=1e-12)
 

@@ -47,7 +47,7 @@ def random_sampler(seed):
 
 def solved_on(shortlist, sampler, count):
     drivers = sampler.drivers(slice(0, count))
-    problem = sampler.problems(sampler.factors_of(drivers))
+    problem = sampler.problems(drivers)
     results = shortlist.solve(problem, sampler.model.solve(), np.zeros(count, int), 1)
     solved = sums.model_values(sampler) | sums.sample_values(problem, results, drivers)
     return problem, results, shortlist.proves(solved)
@@ -60,11 +60,16 @@ def test_exactly_those_are_proved_whose_certificate_holds_on_all_routes(
 ):
     monkeypatch.setattr(cpu, "USE_AVX2", use_avx2)
     sampler = random_sampler(seed)
-    few = solve_problem(sampler.problems(sampler.factors(slice(500, 505))))
+    few = solve_problem(sampler.problems(sampler.drivers(slice(500, 505))))
     problem, results, is_proved = solved_on(
         Shortlist.of_plans(sampler, [few._results]), sampler, 403
     )
     data, lines = problem.dense().without_closed_costs(), problem.lines
+    if problem.minimum is None:
+        assert not len(results.full_flows)
+        results.full_flows = np.empty(len(results.full_cells))
+        owner, positions = results.full_entries()
+        results.full_flows[positions] = problem.capacity.at(owner, results.full_cells[positions])
     holds = certificate.proves_optimal(
         data, results.plan(lines), results.slack(lines), results.duals
     )
@@ -87,7 +92,7 @@ def test_samples_that_need_other_routes_are_solved_again_and_counted_once(kind):
     spec = gpu_ctp.write_example("own", kind=kind) / "stress.toml"
     sampler = run.make_sampler(spec, samples=FIRST_POOLED + 1)
     base = sampler.model.solve()
-    pool = learn_pool(sampler, base, OPTIONS)
+    pool = learn_pool(sampler, base, OPTIONS)[0]
     poor = Shortlist.of_plans(sampler, [pool.starts._results.select(slice(0, 12))])
     assert 0.05 < solved_on(poor, sampler, 500)[2].mean() < 0.95
 
@@ -112,7 +117,7 @@ def test_samples_that_need_other_routes_are_solved_again_and_counted_once(kind):
 def test_a_shortlist_is_kept_only_where_it_proves_nearly_all():
     sampler = run.make_sampler(gpu_ctp.write_example("own") / "stress.toml")
     base, drivers = sampler.model.solve(), sampler.drivers(slice(9000, 9300))
-    good = learn_pool(sampler, base, OPTIONS).shortlist
+    good = learn_pool(sampler, base, OPTIONS)[0].shortlist
     poor = Shortlist.of_plans(sampler, [base._results])
     verdicts = [own.pays(sampler, drivers, base, np.zeros(300, int)) for own in (good, poor)]
     assert verdicts == [True, False]

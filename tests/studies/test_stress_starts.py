@@ -1,12 +1,15 @@
 """The pool of starts and the kernel's sums make a stress test quicker, and change no finding."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import gpu_ctp
 from gpu_ctp._backends.fused import cpu
+from gpu_ctp._backends.fused.layout import grid_layout, list_layout
+from gpu_ctp._backends.options import Options
 from gpu_ctp._core.problem import chunks
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress import run, sums
@@ -30,7 +33,7 @@ def spec():
 
 def test_later_samples_take_far_fewer_pivots_to_the_same_answers(spec, monkeypatch):
     pooled = gpu_ctp.run_stress(spec, samples=SAMPLES, backend="cpu").samples
-    monkeypatch.setattr(run, "learn_pool", lambda *_: None)
+    monkeypatch.setattr(run, "learn_pool", lambda *_: (None, None))
     plain = gpu_ctp.run_stress(spec, samples=SAMPLES, backend="cpu").samples
     assert pooled[:FIRST_POOLED].equals(plain[:FIRST_POOLED])
     assert pooled["status"].equals(plain["status"])
@@ -39,11 +42,28 @@ def test_later_samples_take_far_fewer_pivots_to_the_same_answers(spec, monkeypat
     assert np.divide(*later) < 0.65
 
 
+@pytest.mark.parametrize("has_pool", [True, False])
+def test_the_samples_that_a_pool_is_learnt_from_are_not_solved_again(spec, monkeypatch, has_pool):
+    sampler = run.make_sampler(spec)
+    base, rows = sampler.model.solve(), slice(FIRST_POOLED - 2 * BLOCK, FIRST_POOLED + BLOCK)
+    pool, first_results = learn_pool(sampler, base, OPTIONS)
+    job = Job(sampler, base, OPTIONS, pool if has_pool else None)
+    expected, counts, solve = job.solve(rows), [], cpu.solve
+
+    def counting(problem, options):
+        counts.append(problem.count)
+        return solve(problem, options)
+
+    monkeypatch.setattr(cpu, "solve", counting)
+    np.testing.assert_equal(replace(job, first_results=first_results).solve(rows), expected)
+    assert BLOCK <= sum(counts) < 2 * BLOCK
+
+
 def test_chunks_threads_and_extending_a_run_change_no_bit(spec):
     whole = gpu_ctp.run_stress(spec, samples=SAMPLES, threads=1)
     assert_identical(gpu_ctp.run_stress(spec, samples=SAMPLES, chunk_size=700), whole)
     assert_identical(gpu_ctp.run_stress(spec, samples=SAMPLES, threads=3), whole)
-    for samples in 5000, FIRST_POOLED + 1000, SAMPLES:
+    for samples in 3000, FIRST_POOLED + 1000, SAMPLES:
         extended = gpu_ctp.run_stress(spec, samples=samples, out="run")
     assert_identical(extended, whole)
 
@@ -55,12 +75,53 @@ def test_shared_starts_act_as_one_start_each(spec, backend, shocks):
     sampler = type(sampler)(
         sampler.spec.model_copy(update={"shock": sampler.spec.shock[shocks]}), sampler.model
     )
-    starts = solve_problem(sampler.problems(sampler.factors(slice(100, 103))))
-    problem, chosen = sampler.problems(sampler.factors(slice(0, 90))), np.arange(90) // 20 % 3
+    starts = solve_problem(sampler.problems(sampler.drivers(slice(100, 103))))
+    problem, chosen = sampler.problems(sampler.drivers(slice(0, 90))), np.arange(90) // 20 % 3
     assert_same_bits(
         solve_problem(problem, backend=backend, warm_start=starts, _warm_of=chosen),
         solve_problem(problem, backend=backend, warm_start=starts[chosen]),
     )
+
+
+def rarely(value):
+    return {"distribution": "event", "probability": 0.1, "value": value}
+
+
+@pytest.mark.parametrize("use_avx2", [True, False])
+@pytest.mark.parametrize("form", ["grid", "list"])
+@pytest.mark.parametrize(
+    "shock",
+    [
+        {"target": "capacity", "per": "axis_2", "factor": rarely(0.5)},
+        {"target": "capacity", "per": "axis_0", "factor": rarely(0)},
+        {"target": "cost", "per": "axis_0", "factor": rarely(1e308)},  # overflows, and so closes
+        {"target": "quantity", "axis": "axis_1", "factor": rarely(0.02)},  # moves the far bound
+    ],
+    ids=["halved", "no capacity", "no price", "tiny demand"],
+)
+def test_what_is_kept_of_a_start_changes_no_bit_of_the_next_sample(
+    shock, form, use_avx2, monkeypatch
+):
+    monkeypatch.setattr(cpu, "USE_AVX2", use_avx2)
+    rng, shape = np.random.default_rng(5), (7, 5, 4)
+    margins = [np.full(7, 25.0), rng.uniform(15, 25, 5), np.full(4, 40.0)]
+    cost, capacity = rng.uniform(2, 9, shape), rng.uniform(1, 4, shape)
+    model = gpu_ctp.Model(cost, margins, capacity, senses=["<=", "==", "<="])
+    noise = {
+        "target": "cost",
+        "per": "axis_2",
+        "factor": {"distribution": "lognormal", "sigma": 0.3},
+    }
+    sampler = run.make_sampler({"shock": [noise, shock]}, model)
+    with np.errstate(over="ignore"):
+        problem = sampler.problems(sampler.drivers(slice(0, 300)))
+    incidence, base = problem.lines.incidence, model.solve()._results
+    layout = grid_layout(incidence) if form == "grid" else list_layout(incidence, cost.ravel() > 0)
+    options = Options("dual", base, threads=1, layout=layout)
+    together = cpu.solve(problem, options)
+    for rows in chunks(problem.count, 1):
+        alone = cpu.solve(problem.select(rows), options)
+        np.testing.assert_equal(together.select(rows).compacted().arrays(), alone.arrays())
 
 
 @pytest.mark.parametrize(
@@ -74,7 +135,7 @@ def test_no_pool_is_kept_where_it_cannot_help(spec, factor):
     model = gpu_ctp.read_model(spec.parent)
     shock = {"target": "quantity", "per": "plant", "factor": factor}
     sampler = run.make_sampler({"shock": [shock], "samples": SAMPLES}, model)
-    assert learn_pool(sampler, model.solve(), OPTIONS) is None
+    assert learn_pool(sampler, model.solve(), OPTIONS)[0] is None
 
 
 @pytest.mark.parametrize("use_avx2", [True, False])

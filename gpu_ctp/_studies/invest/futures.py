@@ -46,17 +46,14 @@ class Sampled(NamedTuple):
     sampler: Sampler
 
     def stretch(self, rows: slice, offers: Offers) -> Stretch:
-        factors, count = self.sampler.factors(rows), rows.stop - rows.start
+        drivers = self.sampler.drivers(rows)
 
-        def slopes(target: str, entries: Array) -> Array:
-            by_group, group_of = self.sampler.combined(target, factors)
-            return (
-                np.ones((count, len(entries)))
-                if by_group is None or group_of is None
-                else by_group[:, group_of[entries]]
-            )
+        def slopes(name: str, entries: Array) -> Array:
+            if target := self.sampler.targets.get(name):
+                return target.factors(drivers)[:, target.group_of[entries]]
+            return np.ones((len(drivers), len(entries)))
 
-        problem = self.sampler.problems(factors)
+        problem = self.sampler.problems(drivers)
         return Stretch(problem, slopes("quantity", offers.lines), slopes("capacity", offers.cells))
 
 

@@ -12,7 +12,7 @@ from gpu_ctp._backends.choice import host_backend
 from gpu_ctp._backends.fused import cpu
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.problem import Problem, chunks
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_device, solve_problem
@@ -45,6 +45,7 @@ class Job:
     start: Solution | None  # what each sample starts from; None for a cold start
     options: dict[str, Any]
     pool: StartPool | None = None  # better starts, for the later samples
+    first_results: Results | None = None  # of the samples that were solved to learn those
 
     @property
     def uses_gpu(self) -> bool:
@@ -67,7 +68,7 @@ class Job:
             pieces = self._solve_in_pieces(drivers, rows.start, progress)
             per_sample, by_block = pieces.per_sample, pieces.by_block
         else:
-            problem = self.sampler.problems(self.sampler.factors_of(drivers))
+            problem = self.sampler.problems(drivers)
             results = self._solve(problem, self.start, None, progress)
             per_sample = _per_sample(results)
             by_block = sums.sum_with_numpy(self.sampler, problem, results, drivers)
@@ -86,36 +87,43 @@ class Job:
         return solve_problem(problem, _warm_of=chosen, _may_anchor=False, **options)._results
 
     def _solve_in_pieces(self, drivers: Array, first: int, progress: Progress | None) -> Pieces:
-        """Samples that share a start are solved one after another: on the shortlist, and then
-        those that need all routes. A block's order follows from its own samples alone."""
-        pieces, pool = Pieces(self.sampler, drivers, progress), self.pool
-        chosen = pool.choose(drivers, first) if pool else np.zeros(len(drivers), np.uint8)
-        order = np.argsort(chosen, kind="stable")
+        """The order in which a block's samples are added follows from those samples alone."""
+        pieces, size = Pieces(self.sampler, drivers, progress), self._piece_size()
+        early, later = np.split(np.arange(len(drivers)), [max(FIRST_POOLED - first, 0)])
 
-        def in_full(problem: Problem, samples: Array, report: Progress | None) -> Results:
-            if pool:
-                return self._solve(problem, pool.starts, chosen[samples], report)
+        def from_start(problem: Problem, _: Array, report: Progress | None) -> Results:
             return self._solve(problem, self.start, None, report)
 
-        if pool and (shortlist := pool.shortlist):
-
-            def on_shortlist(problem: Problem, samples: Array, _: Progress | None) -> Results:
-                threads = self.options.get("threads")
-                return shortlist.solve(problem, pool.starts, chosen[samples], threads)
-
-            pooled = order[order >= FIRST_POOLED - first]
-            for piece in chunks(len(pooled), self._piece_size(shortlist.layout.routes)):
-                pieces.solve(pooled[piece], on_shortlist, shortlist.proves)
-        order = order[~pieces.is_done[order]]
-        for piece in chunks(len(order), self._piece_size(self.sampler.lines.cells)):
-            pieces.solve(order[piece], in_full)
+        if (known := self.first_results) is not None:
+            pieces.solve(early, size, lambda _, samples, __: known.select(first + samples))
+        if self.pool:
+            self._solve_from_pool(self.pool, pieces, drivers, later)
+        pieces.solve(np.arange(len(drivers)), size, from_start)
         return pieces
 
-    def _piece_size(self, cells: int) -> int:
+    def _solve_from_pool(
+        self, pool: StartPool, pieces: Pieces, drivers: Array, samples: Array
+    ) -> None:
+        """On the shortlist, and then those that need all routes."""
+        # The kernel reuses a start's inverse while the next sample shares it, and its full routes
+        # too while capacities stay as given.
+        chosen = pool.choose(drivers)
+        kinds = 2 * chosen + self.sampler.moves("capacity", drivers)
+        samples = samples[np.argsort(kinds[samples], kind="stable")]
+
+        def in_full(problem: Problem, own: Array, report: Progress | None) -> Results:
+            return self._solve(problem, pool.starts, chosen[own], report)
+
+        if shortlist := pool.shortlist:
+            size, threads = self._piece_size(shortlist.layout.routes), self.options.get("threads")
+            shortlist.solve_all(pieces, samples, size, pool.starts, chosen, threads)
+        pieces.solve(samples, self._piece_size(), in_full)
+
+    def _piece_size(self, routes: int | None = None) -> int:
         if self.uses_gpu:
             return self.sampler.spec.samples
         threads = self.options.get("threads") or cpu.usable_cores()
-        return threads * max(_PIECE_CELLS // cells, BLOCK)
+        return threads * max(_PIECE_CELLS // (routes or self.sampler.lines.cells), BLOCK)
 
     def _solve_on_device(self, rows: slice, progress: Progress | None) -> Chunk:
         devices, cuda = gpu.usable_devices(self.devices), gpu.load_cupy().cuda

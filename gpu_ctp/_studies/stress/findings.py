@@ -104,7 +104,7 @@ def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, An
     samples = samples[: min(max(_EXPLAINED_CELLS // sampler.lines.cells, 1), _MOST_EXPLAINED)]
     if not len(samples):
         return []
-    batch = sampler.problems(sampler.factors_of(sampler.drivers_of(samples.tolist())))
+    batch = sampler.problems(sampler.drivers_of(samples.tolist()))
     results = solve_problem(
         batch, integer=False, backend=host_backend(), _may_anchor=False
     )._results

@@ -24,7 +24,7 @@ class _Target(NamedTuple):
     """The arguments of `apply_factors` for costs, capacities, minimums or quantities."""
 
     entries: int
-    shocks: int
+    most_draws: int
     column_of: Array
     base: Array
     places: Array
@@ -43,14 +43,16 @@ class DeviceSampler:
         lines, data = sampler.lines, sampler.data
         self.driver_count = sampler.driver_count
         self._draws = self._draw_tables()
-        self._targets = {name: self._target(name) for name in sampler.groups}
+        self._targets: dict[str, _Target] = {
+            name: self._target(name) for name in {"quantity", *sampler.targets}
+        }
         self._balance = self._pairs(sampler.balance.sets if sampler.balance else [])
 
         base = problem_of(data)
         self._base = replace(base, device=self.device.id)
         for name, own in base.cell_data().items():
-            groups = sampler.groups[name][2]
-            groups = None if groups is None else self._upload(groups, "i4")
+            target = sampler.targets.get(name)
+            groups = self._upload(target.group_of, "i4") if target else None
             setattr(self._base, name, CellData(self._upload(own.values, "f8"), None, groups))
 
         known = header.fields("SolvedSamples")
@@ -87,7 +89,7 @@ class DeviceSampler:
         cell_data: dict[str, Any] = {
             name: replace(own, factors=shocked(name).reshape(count, -1))
             for name, own in self._base.cell_data().items()
-            if self._targets[name].shocks
+            if name in self._targets
         }
         return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means
 
@@ -151,18 +153,12 @@ class DeviceSampler:
     def _target(self, name: str) -> _Target:
         """The entries are the lines for quantities, and otherwise the groups of routes."""
         sampler, lines = self.sampler, self.sampler.lines
-        shocks, draws, _ = sampler.groups[name]
+        target = sampler.targets.get(name)
+        column_of = target.column_of if target else np.full((1, lines.count), -1)
         if name == "quantity":
-            draws, base = [sampler.shocks[own].draw_of for own in shocks], sampler.data.quantity[0]
-            parts = lines.slices
+            base, parts = sampler.data.quantity[0], lines.slices
         else:
-            base = np.ones(draws.shape[1] if shocks else 1)
-            parts = [slice(0, len(base))]
+            base, parts = np.ones(column_of.shape[1]), [slice(0, column_of.shape[1])]
         places = [(p.start, p.stop - p.start, i) for p in parts for i in range(p.stop - p.start)]
-        column_of = np.full((len(shocks) + 1, len(base)), -1)
-        for row, shock in enumerate(shocks):
-            count = len(sampler.shocks[shock].draw_names)
-            first = len(sampler.shocks) + sampler.ends[shock] - count
-            column_of[row] = np.where(draws[row] < count, first + draws[row], -1)
         tables = self._upload(column_of, "i4"), self._upload(base, "f8"), self._upload(places, "i4")
-        return _Target(len(base), len(shocks), *tables)
+        return _Target(len(base), len(column_of), *tables)

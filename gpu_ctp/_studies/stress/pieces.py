@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._studies.stress import sums
 from gpu_ctp._studies.stress.sampler import Sampler
@@ -29,9 +29,15 @@ class Pieces:
         self.per_sample = [np.zeros(count, dtype) for dtype in (np.int8, float, np.int32)]
         self.by_block = np.zeros((-(-count // BLOCK), sum(sums.sum_sizes(sampler).values())))
 
-    def solve(self, samples: Array, solve: Solve, judge: Judge | None = None) -> None:
+    def solve(self, samples: Array, size: int, solve: Solve, judge: Judge | None = None) -> None:
+        """Those that are not yet done, so many at a time."""
+        samples = samples[~self.is_done[samples]]
+        for piece in chunks(len(samples), size):
+            self._solve_piece(samples[piece], solve, judge)
+
+    def _solve_piece(self, samples: Array, solve: Solve, judge: Judge | None) -> None:
         drivers = self._drivers.take(samples, axis=0)
-        problem = self._sampler.problems(self._sampler.factors_of(drivers))
+        problem = self._sampler.problems(drivers)
         results = solve(problem, samples, self._report if self._progress else None)
         solved = self._model_values | sums.sample_values(problem, results, drivers)
         stands = self.is_done[samples] = judge(solved) if judge else np.ones(len(samples), bool)

@@ -233,7 +233,7 @@ def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
     names = STATUS_NAMES[: None if sampler.model.integer else Status.FEASIBLE]
     columns = {
         "sample": chunk.start + np.arange(len(chunk.status)),
-        "status": pl.Series(names, dtype=pl.Enum(names)).gather(chunk.status),
+        "status": pl.Series(names, dtype=pl.Enum(names)).gather(pl.Series(chunk.status)),
         # Given to the frame, `nan_to_null` would start a pool of threads each time.
         "objective": pl.Series(chunk.objective, nan_to_null=True),
         "iterations": chunk.iterations,

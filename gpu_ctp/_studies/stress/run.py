@@ -73,7 +73,9 @@ def run_sampler(
         report(done := sum(rows.stop - rows.start for rows in finished), total)
         job = plain_job
         if done < total and kernel_can_sum(sampler) and not job.uses_gpu:
-            job = replace(job, pool=learn_pool(sampler, job.start, options))
+            pool, first_results = learn_pool(sampler, job.start, options)
+            # They are too large to send to a cluster, which solves those samples again.
+            job = replace(job, pool=pool, first_results=None if scheduler else first_results)
         size, threads = share_out(job, chunk_size)
         ranges = _missing(finished, total, size)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, located
-from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.problem import CellData, Problem, chunks
 from gpu_ctp._model.model import Model
@@ -18,6 +17,7 @@ from gpu_ctp._studies.stress import uniforms
 from gpu_ctp._studies.stress.dependence import Dependence
 from gpu_ctp._studies.stress.shocks import BoundShock, bind
 from gpu_ctp._studies.stress.spec import Spec
+from gpu_ctp._studies.stress.targets import Target
 
 #: Draws are made this many at a time, so that their intermediate steps stay in the cache.
 _DRAWS_AT_ONCE = 2**17
@@ -46,8 +46,9 @@ class Sampler:
             raise InputError(f"{self.ends[-1]:,} draws are too many for Sobol: use plain sampling")
         self.dependence = Dependence(self.shocks, spec.correlation)
         self.balance = self._balance()
-        self.groups = {
-            target: self._group(target) for target in ("cost", "capacity", "minimum", "quantity")
+        #: Only those that some shock is on.
+        self.targets: dict[str, Target] = {
+            name: self._target(name) for name in dict.fromkeys(own.target for own in spec.shock)
         }
 
     def drivers(self, rows: slice) -> Array:
@@ -83,19 +84,26 @@ class Sampler:
     def factors(self, rows: slice) -> list[Array]:
         return self.factors_of(self.drivers(rows))
 
-    def problems(self, factors: list[Array]) -> Problem:
-        quantity = np.repeat(self.data.quantity, len(factors[0]), axis=0)
-        by_group, group_of = self.combined("quantity", factors)
-        if by_group is not None:
-            quantity *= by_group.take(group_of, axis=1)
+    def moves(self, target: str, drivers: Array) -> Array:
+        """Per sample, whether a shock on this target has a mean factor other than one."""
+        own = [index for index, shock in enumerate(self.shocks) if shock.spec.target == target]
+        return (drivers[:, own] != 1).any(axis=1)
+
+    def problems(self, drivers: Array) -> Problem:
+        if of_lines := self.targets.get("quantity"):
+            quantity = of_lines.factors(drivers)
+            quantity *= self.data.quantity
+        else:
+            quantity = np.repeat(self.data.quantity, len(drivers), axis=0)
         if integer := self.model.integer:
             quantity = np.where(quantity == self.data.quantity, quantity, np.floor(quantity + 0.5))
         if self.balance:
             self.balance.apply(quantity, integer)
         problem = problem_of(replace(self.data, quantity=quantity), True, integer)
         shocked: dict[str, Any] = {
-            target: CellData(data.values, *self.combined(target, factors))
-            for target, data in problem.cell_data().items()
+            name: CellData(data.values, target.factors(drivers), target.group_of)
+            for name, data in problem.cell_data().items()
+            if (target := self.targets.get(name))
         }
         return replace(problem, **shocked)
 
@@ -103,33 +111,16 @@ class Sampler:
         if not hasattr(index, "__index__") or not 0 <= index < self.spec.samples:
             raise InputError(f"there is no sample {index}: use 0 to {self.spec.samples - 1}")
         index = operator.index(index)
-        data = self.problems(self.factors(slice(index, index + 1))).dense()
+        data = self.problems(self.drivers(slice(index, index + 1))).dense()
         return self.model._with_data(data, f"{self.model.name}, sample {index}")
 
-    def _group(self, target: str) -> tuple[list[int], Array, Array]:
-        """Entries that take the same draws form a group, and share one factor per sample.
-
-        Returns the shocks on this target, each one's draw for each group, and each entry's group.
-        """
-        own = [index for index, shock in enumerate(self.shocks) if shock.spec.target == target]
-        if not own:
-            return own, None, None
-        draws = np.stack([self.shocks[index].draw_of for index in own])
-        draws, group_of = np.unique(draws, axis=1, return_inverse=True)
-        return own, draws, group_of.ravel().astype(np.int32)
-
-    def combined(self, target: str, factors: list[Array]) -> tuple[Array | None, Array | None]:
-        own, draws, group_of = self.groups[target]
-        if not own:
-            return None, None
-        combined = np.empty((len(factors[0]), draws.shape[1]))
-        widest = max(draws.shape[1], *(factors[index].shape[1] for index in own))
-        for part in chunks(len(combined), _DRAWS_AT_ONCE // widest):
-            first, *others = (with_spare(factors[index][part], 1) for index in own)
-            first.take(draws[0], axis=1, out=combined[part], mode="clip")  # "raise" would copy
-            for of_shock, draw_of in zip(others, draws[1:], strict=True):
-                combined[part] *= of_shock.take(draw_of, axis=1)
-        return combined, group_of
+    def _target(self, name: str) -> Target:
+        rows = []
+        for shock, end in zip(self.shocks, len(self.shocks) + self.ends, strict=True):
+            if shock.spec.target == name:
+                draws = len(shock.draw_names)
+                rows.append(np.where(shock.draw_of < draws, end - draws + shock.draw_of, -1))
+        return Target.of_columns(np.stack(rows), is_grouped=name != "quantity")
 
     def _balance(self) -> Balance | None:
         lines, labels = self.lines, self.model._labels

@@ -17,8 +17,8 @@ from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
+from gpu_ctp._studies.stress.pieces import Pieces
 from gpu_ctp._studies.stress.sampler import Sampler
-from gpu_ctp._studies.stress.sums import model_values, sample_values
 
 #: About half of a sample's time goes by its routes, and one that is not proved is solved twice.
 _LARGEST_SHARE, _LEAST_PROVED = 0.6, 0.9
@@ -45,19 +45,35 @@ class Shortlist:
 
     def pays(self, sampler: Sampler, drivers: Array, starts: Solution, chosen: Array) -> bool:
         """Judged on these samples, from which it was not made."""
-        problem = sampler.problems(sampler.factors_of(drivers))
-        if self.layout.routes > _LARGEST_SHARE * layout_for(problem).routes:
+        if self.layout.routes > _LARGEST_SHARE * layout_for(sampler.problems(drivers)).routes:
             return False
-        results = self.solve(problem, starts, chosen, 1)
-        solved = model_values(sampler) | sample_values(problem, results, drivers)
-        return bool(self.proves(solved).mean() >= _LEAST_PROVED)
+        pieces = Pieces(sampler, drivers, None)
+        self.solve_all(pieces, np.arange(len(drivers)), len(drivers), starts, chosen, 1)
+        return bool(pieces.is_done.mean() >= _LEAST_PROVED)
+
+    def solve_all(
+        self,
+        pieces: Pieces,
+        samples: Array,
+        size: int,
+        starts: Solution,
+        chosen: Array,
+        threads: int | None,
+    ) -> None:
+        """Leaves undone those that it cannot prove."""
+
+        def solve(problem: Problem, own: Array, _: object) -> Results:
+            return self.solve(problem, starts, chosen[own], threads)
+
+        pieces.solve(samples, size, solve, self.proves)
 
     def solve(
         self, problem: Problem, starts: Solution, chosen: Array, threads: int | None
     ) -> Results:
-        """A result holds for the whole problem only where `proves` says so."""
+        """A result holds for the whole problem only where `proves` says so. The sums need no flows
+        of full routes, so those may be missing."""
         options = Options("dual", starts._results, threads=threads, layout=self.layout)
-        return cpu.solve(problem, replace(options, warm_of=chosen))
+        return cpu.solve(problem, replace(options, warm_of=chosen, wants_flows=False))
 
     def proves(self, solved: dict[str, Any]) -> Array:
         """`solved` has the fields of the kernel's SolvedSamples."""

@@ -17,9 +17,9 @@ from gpu_ctp._studies.stress.shortlist import Shortlist
 
 #: On a crowded problem, a cold start's first guess costs about as much again as its pivots.
 _PILOT_SAMPLES, _COLD_START_COST = 8, 2
-#: Samples from this one on start from a pool, which is learnt from the first few. A shorter run
-#: could not earn that back, and a start must not depend on how many samples follow.
-FIRST_POOLED, _TRAINING_SAMPLES, _TEST_SAMPLES = 2**14, 2**12, 2**9
+#: Samples from this one on start from a pool, which is learnt from those before. So no start
+#: depends on how many samples follow.
+FIRST_POOLED, _TEST_SAMPLES = 2**12, 2**9
 _STARTS, _ROUNDS = header.constants()["kPoolStarts"], 6
 #: Beyond these, learning takes too much memory, or setting up each start too long.
 _MOST_CELLS, _MOST_LINES, _MOST_DRAWS = 2**12, 128, 128
@@ -47,40 +47,42 @@ class StartPool:
     linear in its draws. The scores are whole numbers that float32 adds exactly, so a sample's
     choice does not depend on those beside it."""
 
-    starts: Solution  # and last the base
+    starts: Solution
     mean: Array  # per driver
     steps: Array  # per unit of each driver
     weights: Array  # (drivers + 1, starts)
     shortlist: Shortlist | None = None  # for the samples that start from the pool
 
-    def choose(self, drivers: Array, first: int = FIRST_POOLED) -> Array:
-        """`first` is the number of the first sample."""
-        chosen = _nearest(drivers, self.mean, self.steps, self.weights)
-        chosen[: max(FIRST_POOLED - first, 0)] = _STARTS
-        return chosen
+    def choose(self, drivers: Array) -> Array:
+        return _nearest(drivers, self.mean, self.steps, self.weights)
 
 
 def learn_pool(
     sampler: Sampler, start: Solution | None, options: dict[str, Any]
-) -> StartPool | None:
-    """None where it would not pay."""
+) -> tuple[StartPool | None, Results | None]:
+    """A pool, if one pays; and the results of the first samples, if it took them to find out."""
     lines = sampler.lines
     is_small = lines.cells <= _MOST_CELLS and lines.count <= _MOST_LINES
     if not (is_small and sampler.ends[-1] <= _MOST_DRAWS and sampler.spec.samples > FIRST_POOLED):
-        return None
+        return None, None
     if start is None or not _has_dual(options):
-        return None
-    drivers = sampler.drivers(slice(0, _TRAINING_SAMPLES + _TEST_SAMPLES))
-    training, test = np.split(drivers, [_TRAINING_SAMPLES])
-    from_base = _solve(sampler, test, start).iterations.mean()
-    if from_base <= _LEAST_SAVING:
-        return None
-    solved = _solve(sampler, training, start)._results
+        return None, None
+    training, test = np.split(
+        sampler.drivers(slice(0, FIRST_POOLED + _TEST_SAMPLES)), [FIRST_POOLED]
+    )
+    solved = _solve(sampler, training, start, threads=options.get("threads"))._results
+    return _pool_of(sampler, start, training, solved, test), solved
+
+
+def _pool_of(
+    sampler: Sampler, start: Solution, training: Array, solved: Results, test: Array
+) -> StartPool | None:
+    most_pivots = solved.iterations.mean() - _LEAST_SAVING
     is_optimal = solved.status == Status.OPTIMAL
-    if is_optimal.sum() < _STARTS:
+    if most_pivots <= 0 or is_optimal.sum() < _STARTS:
         return None
 
-    training, states = training[is_optimal], _states(solved, lines.cells)[is_optimal]
+    training, states = training[is_optimal], _states(solved, sampler.lines.cells)[is_optimal]
     mean, spread = training.mean(axis=0), training.std(axis=0)
     steps = _STEPS / np.where(spread > 1e-9 * mean, spread, np.inf)
     weights = _cluster(training, mean, steps, states)
@@ -88,12 +90,12 @@ def learn_pool(
     # The median, as a rare event must either happen or not.
     members = (training[cluster_of == own] for own in range(_STARTS))
     typical = [np.sort(own, axis=0)[len(own) // 2] if len(own) else mean for own in members]
-    starts = _solve(sampler, np.array([*typical, mean]), start)  # the base takes the last row
-    replaced = {*np.flatnonzero(starts._results.status != Status.OPTIMAL).tolist(), _STARTS}
-    starts._results.fill([(slice(own, own + 1), start._results) for own in sorted(replaced)])
+    starts = _solve(sampler, np.array(typical), start)
+    failed = np.flatnonzero(starts._results.status != Status.OPTIMAL)
+    starts._results.fill([(slice(own, own + 1), start._results) for own in failed])
     pool = StartPool(starts, mean, steps, weights)
     chosen = pool.choose(test)
-    if _solve(sampler, test, starts, chosen).iterations.mean() > from_base - _LEAST_SAVING:
+    if _solve(sampler, test, starts, chosen).iterations.mean() > most_pivots:
         return None
     shortlist = Shortlist.of_plans(sampler, [solved, starts._results])
     is_kept = shortlist.pays(sampler, test, starts, chosen)
@@ -106,14 +108,18 @@ def _has_dual(options: dict[str, Any]) -> bool:
 
 
 def _solve(
-    sampler: Sampler, drivers: Array, start: Solution | None, chosen: Array = None
+    sampler: Sampler,
+    drivers: Array,
+    start: Solution | None,
+    chosen: Array = None,
+    threads: int | None = 1,
 ) -> Solution:
-    problem = sampler.problems(sampler.factors_of(drivers))
+    problem = sampler.problems(drivers)
     return solve_problem(
         problem,
         integer=False,
         backend="cpu",
-        threads=1,
+        threads=threads,
         warm_start=start,
         _warm_of=chosen,
         _may_anchor=False,
