@@ -58,8 +58,9 @@ template <int KnownLimits> class RouteList : public Variables {
 
   // The table runs by group, then limit, then place within the group.
   CTP_INLINE Cell cell_at(int place) const {
-    const Int own = unsigned(place), first_of_group = own & -kGroup;
-    return {place, Index(place), place_lines_ + (own + first_of_group * (limits() - 1))};
+    const Int group = row_of(place);
+    return {place, Index(place),
+            place_lines_ + group * limits() * kGroup + unsigned(place) % kGroup};
   }
 
   // The places of a line, in rising order.

@@ -11,6 +11,10 @@
 
 namespace ctp::CTP_TARGET {
 
+// Whether to reuse parts of a start where networks differ. On a GPU that would take scarce
+// registers.
+constexpr bool kHasShortCuts = kDoubles > 1;
+
 class WarmStart {
  public:
   // Whether the anchor's duals are known to give every cell a reduced cost of the right sign.
@@ -18,7 +22,7 @@ class WarmStart {
 
   template <class Form>
   CTP_INLINE WarmStart(const Form& form, Memory& memory)
-      : wanted_(memory.far.take<int>(form.padded_lines)),
+      : wanted_(kHasShortCuts ? memory.far.take<int>(form.padded_lines) : nullptr),
         variable_(memory.far.take<int>(form.lines)),
         dual_(memory.far.take<double>(form.padded_lines)),
         full_flow_(memory.far.take<double>(form.padded_lines)) {}
@@ -36,18 +40,14 @@ class WarmStart {
 
   // Leaves the stored vertex with its values and duals. Unless `reuse`, needs a fresh screen.
   template <class S> CTP_STEP void start(S& s, bool reuse) {
-    const Vertices& warm = s.batch.warm;
-    const Int source = source_;
     if (reuse) {
       s.screen.restore(s.team, s.form);
       copy_lines(s, s.dual, dual_);
       restore_basis(s);
     } else {
-      install_basis(s, warm.basis + source * s.form.lines);
-      if (!restore_full_cells(s)) {
-        install_full_cells(s, warm.full_cells + warm.full_start[source], warm.full_count[source]);
-        save_full_cells(s);
-      }
+      install_basis(s, s.batch.warm.basis + source_ * s.form.lines);
+      if constexpr (kHasShortCuts) reuse_full_cells(s);
+      else install_full_cells(s);
       refresh_duals(s);
       is_dual_feasible = false;
       has_network_ = has_inverse_ && shares_network(s.batch);
@@ -91,17 +91,14 @@ class WarmStart {
     return (is_as_given || is_shared(capacity)) && is_shared(s.batch.minimum);
   }
 
-  template <class S> CTP_INLINE void save_full_cells(S& s) {
-    if constexpr (S::Team::lanes == 1) {
-      has_full_cells_ = has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
-      if (has_full_cells_) s.screen.save(s.team, s.form);
-    }
-  }
-  template <class S> CTP_INLINE bool restore_full_cells(S& s) {
-    if constexpr (S::Team::lanes == 1)
-      return has_full_cells_ && has_shared_rooms(s) && fills_same_cells(s.cells) &&
-             s.screen.restore_full_marks(s.form);
-    else return false;
+  // Installs them only if those of an earlier problem will not do.
+  template <class S> CTP_INLINE void reuse_full_cells(S& s) {
+    if (has_full_cells_ && has_shared_rooms(s) && fills_same_cells(s.cells) &&
+        s.screen.restore_full_marks(s.form))
+      return;
+    install_full_cells(s);
+    has_full_cells_ = has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
+    if (has_full_cells_) s.screen.save(s.team, s.form);
   }
 
   // A stored variable, or -1 if this problem has no such variable.
@@ -140,23 +137,27 @@ class WarmStart {
   }
 
   template <class S> CTP_STEP void install_basis(S& s, const int* stored) {
-    if (has_inverse_ && anchor_is_open(s)) return restore_basis(s);
+    if constexpr (kHasShortCuts)
+      if (has_inverse_ && anchor_is_open(s)) return restore_basis(s);
     bool incomplete = false;
     s.team.each(s.form.lines, [&](int row) {
       s.basis.wanted[row] = usable_variable(s, stored[row]);
       incomplete |= s.basis.wanted[row] < 0;
     });
     const bool is_anchor = (s.batch.warm_stride == 0 || s.batch.warm_of) && !s.team.any(incomplete);
+    if (is_anchor && has_inverse_) return restore_basis(s);
     build_basis(s);
     if (!is_anchor) return;
     s.inverse.save(s.team);
-    s.team.each(s.form.lines, [&](int row) {
-      wanted_[row] = s.basis.wanted[row], variable_[row] = s.basis.variable[row];
-    });
+    s.team.each(s.form.lines, [&](int row) { variable_[row] = s.basis.variable[row]; });
+    if constexpr (kHasShortCuts)
+      s.team.each(s.form.lines, [&](int row) { wanted_[row] = s.basis.wanted[row]; });
     has_inverse_ = true;
   }
 
-  template <class S> CTP_STEP void install_full_cells(S& s, const int* stored, int count) {
+  template <class S> CTP_STEP void install_full_cells(S& s) {
+    const int* stored = s.batch.warm.full_cells + s.batch.warm.full_start[source_];
+    const int count = s.batch.warm.full_count[source_];
     double largest_full = 0, smallest_left_empty = infinity();
     const double far_bound = s.cells.far_bound();
     const auto place = [stored, form = s.form](int i) { return form.place_of(stored[i]); };
