@@ -39,6 +39,14 @@ COLUMNS = "problems", "infeasible", "unbounded", "exact path", "unproved", "wron
 _HANG_SECONDS, _JUDGED = 600, 16
 
 
+def shape_for(name: str, rng: np.random.Generator, most_cells: int = 300) -> tuple[int, ...]:
+    """Some families need four axes."""
+    shape = random_shape(rng, most_cells)
+    while name in ("freight", "shocks", *NETWORK_FAMILIES) and len(shape) != 4:
+        shape = random_shape(rng, 1500)
+    return shape
+
+
 def draw_kind(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: int) -> Drawn:
     if name in KINDS:
         return KINDS[name](rng, (batch, *shape))
@@ -63,9 +71,7 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
     rng, name = np.random.default_rng(seed), names[seed % len(names)]
     backend, method = ENGINES[rng.integers(len(ENGINES))]
-    shape = random_shape(rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
-    while name in ("freight", "shocks", *NETWORK_FAMILIES) and len(shape) != 4:
-        shape = random_shape(rng, 1500)
+    shape = shape_for(name, rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
     # Large enough for a working set; and "sparse" is then empty enough for a list of routes.
     is_large = backend == "cpu" and name in GROUPS["margins"] and rng.random() < 0.03
     if is_large or name == "sparse":

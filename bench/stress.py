@@ -123,7 +123,7 @@ def _hot_clp(flat: peers.FlatBatch) -> peers.Timed:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1_000_000)
-    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--rounds", type=int, default=10)
     options, report = parser.parse_args(), Report("stress")
     compileall.compile_dir(Path(gpu_ctp.__file__).parent, quiet=1)  # as installing it does
     with tempfile.TemporaryDirectory() as folder:

@@ -14,11 +14,9 @@ from unittest import mock
 import numpy as np
 
 import gpu_ctp
-from bench.hard_kinds import random_shape
-from bench.soak import GROUPS, draw_kind
+from bench.soak import GROUPS, draw_kind, shape_for
 from bench.soaking import soak
 from gpu_ctp import Status
-from gpu_ctp._model.families import NETWORK_FAMILIES
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress import starts
 from gpu_ctp._studies.stress.chunk import Job
@@ -33,10 +31,7 @@ _OPTIONS = {"backend": "cpu", "method": "auto", "device": None, "threads": 1}
 
 
 def _draw_sampler(name: str, rng: np.random.Generator) -> Sampler:
-    shape = random_shape(rng)
-    while name in ("freight", "shocks", *NETWORK_FAMILIES) and len(shape) != 4:
-        shape = random_shape(rng, 1500)
-    model = gpu_ctp.Model(**draw_kind(name, rng, shape, 1).problem)
+    model = gpu_ctp.Model(**draw_kind(name, rng, shape_for(name, rng), 1).problem)
     axes, limits = list(model.axes), model._problem.lines.limits
 
     def lognormal(*sigmas: float) -> dict[str, Any]:
