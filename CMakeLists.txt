@@ -33,7 +33,7 @@ function(add_kernel target unrolls)
     add_unit(${target}_${kind} host.cpp
       "CTP_TARGET=${target};CTP_FORM_KIND=${kind};CTP_UNROLLS=${unrolls}" ${ARGN})
   endforeach()
-  # Its plain loops are shared with a GPU, so there the compiler's vectoriser helps.
+  # The sums' loops are shared with a GPU and not written in packs, so this unit is vectorised.
   list(REMOVE_ITEM ARGN -fno-tree-vectorize)
   add_unit(${target}_stress stress.cpp CTP_TARGET=${target} ${ARGN})
 endfunction()

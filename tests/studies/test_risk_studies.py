@@ -28,7 +28,8 @@ BREAKDOWN = {
 
 
 def draws(*shocks, samples=200_000, **keys):
-    return make_sampler({"shock": list(shocks), **keys}, MODEL, samples).factors(slice(0, samples))
+    sampler = make_sampler({"shock": list(shocks), **keys}, MODEL, samples)
+    return sampler.factors_of(sampler.drivers(slice(0, samples)))
 
 
 def cases(*probabilities):

@@ -88,7 +88,8 @@ def test_the_requested_correlation(sampling, correlation):
         "correlation": correlation,
         "factor": factor,
     }
-    (factors,) = make_sampler(spec(shock, sampling=sampling)).factors(slice(0, 40_000))
+    sampler = make_sampler(spec(shock, sampling=sampling))
+    (factors,) = sampler.factors_of(sampler.drivers(slice(0, 40_000)))
     np.testing.assert_allclose(
         np.corrcoef(np.log(factors).T)[np.triu_indices(4, 1)], correlation, atol=0.015
     )
@@ -108,7 +109,8 @@ def test_the_requested_correlation(sampling, correlation):
     ],
 )
 def test_distributions(factor, expected):
-    (factors,) = make_sampler(spec({"target": "cost", "factor": factor})).factors(slice(0, 20_000))
+    sampler = make_sampler(spec({"target": "cost", "factor": factor}))
+    (factors,) = sampler.factors_of(sampler.drivers(slice(0, 20_000)))
     assert stats.kstest(factors.ravel(), expected.cdf).pvalue > 0.01
 
 

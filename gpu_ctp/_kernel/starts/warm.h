@@ -2,7 +2,7 @@
 //
 // While problems share one such *anchor*, a team builds its inverse once. When the batch shares its
 // *network* too (costs, capacities and minimums), so are the screen, the duals and the working set.
-// Where only the costs differ, a CPU still reuses what the full cells put on the lines.
+// Where costs differ but rooms do not, a CPU still reuses what the full cells put on the lines.
 // A copy has the same bits as a fresh build, so no result depends on which team took which problem.
 #pragma once
 

@@ -81,9 +81,6 @@ class Sampler:
         """For each shock, a view of (samples, draws)."""
         return np.split(drivers[:, len(self.shocks) :], self.ends[:-1], axis=1)
 
-    def factors(self, rows: slice) -> list[Array]:
-        return self.factors_of(self.drivers(rows))
-
     def moves(self, target: str, drivers: Array) -> Array:
         """Per sample, whether a shock on this target has a mean factor other than one."""
         own = [index for index, shock in enumerate(self.shocks) if shock.spec.target == target]
