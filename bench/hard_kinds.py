@@ -157,6 +157,32 @@ def barely_infeasible(rng: Rng, full: Shape) -> Drawn:
     return Drawn(planted(rng, full, plan) | {"capacity": capacity}, Status.INFEASIBLE, False)
 
 
+def _uneven_plan(rng: Rng, full: Shape) -> Array:
+    """The members of each axis differ in size, as a city does from a village."""
+    plan, spread = sparse_plan(rng, full) / 7, rng.uniform(2, 10) / (len(full) - 1)
+    for axis in range(1, len(full)):
+        own = [size if other in (0, axis) else 1 for other, size in enumerate(full)]
+        plan = plan * 10 ** rng.uniform(0, spread, own)
+    return plan
+
+
+@kind
+def uneven_lines(rng: Rng, full: Shape) -> Drawn:
+    return Drawn(planted(rng, full, _uneven_plan(rng, full)), Status.OPTIMAL, False)
+
+
+@kind
+def small_line_barely_short(rng: Rng, full: Shape) -> Drawn:
+    """The smallest source's routes lack a little room: less than the large lines' rounding."""
+    plan = _uneven_plan(rng, full)
+    plan.reshape(len(plan), -1)[:, 0] += 1  # so that some source has goods
+    problem = planted(rng, full, plan)
+    supply = problem["margins"][0]
+    smallest = np.arange(len(plan)), np.where(supply > 0, supply, np.inf).argmin(axis=1)
+    problem["capacity"][smallest] = plan[smallest] * (1 - 10 ** rng.uniform(-12, -9))
+    return Drawn(problem, Status.INFEASIBLE, False)
+
+
 @kind
 def hidden_bottleneck(rng: Rng, full: Shape) -> Drawn:
     """Most lines have room alone, and yet many problems are infeasible."""

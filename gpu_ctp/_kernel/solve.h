@@ -2,6 +2,7 @@
 // Start reading here. docs/architecture.md has a map of the folders.
 #pragma once
 
+#include "proof/feasible.h"
 #include "proof/infeasible.h"
 #include "proof/optimal.h"
 #include "simplex/primal.h"
@@ -89,12 +90,14 @@ class Worker {
 
   // If the scout's basis leads to no proof, the same attempt is made again without it.
   CTP_STEP void end_scouted_attempt(bool looks_optimal) {
-    status_ = kOptimal;
-    if (looks_optimal && is_optimal_as_it_is()) return;
-    s.pricing.is_perturbed = true;
-    refresh(false, true);
-    flip_to_right_sides();
-    status_ = pivot_and_prove(true);
+    if (const Verdict verdict = looks_optimal ? check_as_it_is() : Verdict{}; verdict.optimal) {
+      status_ = if_plan_exists(verdict, kOptimal);
+    } else {
+      s.pricing.is_perturbed = true;
+      refresh(false, true);
+      flip_to_right_sides();
+      status_ = pivot_and_prove(true);
+    }
     if (status_ == kNumericalError) status_ = kUnsolved;
   }
 
@@ -255,10 +258,19 @@ class Worker {
 
   // The check finds its own values and duals. It would let a value be out of bounds by as much as
   // kProof, where the simplex would go on and perhaps find that no plan exists.
-  CTP_INLINE bool is_optimal_as_it_is() {
+  CTP_INLINE Verdict check_as_it_is() {
     s.pricing.is_perturbed = false;
-    const Verdict verdict = check(0);
-    return verdict.optimal && !verdict.improvable && !verdict.was_forced;
+    Verdict verdict = check(0);
+    verdict.optimal &= !verdict.improvable && !verdict.was_forced;
+    return verdict;
+  }
+
+  // Ends the attempt. A search for whole plans needs the inverse, and checks its plans exactly.
+  CTP_INLINE Status if_plan_exists(const Verdict& verdict, Status status) {
+    if (!verdict.is_rough || (HasWhole && is_whole_)) return status;
+    const bool exists =
+        s.team.apart(*this, [](Worker& w) { return PlanMender(w.s, w.proof_).finds_plan(); });
+    return exists ? status : kNumericalError;
   }
 
   // Pivots until a proof holds. A failed check says which simplex to resume.
@@ -280,8 +292,9 @@ class Worker {
       bool trusts_inverse = false;
       if (outcome == Outcome::kFinished) {
         const Verdict verdict = check(round > 0 ? kRefinements : 0);
-        if (verdict.feasible && s.pricing.feasibility_only) return kUnbounded;
-        if (verdict.optimal && (!verdict.improvable || round > 0)) return kOptimal;
+        const bool is_unbounded = verdict.feasible && s.pricing.feasibility_only;
+        if (is_unbounded || (verdict.optimal && (!verdict.improvable || round > 0)))
+          return if_plan_exists(verdict, is_unbounded ? kUnbounded : kOptimal);
         use_dual = !verdict.feasible;
         trusts_inverse = round == 0 && verdict.feasible && verdict.improvable;
       }

@@ -117,6 +117,14 @@ def test_what_the_device_cannot_prove(agrees):
     assert agrees(overflowing, max_iterations=1000).status is Status.NUMERICAL_ERROR
 
 
+def test_a_line_missed_by_more_than_noise_is_mended_or_found_infeasible(agrees, backend, request):
+    if backend == "cuda":
+        request.getfixturevalue("no_rescue")
+    for kind in "uneven lines", "small line barely short":
+        problem, status, _ = KINDS[kind](np.random.default_rng(0), (6, *SHAPE))
+        assert (agrees(problem).status == status).all()
+
+
 def test_a_sliver_on_a_dear_route_is_not_overlooked(agrees):
     cost = np.full(SHAPE, np.inf)
     cost[:2, 0, 0, 0] = 0, 1e9

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_ctp._backends.arrays.feasible import finds_plan
 from gpu_ctp._backends.arrays.primal import Outcome, primal_simplex
 from gpu_ctp._backends.arrays.shifted import shift_minimums
 from gpu_ctp._backends.arrays.starts import greedy_start
@@ -101,7 +102,8 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
         lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0)
     )
 
-    miss = data.quantity - lines.totals(plan) - slack + result.surplus(lines)
+    surplus = result.surplus(lines)
+    miss = data.quantity - lines.totals(plan) - slack + surplus
     overlooked = state.overlooked_flow(values, miss)
 
     finished = outcome == int(Outcome.FINISHED)
@@ -112,6 +114,8 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
         infeasible &= certificate.proves_infeasible(data, ray)
     if unbounded.any():
         unbounded = unbounded & finished & certificate.proves_feasible(data, plan, slack)
+    has_plan = finds_plan(state, values, miss, surplus, optimal | unbounded)
+    optimal, unbounded = optimal & has_plan, unbounded & has_plan
     stopped = outcome == int(Outcome.OUT_OF_ITERATIONS)
 
     result.status[:] = int(Status.NUMERICAL_ERROR)

@@ -88,7 +88,7 @@ class State:
         logical = xp.maximum(variable - lines.cells, 0)
         sign = xp.where(logical // lines.count == 1, -1.0, 1.0)[:, None]
         of_logical = sign * self.inverse[everyone, :, logical % lines.count]
-        return _without_noise(xp.where((variable < lines.cells)[:, None], of_cell, of_logical))
+        return without_noise(xp.where((variable < lines.cells)[:, None], of_cell, of_logical))
 
     def replace_basic(self, pivots: Array, row: Array, entering: Array, column: Array) -> None:
         """The rank-one update, for the problems that `pivots` marks."""
@@ -96,7 +96,7 @@ class State:
         factor = column * pivots[:, None]
         factor[everyone, row] -= pivots
         factor /= xp.where(pivots, column[everyone, row], 1.0)[:, None]
-        self.inverse -= factor[:, :, None] * _without_noise(self.inverse[everyone, row])[:, None, :]
+        self.inverse -= factor[:, :, None] * without_noise(self.inverse[everyone, row])[:, None, :]
         self.basis[everyone, row] = xp.where(pivots, entering, self.basis[everyone, row])
         self.side[everyone, entering] *= ~pivots
 
@@ -124,7 +124,7 @@ class State:
         return self.xp.where(self.side[:, cells] < 0, self.upper[:, cells], 0.0)
 
     def refresh_values(self) -> None:
-        xp, self.inverse = self.xp, _without_noise(self.inverse)
+        xp, self.inverse = self.xp, without_noise(self.inverse)
         values, terms = self._solve(self.target - self.lines.totals(self.full_flows()))
         self.values = xp.where(xp.abs(values) > FLOW_NOISE * terms, values, 0.0)
 
@@ -145,6 +145,6 @@ class State:
         return (self.inverse * basic_cost[:, :, None]).sum(axis=1)
 
 
-def _without_noise(entries: Array) -> Array:
+def without_noise(entries: Array) -> Array:
     xp = namespace(entries)
     return xp.where(xp.abs(entries) > INVERSE_ZERO, entries, 0.0)

@@ -16,6 +16,7 @@ struct Verdict {
   bool optimal;     // and the duals prove it best
   bool improvable;  // a reduced cost is wrong by more than noise, even if within the proof
   bool was_forced;  // a basic value was out of its bounds by more than noise; only for the scout
+  bool is_rough;    // a line is missed by more than noise, so feasible.h has the last word
   int full_count;   // of the cells that `hits` now lists
   double objective;
   double gap;  // no plan is cheaper by more
@@ -146,35 +147,42 @@ template <class S> CTP_INLINE void judge_basic_cells(S& s, Tally& tally, double 
       [](int, int) {});
 }
 
-template <class S, class Arrays> CTP_INLINE void tally_lines(S& s, Arrays& arrays, Tally& tally) {
+// What the sums behind a line's miss may lose, as a share of its scale. It grows with their terms.
+template <class S> CTP_INLINE double rounding_of_sums(const S& s, int summed_cells) {
+  constexpr int kLeastRoundings = 8, kLinesPerRounding = 8;
+  const int lines = s.form.lines;
+  return kRounding * (kLeastRoundings + lines / kLinesPerRounding + summed_cells / lines);
+}
+
+// Returns whether a line is missed by more than that. Usually none is, which settles all doubts.
+template <class S, class Arrays>
+CTP_INLINE bool tally_lines(S& s, Arrays& arrays, Tally& tally, double rounding) {
   Doubles gap = {};
+  unsigned beyond_rounding = 0;
   s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
-    const Doubles miss = magnitude(load(arrays.miss + line));
-    const Doubles size = load(s.lines.dual_floor + line) < 0 ? load(s.lines.quantity + line)
-                                                             : load(s.lines.scale + line);
+    const Doubles miss = magnitude(load(arrays.miss + line)), scale = load(s.lines.scale + line);
+    beyond_rounding |= mask_of(!(miss <= rounding * scale));
+    const Doubles size =
+        load(s.lines.dual_floor + line) < 0 ? load(s.lines.quantity + line) : scale;
     const Doubles terms = size + load(arrays.surplus + line);
     tally.infeasible |= mask_of(!(miss <= kProof * terms && miss < infinity())) != 0;
     gap += magnitude(load(s.dual + line)) * (miss + kEvaluation * terms);
   });
   tally.gap += sum_of(gap);
+  return s.team.any(beyond_rounding != 0);
+}
+
+template <class S> CTP_INLINE bool misses_by_more_than_noise(S& s, const double* miss) {
+  unsigned beyond_noise = 0;
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    beyond_noise |= mask_of(magnitude(load(miss + line)) > kFlowNoise * load(s.lines.scale + line));
+  });
+  return s.team.any(beyond_noise != 0);
 }
 
 // The simplex takes a basic value within kFlowNoise of a bound to be on it. What the lines then
-// miss refines the values. Returns the flow that this shows to be misplaced, less the rounding of
-// the sums behind it, which grows with their number of terms.
-template <class S> CTP_STEP double overlooked_flow(S& s, const double* miss, int summed_cells) {
-  constexpr int kLeastRoundings = 8, kLinesPerRounding = 8;
-  const int lines = s.form.lines;
-  const double rounding =
-      kRounding * (kLeastRoundings + lines / kLinesPerRounding + summed_cells / lines);
-  // The usual case needs no solve: each term of a correction is within its own rounding.
-  unsigned beyond_rounding = 0;
-  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
-    beyond_rounding |=
-        mask_of(magnitude(load(miss + line)) > rounding * load(s.lines.scale + line));
-  });
-  if (!s.team.any(beyond_rounding != 0)) return 0;
-
+// miss refines the values. Returns the flow that this shows to be misplaced, less its rounding.
+template <class S> CTP_STEP double overlooked_flow(S& s, const double* miss, double rounding) {
   Doubles total = {};
   s.inverse.solve(s.team, miss, s.lines.scale, [&](int row, const SolvedRows& correction) {
     const Doubles value = load(s.basis.value + row), room = load(s.basis.upper + row) - value;
@@ -206,12 +214,13 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   const int full_count = tally_full_cells(s, arrays, tally);
   const bool was_forced = settle_values(s, arrays.miss);
   tally_basis(s, arrays, tally);
-  tally_lines(s, arrays, tally);
+  const double rounding = rounding_of_sums(s, full_count + s.cells.minimum_count);
+  const bool is_inexact = tally_lines(s, arrays, tally, rounding);
   const double paid = s.team.sum(tally.paid);
   judge_basic_cells(s, tally, paid);
 
   const double gap = s.team.sum(tally.gap);
-  const double overlooked = overlooked_flow(s, arrays.miss, full_count + s.cells.minimum_count);
+  const double overlooked = is_inexact ? overlooked_flow(s, arrays.miss, rounding) : 0;
   const double at_stake = overlooked > 0 ? overlooked * dearest_price(s) : 0;
   const double scale = paid > 0 ? paid : s.cells.costs.smallest * s.lines.least_scale;
   const bool feasible = !s.team.any(tally.infeasible);
@@ -221,8 +230,9 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
           !s.team.any(tally.wrong_sign) && feasible && closed_gap,
           s.team.any(tally.improvable),
           kDoubles > 1 && was_forced,
+          is_inexact && misses_by_more_than_noise(s, arrays.miss),
           full_count,
-          s.team.sum(tally.objective),
+          s.cells.costs.has_negative ? s.team.sum(tally.objective) : paid,
           gap + at_stake};
 }
 

@@ -101,6 +101,13 @@ class DenseInverse {
     }
   }
 
+  // Loads the inverse times any column.
+  template <class Team> CTP_INLINE void load_product(Team& team, const double* per_line) {
+    solve(team, per_line, per_line, [&](int first_row, const SolvedRows& solved) {
+      store(column + first_row, solved.value);
+    });
+  }
+
   // per_row += factor * column
   template <class Team>
   CTP_INLINE void add_column(Team& team, double* per_row, double factor) const {

@@ -101,6 +101,12 @@ class SparseInverse {
     column_count_ = kept;
   }
 
+  void load_product(HostTeam& team, const double* per_line) {
+    clear(team, column, stride_);
+    add_product(team, column, per_line);
+    column_count_ = team.compact(size_, column_rows_, [&](int i) { return column[i] != 0; });
+  }
+
   template <class Form>
   CTP_INLINE void add_cell(HostTeam&, const Form& form, double* per_row, double factor, int place) {
     each_entry_of_cell(form, place,
