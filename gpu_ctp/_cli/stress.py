@@ -35,7 +35,7 @@ def command(
     """Run a Monte Carlo stress test: how bad is the tail, and what drives it?"""
     from gpu_ctp._studies.stress.entry import renderer_for
 
-    with renderer_for(out, threads) as render:
+    with renderer_for(out, threads) as renderer:
         run = import_heavy("gpu_ctp._studies.stress.run")
         from gpu_ctp._report.stressed import show_findings
         from gpu_ctp._report.terminal import progress_bar, say
@@ -47,8 +47,8 @@ def command(
         options = {"backend": backend, "method": method, "threads": threads}
         try:
             with progress_bar("Sampling") as progress:
-                arguments = sampler, out, overwrite, chunk_size, scheduler, progress, budget, render
-                result = run.run_sampler(*arguments, **options, device=device or None)
+                arguments = sampler, out, overwrite, chunk_size, scheduler, progress, budget
+                result = run.run_sampler(*arguments, renderer, **options, device=device or None)
         except (KeyboardInterrupt, OSError):
             if out and out.is_dir():
                 say(f"Finished chunks are kept in {out}; the same command resumes.", stderr=True)

@@ -7,11 +7,11 @@ import jinja2
 from markupsafe import Markup
 
 from gpu_ctp._report import charts, wording
-from gpu_ctp._report.spread import Spread
+from gpu_ctp._report.spread import Charted
 
 _STRESS_CHARTS, _CHARTED = 2, 12
 #: In inches. A chart is drawn at both widths, as a wide one's text would be tiny on a phone.
-_WIDTHS = {"wide": 8.5, "narrow": 3.9}
+WIDTHS = {"wide": 8.5, "narrow": 3.9}
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__, "templates"),
     autoescape=True,
@@ -20,11 +20,14 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def prepare() -> None:
-    """Does ahead of time what a stress report would have to."""
+def prepare(widths: int) -> None:
+    """Does ahead of time what a stress report would have to, for its charts at so many widths."""
+    charts.prepare(_STRESS_CHARTS * widths)
+
+
+def load_templates() -> None:
     for name in _TEMPLATES.list_templates():
         _TEMPLATES.get_template(name)
-    charts.prepare(_STRESS_CHARTS * len(_WIDTHS))
 
 
 def render(template: str, **values: Any) -> str:
@@ -32,25 +35,27 @@ def render(template: str, **values: Any) -> str:
 
 
 def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
+    return Markup("").join(_drawn_at(width, chart, *arguments) for width in WIDTHS)
+
+
+def _drawn_at(width: str, chart: Callable[..., str], *arguments: Any) -> Markup:
     """Matplotlib escapes the text in its SVG."""
-    return Markup("").join(
-        Markup(f'<div class="{name}">{chart(width, *arguments)}</div>')
-        for name, width in _WIDTHS.items()
-    )
+    return Markup(f'<div class="{width}">{chart(WIDTHS[width], *arguments)}</div>')
 
 
-def render_report(summary: dict[str, Any], costs: Spread | None) -> str:
-    """`costs` are those of the optimal samples."""
-    pictures, cost = {}, summary["cost"]
-    if costs:
-        marks = {
-            "Base": summary["base_objective"],
-            "VaR 95%": cost["var_95"],
-            "CVaR 95%": cost["cvar_95"],
-        }
-        pictures["costs"] = drawn(charts.histogram, costs.edges, costs.counts, marks)
-        budget = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
-        pictures["cumulative"] = drawn(charts.cumulative, {"": costs.curve}, budget)
+def stress_charts(costs: Charted | None, width: str) -> list[Markup]:
+    if costs is None:
+        return []
+    edges, counts, curve = costs.spread
+    return [
+        _drawn_at(width, charts.histogram, edges, counts, costs.risk_marks),
+        _drawn_at(width, charts.cumulative, {"": curve}, costs.budget_marks),
+    ]
+
+
+def render_report(summary: dict[str, Any], by_width: list[list[Markup]]) -> str:
+    """`by_width` has the `stress_charts` of each width."""
+    pictures = [Markup("").join(own) for own in zip(*by_width, strict=True)]
     bottlenecks = [
         (wording.line_name(line), abs(line["mean_shadow_price"] or 0), line["binding_share"])
         for line in wording.tight_limits(summary)

@@ -1,8 +1,11 @@
 """A stress report rendered in a second process is the same page, and never holds up a run."""
 
+import os
+import select
 import subprocess
 import sys
 import threading
+import time
 import typing
 from pathlib import Path
 
@@ -10,7 +13,10 @@ import pytest
 
 import gpu_ctp
 from gpu_ctp._report import second_process
+from gpu_ctp._report.wording import figure
 from gpu_ctp._studies.stress import entry
+
+RENDER_HERE = second_process.render_here
 
 
 @pytest.fixture
@@ -37,7 +43,8 @@ def rendered_here(monkeypatch):
 
 
 def run(**options):
-    spec = gpu_ctp.write_example(f"model {len(list(Path().glob('model *')))}") / "stress.toml"
+    if not (spec := Path("model", "stress.toml")).exists():
+        gpu_ctp.write_example("model")
     spec.write_text(spec.read_text().replace("diesel", "дизель $x$ <b>"), encoding="utf-8")
     return gpu_ctp.run_stress(spec, samples=600, budget=120_000, **{"out": "run"} | options)
 
@@ -46,12 +53,32 @@ def page_of(result):
     return result.report.read_text(encoding="utf-8")
 
 
-def test_the_page_is_the_same_in_either_process(started, rendered_here, monkeypatch):
-    page = page_of(result := run())
+@pytest.mark.parametrize("platform", [sys.platform, "one that is not forked"])
+def test_the_page_is_the_same_in_either_process(
+    started, rendered_here, monkeypatch, tmp_path_factory, platform
+):
+    hooks = tmp_path_factory.mktemp("hooks")
+    pretend = f"import gpu_ctp._report.html, sys; sys.platform = {platform!r}"
+    (hooks / "sitecustomize.py").write_text(pretend)
+    monkeypatch.setattr(sys, "path", [str(hooks), *sys.path])
+    page = page_of(run())
     assert len(started) == 1 and started[0].returncode is not None
-    monkeypatch.undo()
-    assert page == second_process.render_here(result.summary, result._spread)
+    monkeypatch.setattr(second_process, "render_here", RENDER_HERE)
+    assert page == page_of(run(out="alone", threads=1)) and page.count("<svg") == 4
     assert "дизель $x$ &lt;b&gt;" in page
+
+
+def test_the_charts_mark_the_summary_s_figures(workdir):
+    page = page_of(result := run(threads=1))
+    cost, base = result.summary["cost"], result.summary["base_objective"]
+    marks = {
+        "Base": base,
+        "VaR 95%": cost["var_95"],
+        "CVaR 95%": cost["cvar_95"],
+        "Budget": 120_000,
+    }
+    for label, value in marks.items():
+        assert page.count(f">{label} {figure(value)}</text>") == 2
 
 
 def test_files_and_noise_around_the_process_do_not_reach_the_page(
@@ -83,6 +110,24 @@ def test_a_failed_run_leaves_no_process_behind(started):
     with pytest.raises(BrokenPipeError):
         run(progress=fail)
     assert started[0].returncode is not None and started[0].stdout.closed
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is the process forked")
+def test_its_fork_ends_with_it(started):
+    forks = []
+
+    def fail(*_):
+        children = Path(f"/proc/{started[0].pid}/task/{started[0].pid}/children")
+        while not (found := children.read_text().split()):
+            assert started[0].poll() is None
+            time.sleep(0.02)
+        forks.append(os.pidfd_open(int(found[0])))
+        raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        run(progress=fail)
+    assert select.select(forks, [], [], 60)[0]
+    os.close(forks[0])
 
 
 def test_only_a_program_s_first_report_starts_one(started, rendered_here):

@@ -12,7 +12,7 @@ from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.importing import import_heavy
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._model.model import Model
-from gpu_ctp._report.second_process import Render, report_renderer
+from gpu_ctp._report.second_process import Renderer, report_renderer
 from gpu_ctp._solver.solve import Device
 
 
@@ -54,14 +54,14 @@ def run_stress(
     True
     """
     options = {"method": method, "backend": backend, "threads": threads, "device": device}
-    with renderer_for(out, threads) as render:
+    with renderer_for(out, threads) as renderer:
         run = import_heavy("gpu_ctp._studies.stress.run")
         sampler = run.make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
         result: gpu_ctp.StressResult = run.run_sampler(
-            sampler, out, overwrite, chunk_size, scheduler, progress, budget, render, **options
+            sampler, out, overwrite, chunk_size, scheduler, progress, budget, renderer, **options
         )
     return result
 
 
-def renderer_for(out: StrPath | None, threads: int | None) -> AbstractContextManager[Render]:
+def renderer_for(out: StrPath | None, threads: int | None) -> AbstractContextManager[Renderer]:
     return report_renderer(out is not None and threads != 1 and usable_cores() > 1)

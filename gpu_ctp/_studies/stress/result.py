@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import polars as pl
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import STATUS_NAMES, Status
 from gpu_ctp._model.model import Model
-from gpu_ctp._report.spread import spread_of
+from gpu_ctp._report.spread import Charted, spread_of
 from gpu_ctp._solver.tables import member_columns
 from gpu_ctp._solver.wholeness import cost_of_wholeness
 from gpu_ctp._studies.stress import findings, risk
@@ -54,14 +55,18 @@ class StressResult:
         base_objective: float,
         chunks: Iterable[Chunk],
         budget: float | None = None,
+        *,
+        _chart: Callable[[Charted | None], None] | None = None,
     ):
         self._sampler = sampler
         self.report: Path | None = None
         sizes = sum_sizes(sampler)
         flat = np.zeros(sum(sizes.values()))
+        costs = []
 
         def frame_of(chunk: Chunk) -> pl.DataFrame:
             np.add.at(flat, chunk.sum_keys, chunk.sum_values)
+            costs.append(chunk.objective[chunk.status == Status.OPTIMAL])
             return sample_frame(sampler, chunk)
 
         # What needs only the first samples is found while other threads solve the rest.
@@ -69,16 +74,19 @@ class StressResult:
         first = _take_rows(frames, findings.TORNADO_SAMPLES)
         tornado, usual = _shock_effects(sampler, first.head(findings.TORNADO_SAMPLES))
         self.samples = pl.concat([first, *frames], rechunk=False)
-        sums = dict(zip(sizes, np.split(flat, np.cumsum([*sizes.values()])[:-1]), strict=True))
+        cost = np.concatenate(costs)
+        costs.clear()
+        ordered = np.sort(cost)
+        if _chart:
+            _chart(_charted(ordered, len(self.samples), base_objective, budget))
 
+        sums = dict(zip(sizes, np.split(flat, np.cumsum([*sizes.values()])[:-1]), strict=True))
         status = self.samples["status"].to_physical().to_numpy()
         optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
-        cost = self.samples["objective"].to_numpy()[optimal]
         per_optimal = 1 / len(cost) if len(cost) else np.nan
         self.lines = self._lines(sums, per_optimal)
         self.routes = self._routes(sums, per_optimal)
-        self._spread = spread_of(ordered := np.sort(cost), len(status))
-        of_optimal = None if (replicate := self._replicates()) is None else replicate[optimal]
+        of_optimal = None if (replicate := self._replicates) is None else replicate[optimal]
         figures = risk.cost_figures(cost, of_optimal, ordered)
         self.drivers = self._drivers(sums, figures, int(np.count_nonzero(infeasible)))
         worst = np.flatnonzero(optimal)[_dearest(cost, ordered)]
@@ -178,12 +186,14 @@ class StressResult:
     def _budget(self, budget: float, cost: Array, optimal: Array) -> dict[str, Any]:
         misses = ~optimal
         misses[optimal] = cost > budget
-        interval = risk.share_interval(misses, self._replicates())
+        interval = risk.share_interval(misses, self._replicates)
         return {"amount": float(budget), "share": float(misses.mean()), "interval": interval}
 
+    @cached_property
     def _replicates(self) -> Array | None:
-        is_sobol = self._sampler.spec.sampling == "sobol"
-        return np.arange(len(self.samples)) % REPLICATES if is_sobol else None
+        if self._sampler.spec.sampling != "sobol":
+            return None
+        return np.resize(np.arange(REPLICATES, dtype=np.uint8), len(self.samples))
 
     def _summary(
         self,
@@ -194,7 +204,6 @@ class StressResult:
         infeasible: Array,
     ) -> dict[str, Any]:
         spec, count = self._sampler.spec, len(optimal)
-        replicate = self._replicates()
         unsolved, model = ~optimal & ~infeasible, self._sampler.model
         whole = {}
         if model.integer:
@@ -208,7 +217,7 @@ class StressResult:
             "infeasible": int(infeasible.sum()),
             "unsolved": int(unsolved.sum()),
             "infeasible_share": float(infeasible.mean()),
-            "infeasible_share_interval": risk.share_interval(infeasible, replicate),
+            "infeasible_share_interval": risk.share_interval(infeasible, self._replicates),
             "base_objective": base_objective,
             **whole,
             "cost": {"covers": "optimal samples"} | figures,
@@ -220,6 +229,14 @@ class StressResult:
             "lines": self.lines.to_dicts(),
             "routes": self.routes.head(_LISTED).to_dicts(),
         }
+
+
+def _charted(ordered: Array, samples: int, base: float, budget: float | None) -> Charted | None:
+    if (spread := spread_of(ordered, samples)) is None:
+        return None
+    var, cvar = risk.tail_figures(ordered, 95)
+    marks = {"Base": base, "VaR 95%": var, "CVaR 95%": cvar}
+    return Charted(spread, marks, {} if budget is None else {"Budget": float(budget)})
 
 
 def _dearest(cost: Array, ordered: Array) -> Array:

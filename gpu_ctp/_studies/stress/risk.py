@@ -5,6 +5,7 @@ so that mean's error follows from their spread. Sobol points are not, and there 
 spread between the independent scramblings.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,20 @@ def share_interval(happened: Array, replicate: Array | None) -> list[float]:
     return [max(float(low), 0.0), min(float(high), 1.0)]
 
 
+def _quantile(ordered: Array, level: float) -> float:
+    """The smallest cost with at least this share of samples at or below it."""
+    if not 0 <= level <= 1:
+        return np.nan
+    return float(ordered[max(int(np.ceil(level * len(ordered) - 1e-9)) - 1, 0)])
+
+
+def tail_figures(ordered: Array, percent: int) -> tuple[float, float]:
+    """VaR and CVaR, of costs in rising order."""
+    var = _quantile(ordered, percent / 100)
+    beyond = ordered[ordered.searchsorted(var) :] - var
+    return var, var + float(beyond.sum()) / (len(ordered) * (1 - percent / 100))
+
+
 def cost_figures(cost: Array, replicate: Array | None, ordered: Array = None) -> dict[str, Any]:
     """NaN stands for a figure that these samples cannot give. `ordered` spares sorting `cost`."""
     if not len(cost):
@@ -48,13 +63,7 @@ def cost_figures(cost: Array, replicate: Array | None, ordered: Array = None) ->
     count, mean = len(cost), float(cost.mean())
     std = float(cost.std(ddof=1)) if count > 1 else np.nan
 
-    def at(level: float) -> float:
-        """The smallest cost with at least this share of samples at or below it."""
-        return (
-            float(ordered[max(int(np.ceil(level * count - 1e-9)) - 1, 0)])
-            if 0 <= level <= 1
-            else np.nan
-        )
+    at = partial(_quantile, ordered)
 
     def around(estimate: float, values: Array) -> list[float]:
         width = _half_width(values, replicate)
@@ -77,9 +86,8 @@ def cost_figures(cost: Array, replicate: Array | None, ordered: Array = None) ->
     ]
     intervals |= {f"p{percent}": quantile_interval(percent / 100) for percent in QUANTILES}
     for percent in TAILS:
-        var, tail = at(percent / 100), 1 - percent / 100
+        (var, cvar), tail = tail_figures(ordered, percent), 1 - percent / 100
         beyond = np.maximum(cost - var, 0) / tail
-        cvar = var + float(beyond.mean())
         figures |= {f"var_{percent}": var, f"cvar_{percent}": cvar}
         intervals[f"var_{percent}"] = intervals[f"p{percent}"]
         is_known = count * tail >= _LEAST_IN_TAIL

@@ -19,7 +19,7 @@ from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
-from gpu_ctp._report.second_process import Render
+from gpu_ctp._report.second_process import Renderer
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_search
 from gpu_ctp._studies.stress import store
@@ -42,7 +42,7 @@ def run_sampler(
     scheduler: str | None,
     progress: Progress | None,
     budget: float | None,
-    render: Render,
+    renderer: Renderer,
     **options: Any,
 ) -> StressResult:
     if out is not None and not overwrite:
@@ -102,8 +102,8 @@ def run_sampler(
         finished = folder.finished()
         with closing(solve_missing(finished, folder.save)) as solved:
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
-            result = StressResult(sampler, base.objective, in_order, budget)
-        _write_findings(result, folder.folder, render)
+            result = StressResult(sampler, base.objective, in_order, budget, _chart=renderer.chart)
+        _write_findings(result, folder.folder, renderer)
     return result
 
 
@@ -199,7 +199,7 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
     return model.solve(**options | search)
 
 
-def _write_findings(result: StressResult, folder: Path, render: Render) -> None:
+def _write_findings(result: StressResult, folder: Path, renderer: Renderer) -> None:
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
-    write_bytes(folder / store.REPORT, render(result.summary, result._spread).encode())
+    write_bytes(folder / store.REPORT, renderer.page(result.summary).encode())
     result.report = folder / store.REPORT
