@@ -184,9 +184,9 @@ def memory(report: Report, rounds: int) -> None:
     )
     for batch in 20_000, 200_000:
         output, _, peak = in_new_process(
-            "import time, gpu_ctp; from gpu_ctp._model.families import draw\n"
+            "import time; from gpu_ctp import solve; from gpu_ctp._model.families import draw\n"
             f"problem, start = draw('shocks', (5, 5, 6, 6), {batch}), time.perf_counter()\n"
-            "solution = gpu_ctp.solve(**problem, backend='cpu', threads=1)\n"
+            "solution = solve(**problem, backend='cpu', threads=1)\n"
             "arrays = solution._results.arrays().values()\n"
             "print(time.perf_counter() - start, sum(own.nbytes for own in arrays) / 1e6)"
         )

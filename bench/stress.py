@@ -26,14 +26,15 @@ _RUN = """
 import os, time
 os.sched_setaffinity(0, {cores})
 import gpu_ctp
-from gpu_ctp._backends.fused import cpu
-solve, spent = cpu.solve, [0.0]
+spent = [0.0]
 def timed(*arguments):
     start = time.perf_counter()
     results = solve(*arguments)
     spent[0] += time.perf_counter() - start
     return results
-cpu.solve = timed
+if len({cores}) == 1:  # only there is the solver's share reported
+    from gpu_ctp._backends.fused import cpu
+    solve, cpu.solve = cpu.solve, timed
 gpu_ctp.run_stress({spec!r}, samples={samples}, out={out!r}, backend="cpu", threads=len({cores}))
 print(time.time(), spent[0])
 """

@@ -1,10 +1,12 @@
 """Importing quickly leaves the interpreter's settings as they were."""
 
 import gc
+import subprocess
 import sys
 
 import pytest
 
+import gpu_ctp
 from gpu_ctp._core.importing import import_heavy
 
 
@@ -33,3 +35,10 @@ def test_a_large_import_skips_the_young_generations_and_thaws_nothing(
     finally:
         gc.unfreeze()
         del sys.modules["large_module"]
+
+
+@pytest.mark.parametrize("module", gpu_ctp._LAZY)
+def test_any_public_name_can_be_the_first_that_a_program_uses(module):
+    name = gpu_ctp._LAZY[module][0]
+    code = f"from gpu_ctp import {name}; print({name}.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == name

@@ -6,11 +6,11 @@ from functools import cache
 from typing import Protocol
 
 from gpu_ctp._backends import forecast
-from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.errors import BackendError
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import usable_cores
 
 #: Fastest first.
 _MODULES = {

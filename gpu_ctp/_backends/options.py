@@ -1,20 +1,18 @@
 """What every backend is told, besides the problems."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Rows
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import Progress
 
 #: In the kernel's order.
 METHODS = ("dual", "vogel4", "least-cost")
 NO_LIMIT = 2**31 - 1
 #: By default. A small problem takes about a second for these.
 MAX_NODES = 200_000
-
-Progress = Callable[[int, int], object]
 
 
 @dataclass(slots=True)

@@ -5,11 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import gpu_ctp
 from gpu_ctp._cli import common
 from gpu_ctp._core.errors import InputError, suggest
-from gpu_ctp._core.labels import name_key
-from gpu_ctp._model.model import Model
-from gpu_ctp._solver.many import group_alike, stack
 
 
 def command(
@@ -89,7 +87,8 @@ def _case(
     balance: str | None,
     encoding: str | None,
     decimal: str | None,
-) -> Model:
+) -> "gpu_ctp.Model":
+    from gpu_ctp._core.labels import name_key
     from gpu_ctp._io.models import read_model
     from gpu_ctp._studies.whatif.run import open_cases
 
@@ -105,10 +104,12 @@ def _case(
     return model._with_data(data, f"{model.name}, {cases.names[position]}")
 
 
-def _as_batch(models: list[Model], source: Path) -> Model:
+def _as_batch(models: list["gpu_ctp.Model"], source: Path) -> "gpu_ctp.Model":
+    from gpu_ctp._solver.many import group_alike, stack
+
     problems = [model._problem for model in models]
     if len(group_alike(problems)) != 1 or len({model._labels for model in models}) != 1:
         raise InputError(
             f"{source}: its problems differ in shape, names or senses, which only JSON holds"
         )
-    return Model._of(stack(problems), models[0]._given_labels, source.stem)
+    return gpu_ctp.Model._of(stack(problems), models[0]._given_labels, source.stem)

@@ -4,6 +4,8 @@ That takes half a second. A thread would not help, as only one at a time can run
 The process is sent the costs to chart and then the summary, and answers with the page.
 """
 
+from __future__ import annotations
+
 import os
 import pickle
 import re
@@ -13,10 +15,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpu_ctp._core.importing import import_heavy
-from gpu_ctp._report.spread import Charted
+
+if TYPE_CHECKING:
+    from gpu_ctp._report.spread import Charted
 
 #: Whatever else the process prints is not part of the page.
 _PAGE = re.compile(rb"\0page\0(.*)\0end\0", re.DOTALL)

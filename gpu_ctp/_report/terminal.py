@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gpu_ctp._backends.options import Progress
+from gpu_ctp._core.running import Progress
 
 if TYPE_CHECKING:
     import polars as pl

@@ -11,9 +11,10 @@ from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import check_choice
 from gpu_ctp._core.inputs import parse_arguments
+from gpu_ctp._core.running import Device
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import Device, parse_device
+from gpu_ctp._solver.solve import parse_device
 
 
 class InitialPlan:

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.inputs import check_values, parse_arguments
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import Device, solve_problem
+from gpu_ctp._solver.solve import solve_problem
 
 PROBLEM_KEYS = (
     "cost",

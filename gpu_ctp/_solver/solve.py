@@ -8,16 +8,15 @@ from typing import Any
 
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.choice import BACKENDS, host_backend
-from gpu_ctp._backends.options import MAX_NODES, METHODS, NO_LIMIT, Options, Progress
+from gpu_ctp._backends.options import MAX_NODES, METHODS, NO_LIMIT, Options
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError, check_choice, check_count
 from gpu_ctp._core.inputs import parse_arguments, parse_integer
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._solver.solution import Solution
-
-Device = int | Sequence[int] | None
 
 _METHOD_CHOICES, _BACKEND_CHOICES = ("auto", *METHODS), ("auto", *BACKENDS)
 

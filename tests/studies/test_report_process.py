@@ -147,9 +147,10 @@ def test_none_starts_without_a_plain_python(started, rendered_here, monkeypatch,
 
 
 def test_it_can_start_before_the_run_s_libraries_load():
-    code = "import gpu_ctp, sys; gpu_ctp.run_stress; print(*sys.modules)"
+    code = "import gpu_ctp._cli.app, sys; gpu_ctp.run_stress; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "numpy" in loaded and not {"polars", "scipy", "pydantic", "matplotlib"} & {*loaded}
+    assert "gpu_ctp._studies.stress.entry" in loaded
+    assert not {"numpy", "polars", "scipy", "pydantic", "matplotlib"} & {*loaded}
 
 
 def test_its_type_hints_still_resolve():

@@ -1,13 +1,10 @@
 """The `cpu` backend: the fused kernel on the cores that this process may use."""
 
 import importlib
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, lru_cache
-from math import ceil
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +17,7 @@ from gpu_ctp._core.errors import BackendError
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import CLOSED, Problem, chunks
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import usable_cores
 
 #: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
 CHUNK_CELLS = 2**21
@@ -52,14 +50,6 @@ def check(devices: tuple[int, ...] | None = None) -> None:
 
 def describe() -> str:
     return f"{usable_cores()} cores, {'AVX2' if _native().has_avx2() else 'baseline'} vectors"
-
-
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # a container's quota; "max" is none
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        return min(cores or 1, ceil(quota / period))
-    return cores or 1
 
 
 def solve(problem: Problem, options: Options) -> Results:

@@ -12,17 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.problem import Dense, chunks
+from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._core.status import STATUS_NAMES, Status
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import as_model
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.names import listed
-from gpu_ctp._solver.solve import Device
 from gpu_ctp._studies.balance import Balance
 from gpu_ctp._studies.invest import judging
 from gpu_ctp._studies.invest.futures import Futures, Listed, Sampled

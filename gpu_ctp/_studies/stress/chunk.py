@@ -9,11 +9,10 @@ import numpy as np
 
 from gpu_ctp._backends import gpu
 from gpu_ctp._backends.choice import host_backend
-from gpu_ctp._backends.fused import cpu
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import Progress, usable_cores
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_device, solve_problem
 from gpu_ctp._studies.stress import sums
@@ -122,7 +121,7 @@ class Job:
     def _piece_size(self, routes: int | None = None) -> int:
         if self.uses_gpu:
             return self.sampler.spec.samples
-        threads = self.options.get("threads") or cpu.usable_cores()
+        threads = self.options.get("threads") or usable_cores()
         return threads * max(_PIECE_CELLS // (routes or self.sampler.lines.cells), BLOCK)
 
     def _solve_on_device(self, rows: slice, progress: Progress | None) -> Chunk:

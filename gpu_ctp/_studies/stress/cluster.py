@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import gpu_ctp
-from gpu_ctp._backends.fused.cpu import usable_cores
 from gpu_ctp._core.errors import BackendError
+from gpu_ctp._core.running import usable_cores
 from gpu_ctp._studies.stress.chunk import Chunk, Job
 
 #: How long to wait for the scheduler, for the first worker, and for one to replace the last.

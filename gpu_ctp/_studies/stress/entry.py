@@ -7,18 +7,15 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import gpu_ctp
-from gpu_ctp._backends.fused.cpu import usable_cores
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.importing import import_heavy
+from gpu_ctp._core.running import Device, Progress, usable_cores
 from gpu_ctp._io.files import StrPath
-from gpu_ctp._model.model import Model
 from gpu_ctp._report.second_process import Renderer, report_renderer
-from gpu_ctp._solver.solve import Device
 
 
 def run_stress(
     spec: StrPath | Mapping[str, Any],
-    model: Model | StrPath | None = None,
+    model: gpu_ctp.Model | StrPath | None = None,
     *,
     samples: int | None = None,
     seed: int | None = None,

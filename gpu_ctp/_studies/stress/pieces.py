@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.running import Progress
 from gpu_ctp._studies.stress import sums
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.sums import BLOCK

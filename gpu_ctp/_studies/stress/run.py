@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.options import Options, Progress
+from gpu_ctp._backends.options import Options
 from gpu_ctp._core.errors import InputError, check_count, located
 from gpu_ctp._core.inputs import parse_integer
+from gpu_ctp._core.running import Progress
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model

@@ -8,8 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from gpu_ctp._backends import choice, gpu
-from gpu_ctp._backends.fused.cpu import usable_cores
-from gpu_ctp._backends.options import Progress
+from gpu_ctp._core.running import Progress, usable_cores
 from gpu_ctp._studies.stress.chunk import Chunk, Job
 from gpu_ctp._studies.stress.sums import BLOCK
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._backends import choice
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import check_count
+from gpu_ctp._core.running import Progress
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import read_models, write_model
 from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw, draw_whole

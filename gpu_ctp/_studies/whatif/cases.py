@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
 from gpu_ctp._core.incidence import incidence_of
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense, Problem, chunks
+from gpu_ctp._core.running import Progress
 from gpu_ctp._model.model import LEFT_OUT, Model
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import fractional_start, solve_problem

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from gpu_ctp._backends.options import Progress
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.certificate import reconcile_totals
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.running import Progress
 from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import as_model
