@@ -94,7 +94,8 @@ template <class S> class PlanMender {
           const auto cell = s.form.cell_at(place);
           double size = infinity();
           for (int limit = 0; limit < s.form.limits(); ++limit)
-            if (cell.line(limit) < s.form.lines) size = smaller(size, size_[cell.line(limit)]);
+            if (const int line = cell.line(limit); line < s.form.lines)
+              size = smaller(size, size_[line]);
           offer(row, size);
         },
         [&](int row, int logical) { offer(row, size_[s.form.line_of(logical)]); });
