@@ -103,8 +103,17 @@ template <int KnownAxes> class Grid : public Variables {
 
     template <class Team>
     CTP_INLINE void set(Team& team, const Grid& grid, const Number* per_line) {
-      sum_axes(team, grid, per_line, 0, grid.split, of_row);
-      sum_axes(team, grid, per_line, grid.split, grid.limits(), of_column);
+      if constexpr (kFloats == 1) {
+        // One loop for both keeps more of a GPU's lanes busy.
+        team.each(grid.rows + grid.columns, [&](int i) {
+          const bool is_row = i < grid.rows;
+          const int position = is_row ? i : i - grid.rows;
+          (is_row ? of_row : of_column)[position] = sum_at(grid, per_line, is_row, position);
+        });
+      } else {
+        sum_axes(grid, per_line, 0, grid.split, of_row);
+        sum_axes(grid, per_line, grid.split, grid.limits(), of_column);
+      }
     }
 
     // Calls use(minus), where minus(pack, row, column) takes those cells' sums from the pack.
@@ -117,35 +126,37 @@ template <int KnownAxes> class Grid : public Variables {
    private:
     Number* const partial_;
 
-    template <class Team>
-    CTP_INLINE void sum_axes(Team& team, const Grid& grid, const Number* per_line, int first,
-                             int end, Number* sums) {
-      if constexpr (kFloats == 1) {
-        team.each(first == 0 ? grid.rows : grid.columns, [&](int i) {
-          Number sum = per_line[grid.line_at(i, first)];
-          for (int axis = first + 1; axis < end; ++axis) sum += per_line[grid.line_at(i, axis)];
-          sums[i] = sum;
-        });
-      } else {
-        // Vector units cannot gather quickly, so the table grows one axis at a time instead.
-        constexpr int width = kWidth<Number>;
-        const Number* from = per_line + grid.first_line(end - 1);
-        Int length = line_count(grid, end - 1);
-        if (end - first == 1)
-          for (int i = 0; i < length; i += width) store(sums + i, load(from + i));
-        for (int axis = end - 2; axis >= first; --axis) {
-          Number* const table = (axis - first) % 2 ? partial_ : sums;
-          const Number* const of_axis = per_line + grid.first_line(axis);
-          const Int members = line_count(grid, axis);
-          // The last pack first: the others mend where it overshoots.
-          for (Int i = (length - 1) & -width; i >= 0; i -= width) {
-            const auto pack = load(from + i);
-            for (Int member = 0; member < members; ++member)
-              store(table + member * length + i, pack + of_axis[member]);
-          }
-          from = table;
-          length *= members;
+    static CTP_INLINE Number sum_at(const Grid& grid, const Number* per_line, bool is_row,
+                                    int position) {
+      const int row_axes = grid.split, column_axes = grid.limits() - grid.split;
+      const Line* lines =
+          (is_row ? grid.row_lines_ : grid.column_lines_ + row_axes) + kTableWidth * position;
+      Number sum = per_line[lines[0]];
+      for (int axis = 1; axis < larger(row_axes, column_axes); ++axis)
+        if (axis < (is_row ? row_axes : column_axes)) sum += per_line[lines[axis]];
+      return sum;
+    }
+
+    // Vector units cannot gather quickly, so there the table grows one axis at a time.
+    CTP_INLINE void sum_axes(const Grid& grid, const Number* per_line, int first, int end,
+                             Number* sums) {
+      constexpr int width = kWidth<Number>;
+      const Number* from = per_line + grid.first_line(end - 1);
+      Int length = line_count(grid, end - 1);
+      if (end - first == 1)
+        for (int i = 0; i < length; i += width) store(sums + i, load(from + i));
+      for (int axis = end - 2; axis >= first; --axis) {
+        Number* const table = (axis - first) % 2 ? partial_ : sums;
+        const Number* const of_axis = per_line + grid.first_line(axis);
+        const Int members = line_count(grid, axis);
+        // The last pack first: the others mend where it overshoots.
+        for (Int i = (length - 1) & -width; i >= 0; i -= width) {
+          const auto pack = load(from + i);
+          for (Int member = 0; member < members; ++member)
+            store(table + member * length + i, pack + of_axis[member]);
         }
+        from = table;
+        length *= members;
       }
     }
   };

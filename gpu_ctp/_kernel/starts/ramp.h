@@ -161,10 +161,11 @@ class Ramp {
     s.screen.sums.read([&](auto minus_duals) {
       use([=](Int row, Int column, Floats& flow, Floats& slope) {
         const Int place = row * padded_columns + column;
+        const Floats room = load(rooms + place);
         const Floats level = 0.5f - minus_duals(load(costs + place), row, column) * steepness;
         const Floats filled = smaller(larger(level, Floats{}), splat(1.0f));  // 0 for a closed cell
-        flow += filled * load(rooms + place);
-        slope += filled == level ? load(rooms + place) : Floats{};
+        flow += filled * room;
+        slope += filled == level ? room : Floats{};
       });
     });
   }
