@@ -16,6 +16,14 @@ BUILD = Path(__file__).parents[2] / "build" / "emulated"
 
 #: "thread" or "address,undefined". Python must then run with that runtime preloaded.
 SANITIZER = os.environ.get("EMULATOR_SANITIZER")
+#: Compiling takes longer than the tests, so these optimise little, and make each check a call.
+SANITIZER_FLAGS = [
+    f"-fsanitize={SANITIZER}",
+    "-fno-sanitize-recover=all",
+    "-Og",
+    "-fno-exceptions",
+    "--param=asan-instrumentation-with-call-threshold=0",
+]
 _one_at_a_time = threading.Lock()  # the emulator has one scheduler
 
 
@@ -27,9 +35,8 @@ class CompileError(Exception):
 def build(source, options):
     kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)", source)
     text = HEADER.read_text() + source + "".join(f"\nEXPORT_KERNEL({name})" for name in kernels)
-    flags = [*options, "-O1", "-g1", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"]
-    if SANITIZER:
-        flags += [f"-fsanitize={SANITIZER}", "-fno-sanitize-recover=all"]
+    flags = [*options, "-g1", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"]
+    flags += SANITIZER_FLAGS if SANITIZER else ["-O1"]
     BUILD.mkdir(parents=True, exist_ok=True)
     library = BUILD / (hashlib.sha256(repr((text, flags)).encode()).hexdigest()[:20] + ".so")
     with FileLock(library.with_suffix(".lock")):

@@ -15,13 +15,16 @@ from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 from tests.checks import assert_proved
+from tests.cuda.emulation import SANITIZER
 from tests.solver.hard_cases import CASES, COST, MARGINS, with_cost
 from tests.solver.test_renumbered_lines import network
 
 SHAPE = COST.shape
+#: These move arrays to another memory and change no barrier, so they cannot add a race.
+PLACEMENTS = [] if SANITIZER == "thread" else ["global screen", "global memory"]
 
 
-@pytest.fixture(params=["warp", "block", "global screen", "global memory", "cupy"])
+@pytest.fixture(params=["warp", "block", *PLACEMENTS, "cupy"])
 def backend(request, machine, monkeypatch):
     if request.param == "block":
         monkeypatch.setattr(device_source, "WARP_PLACES", 0)
