@@ -56,29 +56,29 @@ def main() -> None:
             offers["most"].fill_null(np.inf).to_numpy(),
         )
 
-        report.table(
-            "Seconds for a purchase",
-            ["samples", "rounds", "gpu-ctp", *(f"HiGHS {own}" for own in SETTINGS), "speed-up"],
-        )
+        spec, peers = folder / "stress.toml", [f"HiGHS {own}" for own in SETTINGS]
+        columns = "samples", "rounds", "one pass", "gpu-ctp", *peers, "speed-up"
+        report.table("Seconds for a purchase", columns)
         for samples in 100, count:  # the first only imports
             start = time.perf_counter()
-            found = gpu_ctp.run_invest(
-                *files, stress=folder / "stress.toml", samples=samples, threads=1
-            )
+            gpu_ctp.run_stress(spec, samples=samples, threads=1)
+            floor, start = time.perf_counter() - start, time.perf_counter()
+            found = gpu_ctp.run_invest(*files, stress=spec, samples=samples, threads=1)
             ours = time.perf_counter() - start
         runs = [solve_extensive_form(*futures, *terms, **own) for own in SETTINGS.values()]
         np.testing.assert_allclose([objective for objective, _ in runs], found.objective, 1e-6)
         seconds = [own for _, own in runs]
-        report.row(
-            f"{count:,}", found.summary["rounds"], ours, *seconds, f"{min(seconds) / ours:.0f}x"
-        )
+        speed_up = f"{min(seconds) / ours:.0f}x"
+        report.row(f"{count:,}", found.summary["rounds"], floor, ours, *seconds, speed_up)
 
-        report.table("A whole process", ["samples", "seconds", "peak MB"])
-        given = f"{str(files[0])!r}, {str(files[1])!r}, stress={str(folder / 'stress.toml')!r}"
-        _, spent, peak = in_new_process(
-            f"import gpu_ctp; gpu_ctp.run_invest({given}, samples={arguments.many}, threads=1)"
+        report.table("A whole process", ["samples", "one pass", "seconds", "peak MB"])
+        options = f"samples={arguments.many}, threads=1"
+        _, floor, _ = in_new_process(
+            f"import gpu_ctp; gpu_ctp.run_stress({str(spec)!r}, {options})"
         )
-        report.row(f"{arguments.many:,}", spent, peak)
+        given = f"{str(files[0])!r}, {str(files[1])!r}, stress={str(spec)!r}, {options}"
+        _, spent, peak = in_new_process(f"import gpu_ctp; gpu_ctp.run_invest({given})")
+        report.row(f"{arguments.many:,}", floor, spent, peak)
 
 
 if __name__ == "__main__":

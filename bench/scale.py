@@ -77,9 +77,14 @@ def write_cases(path: Path, shape: tuple[int, ...], count: int) -> None:
     }).write_csv(path)  # fmt: skip
 
 
-def _run(report: Report, job: str, model: str, *arguments: object) -> None:
+def _run(report: Report, job: str, model: tuple[str, float], *arguments: object) -> None:
     _, seconds, peak = in_new_process(_COMMAND.format(arguments=list(map(str, arguments))))
-    report.row(job, model, seconds, peak)
+    report.row(job, *model, seconds, peak)
+
+
+def _read_seconds(folder: Path) -> float:
+    """The floor: starting Python and reading the model."""
+    return in_new_process(f"import gpu_ctp; gpu_ctp.read_model({str(folder)!r})")[1]
 
 
 def main() -> None:
@@ -87,7 +92,8 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=10_000)
     cases, report = parser.parse_args().cases, Report("scale")
     report.table(
-        "Whole commands, on all cores", ["job", "routes, lines, shape", "seconds", "peak MB"]
+        "Whole commands, on all cores",
+        ["job", "routes, lines, shape", "reading alone", "seconds", "peak MB"],
     )
     sizes = [
         ((40, 900, 3, 50), 20_000, 3600),
@@ -98,7 +104,8 @@ def main() -> None:
         for number, (shape, routes, orders) in enumerate(sizes):
             folder, out = Path(scratch, str(number)), Path(scratch, f"out{number}")
             write_network(folder, shape, routes, orders)
-            model = f"{routes:,}, {orders + shape[0] + shape[2]:,}, {'x'.join(map(str, shape))}"
+            size = f"{routes:,}, {orders + shape[0] + shape[2]:,}, {'x'.join(map(str, shape))}"
+            model = size, _read_seconds(folder)
             _run(report, "solve", model, "solve", folder, "--out", out / "plan.csv")
             _run(
                 report,

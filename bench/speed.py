@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Iterable
 from itertools import product
 from math import prod
-from statistics import median
 
 from bench import peers
 from bench.cases import MAIN_SHAPES, NETWORK_SHAPES, OTHER_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
@@ -52,8 +51,7 @@ def _compare(
     for family, shape in cases:
         problem = draw(family, shape, _batch(shape))
         seconds = results[family, shape] = race(problem, contenders, rounds, ["cuda", "cupy"])
-        floor = median(read_seconds(problem) for _ in range(rounds))
-        times = (MICRO * own for own in (floor, *seconds.values()))
+        times = (MICRO * own for own in (read_seconds(problem, rounds), *seconds.values()))
         report.row(f"{family} {format_shape(shape)}", *times, _speed_up(seconds))
     ratios = [_fastest_peer(own) / own["auto"] for own in results.values()]
     mean, least = geometric_mean(ratios), min(ratios)
@@ -127,7 +125,7 @@ def sparse(report: Report, rounds: int) -> None:
 def specialists(report: Report, rounds: int) -> None:
     report.table(
         "Specialised solvers: microseconds per problem",
-        ["case", "auto", "peer", "its time", "speed-up"],
+        ["case", "read once", "auto", "peer", "its time", "speed-up"],
     )
     emd = if_installed("ot", "ot.emd", peers.emd_loop)
     manylp = if_installed("manylp", "manylp", peers.manylp_batch)
@@ -145,6 +143,7 @@ def specialists(report: Report, rounds: int) -> None:
             own, theirs = race(problem, {"auto": ours(), **peer}, rounds, [name]).values()
             report.row(
                 f"{family} {format_shape(shape)}, {batch:,}",
+                MICRO * read_seconds(problem, rounds),
                 MICRO * own,
                 name,
                 MICRO * theirs,
@@ -155,12 +154,14 @@ def specialists(report: Report, rounds: int) -> None:
 def batch_sizes(report: Report, rounds: int) -> None:
     contenders = {"auto": ours(), **gpu_contenders(), **PEERS}
     report.table(
-        "Batch sizes on loose 3x3x3x3: microseconds per problem", ["batch", *contenders, "speed-up"]
+        "Batch sizes on loose 3x3x3x3: microseconds per problem",
+        ["batch", "read once", *contenders, "speed-up"],
     )
     for batch in (10**power for power in range(6)):
         problem, turns = draw("loose", MAIN_SHAPES[0], batch), rounds * (20 if batch <= 100 else 1)
         seconds = race(problem, contenders, turns, ["cuda", "cupy"])
-        report.row(f"{batch:,}", *(MICRO * own for own in seconds.values()), _speed_up(seconds))
+        times = (MICRO * own for own in (read_seconds(problem, turns), *seconds.values()))
+        report.row(f"{batch:,}", *times, _speed_up(seconds))
 
 
 def threads(report: Report, rounds: int) -> None:

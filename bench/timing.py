@@ -97,12 +97,15 @@ def race(
     return {name: median(own) for name, own in seconds.items()}
 
 
-def read_seconds(problem: Problem) -> float:
-    """The floor: per problem, the time to read the inputs once."""
-    arrays, start = batched_arrays(problem), time.perf_counter()
-    for array in arrays:
-        array.max()
-    return (time.perf_counter() - start) / batch_size(problem)
+def read_seconds(problem: Problem, rounds: int) -> float:
+    """The floor: per problem, the median time to read the inputs once."""
+    arrays, seconds = batched_arrays(problem), []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        for array in arrays:
+            array.max()
+        seconds.append(time.perf_counter() - start)
+    return median(seconds) / batch_size(problem)
 
 
 def in_new_process(code: str) -> tuple[str, float, float]:

@@ -71,7 +71,7 @@ def _our_seconds(problem: Problem) -> float:
 
 
 def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
-    columns = "case", "mean nodes", "gpu-ctp", *PEERS, "compared on", "speed-up"
+    columns = "case", "mean nodes", "fractional", "gpu-ctp", *PEERS, "compared on", "speed-up"
     report.table(f"{title}: microseconds per problem", columns)
     ratios = []
     for shape, family in cases:
@@ -91,7 +91,8 @@ def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
         times = [f"{'' if own else 'over '}{1e6 * each:,.0f}" for own, each in runs.values()]
         case, nodes = f"{family} {format_shape(shape)}", float(solution.nodes.mean())
         ratio = f"{'' if runs[fastest][0] else 'over '}{ratios[-1]:,.0f}x"
-        report.row(case, nodes, 1e6 * _our_seconds(problem), *times, f"{sizes[fastest]:,}", ratio)
+        floor, whole = (1e6 * _our_seconds(problem | {"integer": own}) for own in (False, True))
+        report.row(case, nodes, floor, whole, *times, f"{sizes[fastest]:,}", ratio)
     report.say(f"\nGeometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.1f}x.")
 
 
