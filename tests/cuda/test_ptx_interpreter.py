@@ -157,6 +157,25 @@ def test_memory_traffic(text):
     assert {name: counts[name] for name in TRAFFIC[text]} == TRAFFIC[text]
 
 
+def test_an_unused_constant_changes_no_count():
+    # An argument whose address is taken is read from memory, as the solver's is.
+    source = """
+    struct Words { unsigned at[8]; };
+    extern "C" __global__ void k(const __grid_constant__ Words words, unsigned* out) {
+      const unsigned* volatile at = words.at;
+      out[threadIdx.x] = at[threadIdx.x % 8];
+    }"""
+
+    def counts(unused: str) -> Counter[str]:
+        kernel = Kernel(compile_cuda(unused + source, (), GPU.sm), "k", GPU)
+        out = np.zeros(LANES, np.uint32)
+        kernel.launch([bytes(range(32)), struct.pack("Q", out.ctypes.data)], 1, LANES, 0, [out])
+        assert out[:8].tobytes() == bytes(range(32))
+        return kernel.totals()[""]
+
+    assert counts("__device__ unsigned unused = 1;") == counts("")
+
+
 @pytest.mark.parametrize("text", FAULTS)
 def test_faults(text):
     with pytest.raises(PtxError, match=FAULTS[text]):
