@@ -2,7 +2,9 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,10 +39,19 @@ def test_calls_from_several_threads_agree():
             assert_same_bits(solution, solve_seed(seed))
 
 
+def system_threads():
+    return set(Path("/proc/self/task").glob("*"))
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_calls_after_a_fork_agree():
-    before = solve_seed(0)
+    threads, before = system_threads(), solve_seed(0)
+    # A thread runs on briefly after Python has joined it. It may then hold a lock of
+    # AddressSanitizer's allocator, which a fork would wait on for ever.
+    deadline = time.monotonic() + 5
+    while system_threads() - threads and time.monotonic() < deadline:
+        time.sleep(0.01)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_same_bits(pool.apply_async(solve_seed, [0]).get(120), before)
 
