@@ -43,6 +43,10 @@ if(MSVC)
 else()
   # The hot loops are written in packs; the compiler's own vectoriser only adds set-up to short ones.
   set(options -Wall -Wextra -fno-tree-vectorize)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # Short loops stay loops and do not become memset; and loads are moved ahead of their uses.
+    list(APPEND options -fno-tree-loop-distribute-patterns -fschedule-insns -fsched-pressure)
+  endif()
   include(CheckCXXSourceCompiles)
   check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" IS_X86_64)
   if(IS_X86_64)

@@ -14,6 +14,8 @@ pytestmark = pytest.mark.usefixtures("needs_kernel")
 CASES = [(family, shape) for family in FAMILIES for shape in [(3, 3, 3, 3), (5, 4, 6, 7)]]
 CASES += [(family, shape) for family in NETWORK_FAMILIES for shape in [(3, 5, 2, 3), (5, 10, 3, 4)]]
 CASES += [("loose", (2, 2)), ("tight", (2, 100)), ("degenerate", (60, 60)), ("loose", (3,) * 6)]
+# Each number of packs that the rows take has its own code; these take five and six.
+CASES += [("loose", (2, 3, 4, 26)), ("freight", (2, 36, 2, 5))]
 
 
 def solve(problem, **options):

@@ -51,16 +51,26 @@ void run_queue(HostTeam& team, const Form& form, const Batch& batch, bool zeroes
   Queue(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
 }
 
+#if CTP_VECTOR_BYTES == 32
+template <class Form> void run_scouted(HostTeam& team, const Form& form, const Batch& batch) {
+  run_queue<ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>>(team, form, batch, true, false);
+}
+
+template <int KnownAxes>
+void run_scouted(HostTeam& team, const Grid<KnownAxes>& grid, const Batch& batch) {
+  const typename SmallGrid<KnownAxes>::Tables tables(grid);
+  run_scouted(team, SmallGrid<KnownAxes>(grid, tables), batch);
+}
+#endif
+
 template <class Form, class Inverse> void run(HostTeam team, const Batch& batch) {
   const FormTables& tables = batch.form;
   const Form form({int(tables.limits), int(tables.lines), int(tables.cells), int(tables.rows),
                    int(tables.columns), int(tables.split)},
                   tables);
 #if CTP_VECTOR_BYTES == 32
-  if constexpr (std::is_same_v<Inverse, DenseInverse>) {
-    using Queue = ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>;
-    if (suits_scout(batch)) return run_queue<Queue>(team, form, batch, true, false);
-  }
+  if constexpr (std::is_same_v<Inverse, DenseInverse>)
+    if (suits_scout(batch)) return run_scouted(team, form, batch);
 #endif
   run_queue<Worker<HostTeam, Form, Inverse>>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
 }

@@ -12,10 +12,10 @@ namespace ctp::CTP_TARGET {
 // `KnownAxes` unrolls the loops over axes, and 0 leaves their number to run time.
 template <int KnownAxes> class Grid : public Variables {
   using FourLines = unsigned long long;
-  static constexpr int kTableWidth = 8;  // lines per row or column, zero for the other's axes
 
  public:
   static constexpr bool kIsGrid = true;
+  static constexpr int kTableWidth = 8;  // lines per row or column, zero for the other's axes
 
   struct Cell {
     int place;

@@ -99,6 +99,7 @@ template <int KnownLimits> class RouteList : public Variables {
       return use([lines = lines_, per_line = per_line_, given](auto pack, Int group, Int column) {
         const int limits = KnownLimits ? KnownLimits : given;
         const Line* of_cells = lines + group * limits * kGroup;
+        if constexpr (kFloats > 1) of_cells = settled(of_cells);
         for (int limit = 0; limit < limits; ++limit)
           pack -= look_up_nearby(per_line, of_cells + limit * kGroup, column);
         return pack;

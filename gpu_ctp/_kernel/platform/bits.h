@@ -39,14 +39,7 @@ CTP_INLINE int list_bits(unsigned long long bits, int first, int* list) {
 }
 
 // A bit for each of a pack of whole numbers that is below the limit.
-CTP_INLINE unsigned mask_below(const int* at, int limit) {
-#if CTP_VECTOR_BYTES
-  typedef Ints UnalignedInts __attribute__((aligned(4), may_alias));
-  return mask_of(*(const UnalignedInts*)at < limit);
-#else
-  return *at < limit;
-#endif
-}
+CTP_INLINE unsigned mask_below(const int* at, int limit) { return mask_of(load(at) < limit); }
 
 #if CTP_VECTOR_BYTES
 constexpr int kBytes = CTP_VECTOR_BYTES;
@@ -100,12 +93,13 @@ CTP_INLINE unsigned nonzero_mask(Bytes bytes) {
 CTP_INLINE int list_marks(const unsigned char* marks, int bytes, int* list) {
   Int count = 0;
   for (int first = 0; first < bytes; first += 64) {
+    const unsigned char* const own = marks + first;
     unsigned long long used = 0;
     for (int i = 0; i < 64; i += kBytes)
-      used |= static_cast<unsigned long long>(nonzero_mask(load(marks + first + i))) << i;
+      used |= static_cast<unsigned long long>(nonzero_mask(load(own + i))) << i;
     for (used &= ~0ULL >> (64 - smaller(64, bytes - first)); used; used &= used - 1) {
-      const Int at = first + lowest_bit(used);
-      count += list_byte(marks[at], int(8 * at), list + count);
+      const unsigned at = lowest_bit(used);
+      count += unsigned(list_byte(own[at], 8 * (first + at), list + count));
     }
   }
   return int(count);

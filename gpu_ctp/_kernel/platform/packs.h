@@ -58,7 +58,11 @@ CTP_INLINE double infinity() { return __longlong_as_double(0x7ff0000000000000LL)
 CTP_INLINE unsigned bits_of(float x) { return __builtin_bit_cast(unsigned, x); }
 CTP_INLINE float float_from(unsigned bits) { return __builtin_bit_cast(float, bits); }
 CTP_INLINE double magnitude(double x) {
+#ifdef __GNUC__
+  return __builtin_fabs(x);
+#else
   return __builtin_bit_cast(double, __builtin_bit_cast(long long, x) & 0x7fffffffffffffff);
+#endif
 }
 CTP_INLINE double infinity() { return __builtin_huge_val(); }
 #endif
@@ -93,7 +97,12 @@ typedef HalfFloats UnalignedHalfFloats __attribute__((aligned(4)));
 using DoubleFlags = decltype(Doubles{} < Doubles{});
 using FloatFlags = decltype(Floats{} < Floats{});
 using Ints = FloatFlags;
+using Position = long long;  // in an array; a CPU would widen an int for each address
+typedef Ints UnalignedInts __attribute__((aligned(4), may_alias));
 
+CTP_INLINE Ints load(const int* at) { return *(const UnalignedInts*)at; }
+CTP_INLINE void store(int* at, Ints pack) { *(UnalignedInts*)at = pack; }
+CTP_INLINE Ints whole_part(Floats x) { return __builtin_convertvector(x, Ints); }
 CTP_INLINE Doubles load(const double* at) { return *(const UnalignedDoubles*)at; }
 CTP_INLINE Floats load(const float* at) { return *(const UnalignedFloats*)at; }
 CTP_INLINE void store(double* at, Doubles pack) { *(UnalignedDoubles*)at = pack; }
@@ -154,6 +163,7 @@ using Doubles = double;
 using Floats = float;
 using Words = unsigned;
 using Ints = int;
+using Position = int;
 
 template <class T> CTP_INLINE T load(const T* at) { return *at; }
 template <class T> CTP_INLINE void store(T* at, T value) { *at = value; }
@@ -163,6 +173,23 @@ template <class Pack> CTP_INLINE Pack counting() { return 0; }
 CTP_INLINE Floats narrow(const Doubles* packs) { return narrow(packs[0]); }
 
 #endif
+
+// These two change no value, and keep GCC from repeating work in a hot loop.
+// Without this it adds up an address from its parts again for each pack that lies near it.
+template <class T> CTP_INLINE T* settled(T* address) {
+#if CTP_VECTOR_BYTES == 32
+  asm("" : "+r"(address));
+#endif
+  return address;
+}
+// Without this it reads a pack again for each use, and then must copy the other operands.
+template <class Number> CTP_INLINE auto load_once(const Number* at) {
+  auto pack = load(at);
+#if CTP_VECTOR_BYTES == 32
+  asm("" : "+x"(pack));
+#endif
+  return pack;
+}
 
 // flags ? a : b, for flags that are not straight from a comparison. GCC would compare them again.
 template <class Flags> CTP_INLINE Floats either(Flags flags, Floats a, Floats b) {
@@ -337,13 +364,6 @@ CTP_INLINE Doubles floor_of(Doubles x) {
 #else
   return gather([=](int i) { return __builtin_floor(element(x, i)); });
 #endif
-}
-
-// A number in [0, 1) that depends on the seed alone, so random-looking values need no storage.
-template <class Word> CTP_INLINE auto jitter(Word seed) {
-  Word mixed = seed * 0x9e3779b1u;
-  mixed = (mixed ^ mixed >> 15) * 0x85ebca6bu;
-  return as_number(mixed >> 8) * 0x1p-24f;
 }
 
 CTP_INLINE void prefetch([[maybe_unused]] const double* at) {

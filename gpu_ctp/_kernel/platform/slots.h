@@ -34,22 +34,24 @@ CTP_INLINE Doubles nearest_whole(Doubles x) {
   return _mm256_round_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
 }
 CTP_INLINE Floats magnitude(Floats x) { return float_from(bits_of(x) & 0x7fffffffu); }
+// True for a NaN too.
+CTP_INLINE FloatFlags is_not_negative(Floats x) {
+  return FloatFlags(_mm256_cmp_ps(x, Floats{}, _CMP_NLT_UQ));
+}
 CTP_INLINE Floats kept_where(FloatFlags flags, Floats x) { return Floats(Ints(x) & flags); }
 
-// A byte of 1 or 0 for each flag. The product moves each bit to a byte of its own.
-CTP_INLINE unsigned long long byte_per_flag(FloatFlags flags) {
-  const unsigned long long bits = mask_of(flags);
-  return ((bits & 0xfe) * 0x0002040810204080 | bits) & 0x0101010101010101;
+// Four packs of flags, as a byte for each flag.
+template <class Get> CTP_INLINE Bytes as_bytes(Get get) {
+  const __m256i low = _mm256_packs_epi32(__m256i(get(0)), __m256i(get(1)));
+  const __m256i high = _mm256_packs_epi32(__m256i(get(2)), __m256i(get(3)));
+  // Packing keeps the halves of a pack apart, so they are brought together again.
+  return Bytes(_mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high),
+                                           __m256i(Ints{0, 4, 1, 5, 2, 6, 3, 7})));
 }
 
 // Stores a byte for each of four packs, with the sign of each slot.
 template <class Get> CTP_INLINE void store_signs(unsigned char* bytes, Get get) {
-  const __m256i low = _mm256_packs_epi32(__m256i(get(0)), __m256i(get(1)));
-  const __m256i high = _mm256_packs_epi32(__m256i(get(2)), __m256i(get(3)));
-  // Packing keeps the halves of a pack apart, so they are brought together again.
-  const __m256i ordered = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high),
-                                                      __m256i(Ints{0, 4, 1, 5, 2, 6, 3, 7}));
-  const int signs = _mm256_movemask_epi8(ordered);
+  const int signs = _mm256_movemask_epi8(__m256i(as_bytes(get)));
   std::memcpy(bytes, &signs, sizeof(signs));
 }
 

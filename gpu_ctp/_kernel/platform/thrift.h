@@ -65,6 +65,11 @@ template <class Number> CTP_INLINE Number size_of(Number x) { return magnitude(x
 template <class Number> CTP_INLINE auto is_zero(Number x) { return x == 0; }
 template <class Number> CTP_INLINE auto is_nan(Number x) { return x != x; }
 template <class Number> CTP_INLINE auto is_negative_or_nan(Number x) { return !(x >= 0); }
+#if CTP_VECTOR_BYTES == 32
+CTP_INLINE DoubleFlags is_negative_or_nan(Doubles x) {
+  return DoubleFlags(_mm256_cmp_pd(Doubles{}, x, _CMP_NLE_UQ));
+}
+#endif
 template <class Number> CTP_INLINE Number most_negative(Number x, Number so_far) {
   return smaller(x, so_far);
 }

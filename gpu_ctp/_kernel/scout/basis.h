@@ -10,8 +10,12 @@
 
 namespace ctp::CTP_TARGET {
 
+// A step's `Packs` is how many packs the rows take. That unrolls its loops, and 0 leaves their
+// number to run time.
 class RoughBasis {
  public:
+  static constexpr int kPacksAtOnce = 6;  // as many as stay in registers
+
   // Per row. Flows are shares of the problem's `flow_scale`, which float32 can hold.
   float *value, *upper;
   float determinant = 1;
@@ -27,7 +31,9 @@ class RoughBasis {
 
   // Entry i of a row of the inverse is at row(...)[i * stride()].
   CTP_INLINE const float* row(int basis_row) const { return entries_ + basis_row; }
-  CTP_INLINE Int stride() const { return stride_; }
+  template <int Packs = 0> CTP_INLINE Int stride() const {
+    return Packs ? Packs * kFloats : stride_;
+  }
 
   template <class S> CTP_INLINE void copy_from(const S& s) {
     const double flow_unit = s.cells.flow_unit;
@@ -50,12 +56,12 @@ class RoughBasis {
   }
 
   // By steepest edge, as in simplex/dual.h. Returns -1 if every value is within its bounds.
-  CTP_INLINE int choose_leaving_row() const {
+  template <int Packs> CTP_INLINE int choose_leaving_row() const {
     constexpr float kNoise = 4e-6f;  // per unit of a row's length
     RoughPick steepest;
-    for (int first = 0; first < stride_; first += kFloats) {
-      const Floats values = load(value + first);
-      const Floats beyond = larger(larger(-values, values - load(upper + first)), Floats{});
+    for (int first = 0; first < stride<Packs>(); first += kFloats) {
+      const Floats values = load_once(value + first);
+      const Floats beyond = values - larger(smaller(values, load(upper + first)), Floats{});
       const Floats score = beyond * beyond / load(norm_ + first);
       steepest.offer(score, score > kNoise * kNoise, first);
     }
@@ -63,23 +69,24 @@ class RoughBasis {
   }
 
   // Moves the values as this much flow leaves a cell.
-  template <class Form, class Cell>
+  template <int Packs, class Form, class Cell>
   CTP_INLINE void free_flow(const Form& form, const Cell& cell, float flow) {
     float* values = value;
     flow *= unit;
-    each_pack_of_cell(form, cell, [=](int first, Floats column) {
+    each_pack_of_cell<Packs>(form, cell, [=](int first, Floats column) {
       store(values + first, load(values + first) + flow * column);
     });
   }
 
   // Like the rows, a column is kept times the determinant.
-  template <class Form> CTP_INLINE void load_column(const Form& form, int variable) {
+  template <int Packs, class Form> CTP_INLINE void load_column(const Form& form, int variable) {
     const auto keep = [to = column_, scale = determinant * unit](int first, Floats column) {
       store(to + first, nearest_whole(column * scale));
     };
-    if (form.is_cell(variable)) return each_pack_of_cell(form, form.cell_at(variable), keep);
-    const float *entries = of_line(form.line_of(variable)), sign = float(form.sign_of(variable));
-    for (int first = 0; first < stride_; first += kFloats)
+    if (form.is_cell(variable)) return each_pack_of_cell<Packs>(form, form.cell_at(variable), keep);
+    const float *entries = of_line<Packs>(form.line_of(variable)),
+                sign = float(form.sign_of(variable));
+    for (int first = 0; first < stride<Packs>(); first += kFloats)
       keep(first, sign * load(entries + first));
   }
 
@@ -92,22 +99,20 @@ class RoughBasis {
   };
 
   // The loaded column's variable moves from `start` until the row's is at `bound`.
-  CTP_INLINE void pivot(const PivotRow& row, float start, float bound) {
+  template <int Packs> CTP_INLINE void pivot(const PivotRow& row, float start, float bound) {
     const float element = column_[row.index], reciprocal = 1 / element;
     const float change = (value[row.index] - bound) * reciprocal;
     const Change of = {change, start + change * determinant,
                        reciprocal * row.sign * scale_ / determinant};
-    if (stride_ <= kPacksAtOnce * kFloats) update_rows<kPacksAtOnce>(0, row, of);
+    if constexpr (Packs > 0) update_rows<Packs, true>(0, row, of);
     else
       for (Int first = 0; first < stride_; first += kPacksAtOnce * kFloats)
-        update_rows<kPacksAtOnce>(first, row, of);
+        update_rows<kPacksAtOnce, false>(first, row, of);
     determinant = larger(element, -element);
     is_exact_ &= determinant == 1;
   }
 
  private:
-  static constexpr int kPacksAtOnce = 6;  // as many as stay in registers
-
   struct Change {
     float per_entry, entering_value, factor_per_entry;
   };
@@ -118,47 +123,53 @@ class RoughBasis {
   bool is_exact_ = false;  // while every pivot is 1 or -1, as in a plain network, nothing rounds
   float *norm_, *column_;  // per row
 
-  CTP_INLINE float* of_line(Int line) const { return entries_ + line * stride_; }
+  template <int Packs> CTP_INLINE float* of_line(Int line) const {
+    return entries_ + line * stride<Packs>();
+  }
 
   // Calls body(first_row, pack) along the inverse times a cell's column.
-  template <class Form, class Cell, class Body>
+  template <int Packs, class Form, class Cell, class Body>
   CTP_INLINE void each_pack_of_cell(const Form& form, const Cell& cell, Body body) const {
     const float* columns[kMaxLimits];
     const int limits = form.limits();
-    for (int limit = 0; limit < limits; ++limit) columns[limit] = of_line(cell.line(limit));
-    for (int first = 0, end = stride_; first < end; first += kFloats) {
+    for (int limit = 0; limit < limits; ++limit) columns[limit] = of_line<Packs>(cell.line(limit));
+    for (int first = 0, end = stride<Packs>(); first < end; first += kFloats) {
       Floats sum = load(columns[0] + first);
       for (int limit = 1; limit < limits; ++limit) sum += load(columns[limit] + first);
       body(first, sum);
     }
   }
 
-  template <int Count> CTP_INLINE void update_rows(Int first, const PivotRow& row, Change change) {
-    if constexpr (Count > 1)
-      if (first + Count * kFloats > stride_) return update_rows<Count - 1>(first, row, change);
+  // `AreAll`: these packs are all the rows, so the stride is known and one word has all the lines.
+  template <int Count, bool AreAll>
+  CTP_INLINE void update_rows(Int first, const PivotRow& row, Change change) {
+    if constexpr (Count > 1 && !AreAll)
+      if (first + Count * kFloats > stride_)
+        return update_rows<Count - 1, AreAll>(first, row, change);
     float *const values = value + first, *const norms = norm_ + first,
                  *const inverse = entries_ + first;
     const float* const column = column_ + first;
     const Floats old_determinant = splat(determinant), squared_unit = splat(unit * unit);
     const Ints from_pivot = counting<Ints>() + int(first - row.index);
-    const Int stride = stride_, words = (size_ + 63) / 64;
-    Floats factor[Count], product[Count] = {};
+    const Int stride = AreAll ? Count * kFloats : stride_, words = AreAll ? 1 : (size_ + 63u) / 64;
+    Floats factor[Count], product[Count];
     for (int p = 0; p < Count; ++p) {
       const FloatFlags is_pivot = from_pivot == -p * kFloats;
       const Floats entries = load(column + p * kFloats),
                    moved = load(values + p * kFloats) - change.per_entry * entries;
       store(values + p * kFloats, is_pivot ? splat(change.entering_value) : moved);
       factor[p] = (entries - kept_where(is_pivot, old_determinant)) * change.factor_per_entry;
+      product[p] = Floats{};
     }
     for (Int word = 0; word < words; ++word) {
-      const float* const entries = row.entries + 64 * word * kSlots;
-      float* const columns = inverse + 64 * word * stride;
+      const float* const entries = settled(row.entries + 64 * word * kSlots);
+      float* const columns = settled(inverse + 64 * word * stride);
       for (auto bits = row.nonzero_lines[word]; bits; bits &= bits - 1) {
         const Int line = _tzcnt_u64(bits);
         const Floats entry = splat(entries[line * kSlots]);
-        float* const own = columns + line * stride;
+        float* const own = settled(columns + line * stride);
         for (int p = 0; p < Count; ++p) {
-          const Floats old = load(own + p * kFloats);
+          const Floats old = load_once(own + p * kFloats);
           product[p] += old * entry;
           store(own + p * kFloats, old - factor[p] * entry);
         }

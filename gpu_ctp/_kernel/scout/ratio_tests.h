@@ -52,20 +52,24 @@ template <class Form> class RatioTests {
   }
 
   CTP_INLINE void set_costs(const Form& form, int slot, const float* screen) {
-    constexpr unsigned long long kLowestBits = 0x0101010101010101;
-    const Int columns = form.columns, padded_columns = form.padded_columns;
-    const unsigned long long others = ~(kLowestBits << slot);
+    // A route list has no padding, so it is one long row.
+    const Int rows = Form::kIsGrid ? form.rows : 1,
+              columns = Form::kIsGrid ? form.columns : form.places;
+    const Int padded_columns = form.padded_columns;
+    const unsigned char bit = 1 << slot;
+    const Bytes own = Bytes{} + bit;
     Floats* to = costs_;
     unsigned char* full = full_;
-    for (Int rows = form.rows; rows--; to += columns, full += columns, screen += padded_columns)
-      for (Int first = 0; first < columns; first += kGroup) {  // the next row mends any overshoot
+    // The next row mends any overshoot.
+    for (Int row = 0; row < rows; ++row, to += columns, full += columns, screen += padded_columns) {
+      for (Int first = 0; first < columns; first += kGroup)
         for (int i = 0; i < kGroup; ++i) to[first + i][slot] = screen[first + i];
-        unsigned long long bytes;
-        std::memcpy(&bytes, full + first, sizeof(bytes));
-        bytes = (bytes & others) | byte_per_flag(Screen<Form>::are_full(load(screen + first)))
-                                       << slot;
-        std::memcpy(full + first, &bytes, sizeof(bytes));
+      for (Int first = 0; first < columns; first += kBytes) {
+        const Bytes are_full = as_bytes(
+            [=](int i) { return Screen<Form>::are_full(load(screen + first + i * kFloats)); });
+        store(full + first, (load(full + first) & ~own) | (are_full & own));
       }
+    }
   }
   CTP_INLINE void set_cost(int slot, Index index, float cost) {
     costs_[int(index)][slot] = cost;
@@ -99,26 +103,27 @@ template <class Form> class RatioTests {
       for (flips &= slots * 0x0101010101010101ULL; flips; flips &= flips - 1) {
         const Round& round = rounds_[first + lowest_bit(flips) / kSlots];
         const int slot = lowest_bit(flips) % kSlots;
-        body(slot, Index(round.index[slot]), round.room[slot]);
+        body(slot, Index(hits_[round.hit[slot]]), round.room[slot]);
       }
     }
   }
 
  private:
-  // What lines add up to: their duals at the end of the guessed step, and their entries in the row.
+  // What lines add up to: their duals at the end of the guessed step, and minus their entries in
+  // the row.
   struct Sample {
-    Floats dual, rate;
+    Floats dual, fall;
 
-    CTP_INLINE Sample(Floats dual, Floats rate) : dual(dual), rate(rate) {}
+    CTP_INLINE Sample(Floats dual, Floats fall) : dual(dual), fall(fall) {}
     // GCC's own copy goes through memory in halves, and reading them whole then stalls.
-    CTP_INLINE Sample(const Sample& other) : Sample(other.dual, other.rate) {}
-    CTP_INLINE void operator=(const Sample& other) { dual = other.dual, rate = other.rate; }
+    CTP_INLINE Sample(const Sample& other) : Sample(other.dual, other.fall) {}
+    CTP_INLINE void operator=(const Sample& other) { dual = other.dual, fall = other.fall; }
     CTP_INLINE Sample operator+(const Sample& other) const {
-      return {dual + other.dual, rate + other.rate};
+      return {dual + other.dual, fall + other.fall};
     }
   };
   struct Point {
-    Floats rate, length;
+    Floats fall, length;  // `fall` is minus the rate
   };
   // A line's dual, times the sign, may not pass the limit. There its logical variable enters.
   struct DualBound {
@@ -127,7 +132,7 @@ template <class Form> class RatioTests {
   };
   // The next breakpoint of each slot.
   struct Round {
-    Ints index;
+    Ints hit;
     Floats room;
   };
 
@@ -173,8 +178,10 @@ template <class Form> class RatioTests {
 
   // Lists the cells whose reduced cost has changed sign at `reach`, in any of these slots.
   CTP_INLINE int screen(const Form& form, Floats reach, unsigned char slots) {
-    for (int line = 0; line < form.lines; ++line)
-      of_line_[line] = {dual[line] + reach * row[line], row[line]};
+    const Floats *duals = dual, *rates = row;
+    Sample* const of_line = of_line_;
+    for (Int line = 0; line < form.lines; ++line)
+      of_line[line] = {duals[line] + reach * rates[line], -rates[line]};
     sums_.set(form, of_line_);
     sums_.each_run(form, [marks = marks_, costs = costs_](Int first, auto sum_of) {
       store_signs(marks + first, [&](int i) { return sum_of(i).dual > costs[first + i]; });
@@ -197,19 +204,19 @@ template <class Form> class RatioTests {
     const int* hits = hits_;
     Words *keys = keys_, least = ~Words{}, number = {};
     Point* points = points_;
-    Ints crossed = {};
+    Ints crossed = Ints{} + count;
     const unsigned length_bits = ~hit_bits_;
     for (int i = 0; i < count; ++i, number += 1) {
       const Floats cost = all_costs[hits[i]];
       const Sample sum = sums.at(form, hits[i]);
       const Floats reduced = signed_by_side(cost - sum.dual, cost);
-      const Floats rate = signed_by_side(sum.rate, cost);
-      const Floats length = larger(reach + reduced / rate, Floats{});
-      const FloatFlags is_crossed = larger(-rate, reduced) < 0;
-      keys[i] = (bits_of(length) & length_bits) | number | ~Words(is_crossed);
+      const Floats fall = signed_by_side(sum.fall, cost);
+      const Floats length = larger(reach - reduced / fall, Floats{});
+      const FloatFlags is_missed = is_not_negative(larger(fall, reduced));
+      keys[i] = (bits_of(length) & length_bits) | number | Words(is_missed);
       least = smaller(keys[i], least);
-      crossed -= is_crossed;
-      points[i] = {rate, length};
+      crossed += is_missed;
+      points[i] = {fall, length};
     }
     breakpoint_count = crossed;
     return least;
@@ -230,24 +237,38 @@ template <class Form> class RatioTests {
     constexpr float kRoundingShare = 0x1p-20f;  // an exact repair must count as enough
     needed -= kRoundingShare * needed;
     std::memset(flipped_, 0, sizeof(flipped_));
+    FloatFlags has_entered = {};
+    Ints entering = {};  // a hit
     for (round_count_ = 0; count > 0; key = next_key(count, key)) {
       goes_on &= key != ~Words{};
-      const Ints hit = Ints(key & hit_bits_) & goes_on;
       Round& round = rounds_[round_count_];
-      round.index = from_each_slot([&](int slot) { return hits_[hit[slot]]; });
-      const Floats room =
-          from_each_slot([&](int slot) { return narrow(rooms_[slot][Index(hits_[hit[slot]])]); });
-      round.room = smaller(room * flow_unit_, splat(float(Cells::kScalesToFarBound)));
-      needed -= round.room * own_element(&points_->rate, 2 * hit);
+      const Ints hit = round.hit = Ints(key & hit_bits_) & goes_on;
+      round.room =
+          smaller(rooms_of(round.hit) * flow_unit_, splat(float(Cells::kScalesToFarBound)));
+      needed += round.room * own_element(&points_->fall, 2 * hit);
 
       const FloatFlags enters = round_count_ == kMostFlips ? goes_on : goes_on & (needed <= 0);
-      steps.is_found |= enters;
-      steps.entering = enters ? round.index : steps.entering;
-      steps.length = enters ? own_element(&points_->length, 2 * hit) : steps.length;
+      has_entered |= enters;
+      entering |= hit & enters;
       goes_on &= ~enters;
-      if (!mask_of(goes_on)) return;
+      if (!mask_of(goes_on)) break;
       flipped_[round_count_++] = mask_of(goes_on);
     }
+    steps.is_found |= has_entered;
+    const Ints index = from_each_slot([&](int slot) { return hits_[unsigned(entering[slot])]; });
+    steps.entering = Ints(either(has_entered, Floats(index), Floats(steps.entering)));
+    steps.length = either(has_entered, own_element(&points_->length, 2 * entering), steps.length);
+  }
+
+  CTP_INLINE Floats rooms_of(const Ints& hit) const {
+    const unsigned* const hits = settled(reinterpret_cast<const unsigned*>(&hit));
+    Doubles rooms[kSlots / kDoubles];
+    for (int part = 0; part < kSlots / kDoubles; ++part)
+      rooms[part] = gather([&](int i) {
+        const int slot = part * kDoubles + i;
+        return rooms_[slot][Index(hits_[hits[slot]])];
+      });
+    return narrow(rooms);
   }
 };
 

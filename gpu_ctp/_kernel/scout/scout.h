@@ -27,8 +27,7 @@ template <class S> class Scout {
 
  public:
   // `block` must hold zeros.
-  Scout(const Form& form, Block& block)
-      : form_(form), tests_(form, block), places_(block.take<int>(form.indices)) {}
+  Scout(const Form& form, Block& block) : form_(form), tests_(form, block) {}
 
   // Every slot needs a solver, but idle slots may share one.
   void attach(int slot, S& s, Block& block) {
@@ -37,12 +36,7 @@ template <class S> class Scout {
   }
 
   // Once, before the first problem.
-  void prepare(const Rules& rules) {
-    tests_.prepare(form_, rules);
-    for (int row = 0; row < form_.rows; ++row)
-      for (int column = 0; column < form_.columns; ++column)
-        places_[int(form_.index_at(row, column))] = row * form_.padded_columns + column;
-  }
+  void prepare(const Rules& rules) { tests_.prepare(form_, rules); }
 
   // Whether float32 can hold the problem, and tell its smallest quantity from rounding.
   static CTP_INLINE bool suits(S& s) {
@@ -64,7 +58,7 @@ template <class S> class Scout {
     growth_[slot] = 1;
     turns_left_[slot] = int(smaller(s.batch.max_iterations, kTurnsPerLine * form_.lines));
     is_busy_[slot] = -1;
-    choose_leaving_row(slot);
+    choose_leaving_row<0>(slot);
   }
 
   // Pivots until some problems are done, and returns their slots.
@@ -89,9 +83,13 @@ template <class S> class Scout {
   // A guess that falls short wastes a whole turn, so it is longer than the solver's.
   static constexpr float kTimesMean = 3, kFirstGrowth = 4, kLargestGrowth = 1e6f;
 
+  struct LeavingRows {
+    FloatFlags too_high;
+    Floats sign, bound, norm;
+  };
+
   const Form& form_;
   RatioTests<Form> tests_;
-  int* const places_;  // per index, which spares a division
   S* solvers_[kSlots] = {};
   RoughBasis bases_[kSlots];
 
@@ -103,9 +101,9 @@ template <class S> class Scout {
 
   unsigned char nonzero_slots_[kMostLines] = {};  // per line: where the leaving row has an entry
 
-  CTP_INLINE void choose_leaving_row(int slot) {
+  template <int Packs> CTP_INLINE void choose_leaving_row(int slot) {
     const RoughBasis& basis = bases_[slot];
-    const int row = larger(rows_[slot] = basis.choose_leaving_row(), 0);
+    const int row = larger(rows_[slot] = basis.choose_leaving_row<Packs>(), 0);
     value_[slot] = basis.value[row];
     upper_[slot] = basis.upper[row];
     determinant_[slot] = basis.determinant;
@@ -139,30 +137,39 @@ template <class S> class Scout {
     for (int line = 0; line < form.lines; ++line)
       tests_.dual[line] += steps.length * tests_.row[line];
     learn_from(steps);
+    pivot<RoughBasis::kPacksAtOnce>(steps, {too_high, sign, bound, norm});
+  }
 
+  // Goes on to the code for as many packs as the rows take: see basis.h.
+  template <int Packs> CTP_INLINE void pivot(const SlotSteps& steps, const LeavingRows& leaving) {
+    if constexpr (Packs > 0)
+      if (bases_->stride() != Packs * kFloats) return pivot<Packs - 1>(steps, leaving);
+    const Form form = form_;
     const unsigned found = mask_of(steps.is_found);
     tests_.each_flip(found, [&](int slot, Index index, float room) {
-      const int place = places_[int(index)];
+      const int place = form.place_at(index);
       auto& screen = solvers_[slot]->screen;
-      bases_[slot].free_flow(form, form.cell_at(place), float(-screen.side(place)) * room);
+      bases_[slot].template free_flow<Packs>(form, form.cell_at(place),
+                                             float(-screen.side(place)) * room);
       screen.flip(place);
       tests_.set_cost(slot, index, screen.costs()[place]);
     });
     int entering[kSlots];
     each_slot(found, [&](int slot) {
       const int own = steps.entering[slot];
-      entering[slot] = form.is_cell(own) ? places_[own] : own;
-      bases_[slot].load_column(form, entering[slot]);
+      entering[slot] = form.is_cell(own) ? form.place_at(Index(own)) : own;
+      bases_[slot].template load_column<Packs>(form, entering[slot]);
     });
     each_slot(found, [&](int slot) {
       unsigned long long nonzero_lines[kMostLines / 64];
-      list_nonzero_lines(slot, nonzero_lines);
-      const float start = exchange(slot, entering[slot], too_high[slot]);
+      list_nonzero_lines<Packs>(slot, nonzero_lines);
+      const float start = exchange(slot, entering[slot], leaving.too_high[slot]);
       const float* entries = reinterpret_cast<const float*>(tests_.row) + slot;
-      bases_[slot].pivot({rows_[slot], sign[slot], norm[slot], entries, nonzero_lines}, start,
-                         bound[slot]);
+      bases_[slot].template pivot<Packs>(
+          {rows_[slot], leaving.sign[slot], leaving.norm[slot], entries, nonzero_lines}, start,
+          leaving.bound[slot]);
     });
-    each_slot(found, [&](int slot) { choose_leaving_row(slot); });
+    each_slot(found, [&](int slot) { choose_leaving_row<Packs>(slot); });
   }
 
   CTP_INLINE void learn_from(const SlotSteps& steps) {
@@ -176,10 +183,13 @@ template <class S> class Scout {
     growth_ = fell_short ? kFirstGrowth * growth_ * growth_ : splat(1.0f);
   }
 
+  template <int Packs>
   CTP_INLINE void list_nonzero_lines(int slot, unsigned long long* bits) const {
     const unsigned char own = 1 << slot;
-    for (int first = 0; first < form_.lines; first += 64) {
-      const unsigned long long high = nonzero_mask(load(nonzero_slots_ + first + kBytes) & own);
+    for (int first = 0; first < bases_->template stride<Packs>(); first += 64) {
+      const bool has_high = Packs == 0 || Packs * kFloats > kBytes;
+      const unsigned long long high =
+          has_high ? nonzero_mask(load(nonzero_slots_ + first + kBytes) & own) : 0;
       bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & own);
     }
   }

@@ -1,8 +1,8 @@
 // For eight problems side by side: the sum, over each cell's lines, of a `Number` per line.
 #pragma once
 
-#include "../forms/grid.h"
 #include "../forms/route_list.h"
+#include "../forms/small_grid.h"
 #include "../platform/slots.h"
 
 namespace ctp::CTP_TARGET {
@@ -10,12 +10,24 @@ namespace ctp::CTP_TARGET {
 // The cells that one step of a pass takes.
 constexpr int kRun = 4;
 
+// A position in a table. Its unit is the most bytes that an address can multiply a number by.
+using Offset = unsigned short;
+constexpr Int kOffsetUnit = 8;
+
+template <class Number> CTP_INLINE Offset offset_of(int position) {
+  return Offset(position * (sizeof(Number) / kOffsetUnit));
+}
+template <class Number> CTP_INLINE const Number& at_offset(const Number* table, Offset offset) {
+  return *reinterpret_cast<const Number*>(reinterpret_cast<const char*>(table) +
+                                          offset * kOffsetUnit);
+}
+
 template <class Form, class Number> class SlotSums;
 
 // As in grid.h, a cell's sum is one number of its row plus one of its column. A pack holds a single
 // cell here, so the split is simply the one that makes the two tables smallest.
-template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
-  using Form = Grid<KnownAxes>;
+template <int KnownAxes, class Number> class SlotSums<SmallGrid<KnownAxes>, Number> {
+  using Form = SmallGrid<KnownAxes>;
 
  public:
   SlotSums(const Form& grid, Block& block) {
@@ -27,12 +39,16 @@ template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
       if (split == 1 || work < work_)
         split_ = split, rows_ = rows, columns_ = columns, work_ = work;
     }
-    reciprocal_ = (1ULL << kReciprocalBits) / columns_ + 1;
+    offsets_ = block.take<Offsets>(grid.cells);
     of_row_ = block.take<Number>(rows_);
     of_column_ = block.take<Number>(columns_);
   }
 
-  void prepare(const Form&) {}
+  void prepare(const Form&) {
+    for (int row = 0; row < rows_; ++row)
+      for (int column = 0; column < columns_; ++column)
+        offsets_[row * columns_ + column] = {offset_of<Number>(row), offset_of<Number>(column)};
+  }
 
   CTP_INLINE void set(const Form& grid, const Number* per_line) {
     sum_axes(grid, per_line, 0, split_, of_row_);
@@ -40,8 +56,7 @@ template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
   }
 
   CTP_INLINE Number at(const Form&, Int index) const {
-    const Int row = index * reciprocal_ >> kReciprocalBits;
-    return of_row_[row] + of_column_[index - row * columns_];
+    return at_offset(of_row_, offsets_[index].row) + at_offset(of_column_, offsets_[index].column);
   }
 
   // Calls body(first, sum_of) for runs of cells, where sum_of(i) is the sum of cell first + i. The
@@ -58,10 +73,14 @@ template <int KnownAxes, class Number> class SlotSums<Grid<KnownAxes>, Number> {
 
  private:
   // What starting a row, and an entry of a table, cost in cells of a pass.
-  static constexpr int kCellsPerRow = 1, kCellsPerEntry = 2, kReciprocalBits = 40;
+  static constexpr int kCellsPerRow = 1, kCellsPerEntry = 2;
+
+  struct Offsets {
+    Offset row, column;
+  };
 
   int split_ = 0, rows_ = 0, columns_ = 0, work_ = 0;
-  unsigned long long reciprocal_;
+  Offsets* offsets_;  // per cell
   Number *of_row_, *of_column_;
 
   // The table grows one axis at a time, in place and so from the back.
@@ -89,25 +108,22 @@ template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, 
 
  public:
   SlotSums(const Form& list, Block& block)
-      : offsets_(block.take<Line>(list.places * list.limits())) {}
+      : offsets_(block.take<Offset>(list.places * list.limits())) {}
 
   void prepare(const Form& list) {
     for (int place = 0; place < list.places; ++place)
       for (int limit = 0; limit < list.limits(); ++limit)
         offsets_[place * list.limits() + limit] =
-            list.cell_at(place).line(limit) * (sizeof(Number) / kUnit);
+            offset_of<Number>(list.cell_at(place).line(limit));
   }
 
   CTP_INLINE void set(const Form&, const Number* per_line) { per_line_ = per_line; }
 
   CTP_INLINE Number at(const Form& list, Int index) const {
-    const Line* offsets = offsets_ + index * list.limits();
-    const auto entry = [&](int limit) -> const Number& {
-      return *reinterpret_cast<const Number*>(reinterpret_cast<const char*>(per_line_) +
-                                              offsets[limit] * kUnit);
-    };
-    Number sum = entry(0);
-    for (int limit = 1; limit < list.limits(); ++limit) sum = sum + entry(limit);
+    const Offset* offsets = offsets_ + index * list.limits();
+    Number sum = at_offset(per_line_, offsets[0]);
+    for (int limit = 1; limit < list.limits(); ++limit)
+      sum = sum + at_offset(per_line_, offsets[limit]);
     return sum;
   }
 
@@ -118,9 +134,7 @@ template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, 
   }
 
  private:
-  static constexpr Int kUnit = 8;  // the most bytes that an address can multiply an offset by
-
-  Line* offsets_;  // per place and limit: where its line's number is
+  Offset* offsets_;  // per place and limit: where its line's number is
   const Number* per_line_ = nullptr;
 };
 

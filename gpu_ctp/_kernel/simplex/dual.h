@@ -124,9 +124,10 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s, const Breakpoints& points
       add_row(s, s.ray, leaving.direction);
       return Outcome::kNoFeasiblePlan;
     }
-    const int flips = s.team.compact(step.hit_count, s.hits.chosen, [&](int i) {
-      return rank(points.length[i]) < rank(step.length);
-    });
+    // `price_hits` has made the lengths past the last hit infinite.
+    const int flips = s.team.template compact_packs<kDoubles>(
+        step.hit_count, s.hits.chosen,
+        [&](int i) { return mask_of(rank(load(points.length + i)) < rank(step.length)); });
     guess.learn(step, flips, s.form.places);
 
     flip_chosen(s, flips);

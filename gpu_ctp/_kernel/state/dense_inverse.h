@@ -189,7 +189,8 @@ class DenseInverse {
                              const double* scale, Body body) const {
     team.template each<Most * kDoubles>(stride_, [&](int first) {
       with_packs<Most>(first, [&](auto packs) {
-        SolvedRows solved[packs.count] = {};
+        SolvedRows solved[packs.count];
+        for (int p = 0; p < packs.count; ++p) solved[p].value = solved[p].terms = Doubles{};
         CTP_ROLLED
         for (int line = 0; line < size_; ++line)
           for (int p = 0; p < packs.count; ++p) {
@@ -250,19 +251,20 @@ class DenseInverse {
 
   template <int Count>
   CTP_INLINE void update_rows(int first, int pivot_row, double reciprocal, double pivot_norm) {
-    Doubles factor[Count], product[Count] = {};
+    Doubles factor[Count], product[Count];
     for (int p = 0; p < Count; ++p) {
       const int first_row = first + p * kDoubles;
       const Doubles unit = at_position(pivot_row - first_row) ? splat(1.0) : Doubles{};
       factor[p] = (load(column + first_row) - unit) * reciprocal;
+      product[p] = Doubles{};
     }
     CTP_BY_TWO
     for (int i = 0; i < nonzero_count; ++i) {
       const int line = nonzero_lines[i];
       const Doubles entry = splat(row[line]);
-      double* entries = of_line(line) + first;
+      double* entries = settled(of_line(line) + first);
       for (int p = 0; p < Count; ++p) {
-        const Doubles old = load(entries + p * kDoubles);
+        const Doubles old = load_once(entries + p * kDoubles);
         product[p] += old * entry;
         store(entries + p * kDoubles, old - factor[p] * entry);
       }

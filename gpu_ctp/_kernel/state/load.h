@@ -45,7 +45,7 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
   const int count = s.form.indices, in_packs = count / kDoubles * kDoubles;
   const auto copy_packs = [&](auto read) {
     s.team.template stream<kDoubles>(in_packs, read,
-                                     [=](int i, Doubles pack) { store(copy + i, pack); });
+                                     [=](Position i, Doubles pack) { store(copy + i, pack); });
   };
   const auto product = [=](Doubles given, Doubles factor) {
     return is_nan(given * factor) ? splat(closed) : given * factor;
@@ -58,11 +58,11 @@ CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* c
       copy[i] = factors ? element(product(splat(data[i]), splat(factors[groups[i]])), 0) : data[i];
   } else if constexpr (!S::Form::kIsGrid) {
     const double* next = problem + 1 < s.batch.count ? data + input.stride : data;
-    const int last_cell = s.form.cells - 1;
+    const Position last_cell = s.form.cells - 1;
     const auto copy_routes = [&](auto with_factors) {
-      copy_packs([=](int first) {
+      copy_packs([=](Position first) {
         prefetch(next + smaller(first, last_cell));
-        const auto cell = [=](int i) { return larger(cell_of_place[first + i], 0); };
+        const auto cell = [=](int i) { return larger<Position>(cell_of_place[first + i], 0); };
         const Doubles value = with_factors(gather([=](int i) { return data[cell(i)]; }), cell);
         return are_negative(cell_of_place + first) ? splat(closed) : value;
       });

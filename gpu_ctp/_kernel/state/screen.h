@@ -8,6 +8,7 @@
 // its upper bound, and basic and closed cells are NaNs, which no comparison finds.
 #pragma once
 
+#include "../platform/jitter.h"
 #include "../platform/vectors.h"
 #include "../tolerances.h"
 #include "problem.h"
@@ -43,6 +44,7 @@ struct Pricing {
 template <class Form> class Screen {
   static constexpr unsigned kFullBit = 1, kClosedBits = 0x7fc00000, kBasicBits = 0x7fc00002;
   static constexpr float kLargestCost = 1e37f;
+  static constexpr int kReadByScout = kFloats > 1 ? 3 * kGroup : 0;  // past the last place
 
  public:
   float* const trial_dual;                   // per line: the duals at which cells are screened
@@ -51,7 +53,7 @@ template <class Form> class Screen {
   CTP_INLINE Screen(const Form& form, Memory& memory)
       : trial_dual(memory.near.take<float>(form.padded_lines)),
         sums(form, memory.near, memory.far),
-        costs_(memory.scanned.take<float>(form.places)),
+        costs_(memory.scanned.take<float>(form.places + kReadByScout)),
         saved_costs_(memory.far.take<float>(form.places)) {}
 
   // NaN for a cell that is basic or closed.
@@ -77,7 +79,7 @@ template <class Form> class Screen {
   CTP_INLINE void mark_nonbasic(const Cells& cells, const Pricing& pricing, int place, Index index,
                                 bool full) {
     const float cost = pricing.feasibility_only ? 0 : narrow(cells.cost[index]);
-    const unsigned bits = at_zero(cost, unsigned(place), jitter_size(pricing)) | full;
+    const unsigned bits = at_zero(cost, jitter_size(pricing), jitter(unsigned(place))) | full;
     costs_[place] = float_from(cells.is_open(index) ? bits : kClosedBits);
   }
 
@@ -104,18 +106,21 @@ template <class Form> class Screen {
       }
       return given;
     };
-    const auto write = [&](auto row, auto column, const Given& given) {
-      const auto place = row * padded_columns + column;
-      const Words bits = at_zero(float_from(bits_of(narrow(given.cost)) & kept),
-                                 counting<Words>() + unsigned(place), perturbation);
-      const auto is_open = narrow_flags([&](int part) {
-        invalid |= is_negative_or_nan(given.room[part]);
-        return are_open(given.cost[part], given.room[part]);
-      });
-      const auto usable = is_open & (counting<Ints>() < int(columns - column));
-      store(to + place, either(usable, float_from(bits), float_from(Words{} + kClosedBits)));
-    };
-    team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
+    with_jitters(form.places, [&](auto jitter_at) {
+      const auto write = [&](auto row, auto column, const Given& given) {
+        const auto place = row * padded_columns + column;
+        const Words bits =
+            at_zero(float_from(bits_of(narrow(given.cost)) & kept), perturbation, jitter_at(place));
+        auto is_open = narrow_flags([&](int part) {
+          invalid |= is_negative_or_nan(given.room[part]);
+          return are_open(given.cost[part], given.room[part]);
+        });
+        if constexpr (kFloats == 1) is_open &= int(columns - column) > 0;
+        store(to + place, either(is_open, float_from(bits), closed()));
+      };
+      team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
+    });
+    if constexpr (kFloats > 1) close_padding(form);  // once a row is less work than once a pack
     return !team.any(mask_of(invalid) != 0);
   }
 
@@ -178,10 +183,19 @@ template <class Form> class Screen {
   static CTP_INLINE float jitter_size(const Pricing& pricing) {
     return narrow(lower(pricing.perturbation, kScreenLargest));
   }
-  template <class Float, class Word>
-  static CTP_INLINE Word at_zero(Float cost, Word place, float perturbation) {
+  static CTP_INLINE Floats closed() { return float_from(Words{} + kClosedBits); }
+  CTP_INLINE void close_padding(const Form& form) {
+    const int columns = form.columns, padded_columns = form.padded_columns;
+    for (int column = columns / kFloats * kFloats; column < padded_columns; column += kFloats) {
+      const auto is_cell = counting<Ints>() < columns - column;
+      for (float *at = costs_ + column, *end = costs_ + form.places; at < end; at += padded_columns)
+        store(at, either(is_cell, load(at), closed()));
+    }
+  }
+  template <class Float>
+  static CTP_INLINE auto at_zero(Float cost, float perturbation, Float jitter) {
     const Float most = kLargestCost - Float{};
-    return bits_of(larger(smaller(cost + jitter(place) * perturbation, most), -most)) & ~kFullBit;
+    return bits_of(larger(smaller(cost + jitter * perturbation, most), -most)) & ~kFullBit;
   }
 };
 

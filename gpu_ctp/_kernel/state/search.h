@@ -18,8 +18,12 @@ template <class S, class Test> CTP_INLINE int find_in_listed_groups(S& s, Test t
   struct Spot {
     Int row, column, place;
   };
-  const auto spot_of = [groups, by = s.working_set.by_column, rows = Int(s.working_set.per_column),
+  constexpr bool kAreLocated = S::Form::kIsGrid && kFloats > 1;  // in packs, which is quicker
+  int *const rows_found = s.hits.chosen, *const columns_found = rows_found + s.form.places / 2;
+  if constexpr (kAreLocated) s.working_set.locate(s.form, rows_found, columns_found);
+  const auto spot_of = [=, by = s.working_set.by_column, rows = Int(s.working_set.per_column),
                         columns = Int(s.form.padded_columns)](Int i) {
+    if constexpr (kAreLocated) return Spot{rows_found[i], columns_found[i], groups[i]};
     const Int across = S::Form::kIsGrid ? by.divide(groups[i]) : 0, row = groups[i] - across * rows;
     return Spot{row, across * kGroup, row * columns + across * kGroup};
   };

@@ -91,14 +91,14 @@ class SparseInverse {
       return;
     }
     // A row's entries often cancel.
-    int kept = 0, *const rows = column_rows_;
+    Int kept = 0;
+    int* const rows = column_rows_;
     double* const to = column;
     each_entry_of_cell(form, variable, [&](int basis_row, double sum) {
-      const Doubles counted = without_noise(splat(sum));
-      to[rows[kept] = basis_row] = element(counted, 0);
-      kept += mask_of(exceeds(counted, 0)) & 1;
+      to[rows[kept] = basis_row] = element(without_noise(splat(sum)), 0);
+      kept += mask_of(exceeds(splat(sum), kInverseZero)) & 1;
     });
-    column_count_ = kept;
+    column_count_ = int(kept);
   }
 
   void load_product(HostTeam& team, const double* per_line) {
@@ -215,12 +215,13 @@ class SparseInverse {
   template <int Count>
   CTP_INLINE void update_rows(const int* rows, int pivot_row, double reciprocal,
                               double pivot_norm) {
-    Doubles factor[Count], product[Count] = {};
+    Doubles factor[Count], product[Count];
     double* entries[Count];
     Int own[Count];
     for (int i = 0; i < Count; ++i) {
-      own[i] = rows[i], entries[i] = of_row(rows[i]);
+      own[i] = rows[i], entries[i] = settled(of_row(rows[i]));
       factor[i] = splat((column[own[i]] - (own[i] == pivot_row)) * reciprocal);
+      product[i] = Doubles{};
     }
     const double* const pivot_entries = row;
     Mark* const marks = reinterpret_cast<Mark*>(map_);
@@ -228,9 +229,9 @@ class SparseInverse {
     for (const int *pack = row_packs_, *end = pack + row_pack_count_; pack < end; ++pack) {
       const Int first = Int(*pack) * kDoubles;
       const Doubles pivot = load(pivot_entries + first);
-      Mark* const map = marks + *pack * map_stride;
+      Mark* const map = settled(marks + *pack * map_stride);
       for (int i = 0; i < Count; ++i) {
-        const Doubles old = load(entries[i] + first), updated = old - factor[i] * pivot;
+        const Doubles old = load_once(entries[i] + first), updated = old - factor[i] * pivot;
         const auto counts = magnitude(updated) > kInverseZero;
         product[i] += old * pivot;
         store(entries[i] + first, counts ? updated : Doubles{});

@@ -59,9 +59,9 @@ class WorkingSet {
       team.template each_pair<kFloats>(
           columns / kGroup, stride, [=, all = screen.costs()](Int group, int first) {
             const Extremes least = least_of_groups([=](int i, int part) {
-              const Int column = group * kGroup + part;
-              const Floats costs = load(all + smaller(first + i, rows - 1) * columns + column);
-              const Floats rest = costs - load(reference + column);
+              const Int row = smaller(first + i, rows - 1), column = group * kGroup;
+              const Floats costs = load(as_group(all + row * columns + column) + part);
+              const Floats rest = costs - load(reference + column + part);
               const auto is_full = Screen<Form>::are_full(costs);
               return Extremes{either(is_full, none(), rest), either(is_full, -rest, none())};
             });
@@ -133,6 +133,25 @@ class WorkingSet {
     return false;
   }
 
+#if CTP_VECTOR_BYTES
+  // Gives each listed group's row and first column, and turns its number into its first place.
+  template <class Form> CTP_INLINE void locate(const Form& form, int* rows, int* columns) {
+    const int divisor = per_column, padded_columns = form.padded_columns;
+    // With this a quotient is right or one too small, for up to a million groups in a row.
+    const float low_reciprocal = (1 - 0x1p-21f) / float(divisor);
+    int* const listed = groups;
+    for (Int i = 0, end = count; i < end; i += kFloats) {
+      // What lies past the last group could be any number.
+      const Ints group = load(listed + i) & (counting<Ints>() < int(end - i));
+      const Ints guess = whole_part(as_number(Words(group)) * low_reciprocal);
+      const Ints rest = group - guess * divisor, is_short = rest >= divisor;
+      const Ints row = rest - (is_short & divisor), column = (guess - is_short) * kGroup;
+      store(rows + i, row), store(columns + i, column);
+      store(listed + i, row * padded_columns + column);
+    }
+  }
+#endif
+
  private:
   const bool suits_;
   const int entries_, length_;
@@ -156,6 +175,15 @@ class WorkingSet {
     Floats first, second;
   };
   static CTP_INLINE Floats none() { return splat(float(infinity())); }
+
+  // Unless it is told the alignment, NVRTC joins the loads of a group in only some compiles.
+  static CTP_INLINE const float* as_group(const float* start) {
+#ifdef __CUDACC__
+    return static_cast<const float*>(__builtin_assume_aligned(start, 16));
+#else
+    return start;
+#endif
+  }
 
   // For a pack of groups, the least over their columns of both numbers of of(i, part). NaNs are
   // left out.
