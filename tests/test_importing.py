@@ -1,6 +1,7 @@
 """Importing quickly leaves the interpreter's settings as they were."""
 
 import gc
+import os
 import subprocess
 import sys
 
@@ -35,6 +36,24 @@ def test_a_large_import_skips_the_young_generations_and_thaws_nothing(
     finally:
         gc.unfreeze()
         del sys.modules["large_module"]
+
+
+@pytest.mark.parametrize(("given", "seen"), [(None, "24"), ("28", "28")])
+def test_blas_spins_briefly_unless_the_caller_chose_and_the_environment_is_kept(
+    given, seen, tmp_path, monkeypatch
+):
+    name = "OPENBLAS_THREAD_TIMEOUT"
+    (tmp_path / "failing.py").write_text(f"import os; raise LookupError(os.getenv({name!r}))")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv(name, given) if given else monkeypatch.delenv(name, raising=False)
+    with pytest.raises(LookupError, match=f"^{seen}$"):
+        import_heavy("failing")
+    assert os.getenv(name) == given
+
+
+def test_rendering_a_report_does_not_load_the_solver():
+    code = "import sys, gpu_ctp._report.html; print('gpu_ctp._backends' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
 @pytest.mark.parametrize("module", gpu_ctp._LAZY)

@@ -4,7 +4,6 @@ from math import isfinite
 from typing import Any
 
 from gpu_ctp._core import labels
-from gpu_ctp._solver.wholeness import wholeness_sentence
 
 Row = dict[str, Any]
 #: In standard errors: an unrelated draw reaches this correlation about once in 16,000 runs.
@@ -113,6 +112,9 @@ def is_whole(summary: Row) -> bool:
 def wholeness(summary: Row) -> str:
     text = "Plans are in whole numbers, which have no shadow prices."
     if isfinite(extra := summary["base_wholeness_cost"]):
+        # Here, so that the process that renders a report seldom has to load the solver.
+        from gpu_ctp._solver.wholeness import wholeness_sentence
+
         text += " " + wholeness_sentence(extra, summary["base_objective"], "The base")
     return text
 
