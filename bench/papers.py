@@ -8,11 +8,11 @@ import time
 from math import prod
 
 import numpy as np
-from scipy import stats
 
 import cpu_reference
 import gpu_ctp
 from bench.cases import PAPER_SHAPES
+from bench.intervals import interval
 from bench.timing import Report, ours, race
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._model.families import draw
@@ -35,11 +35,6 @@ TABLE_2026 = [
     (105, 86, 0.4620, 0.4166), (100, 85, 0.4751, 0.4117), (106, 98, 0.5773, 0.5417),
     (122, 109, 1.0831, 0.8535),
 ]  # fmt: skip
-
-
-def interval(values: np.ndarray, digits: int = 0) -> str:
-    width = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-    return f"{np.mean(values):.{digits}f} ± {width:.{digits}f}"
 
 
 def algorithm_1_against_2(report: Report, count: int = 20) -> None:

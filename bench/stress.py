@@ -17,6 +17,7 @@ import numpy as np
 
 import gpu_ctp
 from bench import peers
+from bench.intervals import ratio_interval
 from bench.timing import Report, in_new_process
 from gpu_ctp._studies.stress.run import make_sampler
 
@@ -150,15 +151,17 @@ def main() -> None:
     of_cores = "gain of two cores", "of two separate runs"
     report.table("From starting Python to the written report", (*columns, *of_cores))
     each, *of_peers = times.values()
+    alone, shared, apart = ([own.seconds for own in runs] for runs in (on_one, on_two, separate))
+    per_run_apart = np.reshape(apart, (-1, len(cores))).mean(axis=1) / len(cores)
     gains = (
         f"{min(of_peers) / each:.1f}x",
-        f"{seconds / fmean(own.seconds for own in on_two):.2f}x",
-        f"{seconds * len(cores) / fmean(own.seconds for own in separate):.2f}x",
+        ratio_interval(alone, shared, 2),
+        ratio_interval(alone, per_run_apart, 2),
     )
     figures = seconds, f"{in_solver / seconds:.0%}", peak, *(1e6 * own for own in times.values())
     report.row(f"{options.samples:,}", *figures, *gains)
-    for name, runs in ("one core", on_one), ("two", on_two), ("each, side by side", separate):
-        print(f"Seconds on {name}:", *(f"{own.seconds:.1f}" for own in runs))
+    for name, runs in ("one core", alone), ("two", shared), ("each, side by side", apart):
+        print(f"Seconds on {name}:", *(f"{own:.2f}" for own in runs))
 
 
 if __name__ == "__main__":
