@@ -95,7 +95,6 @@ class Worker {
     } else {
       s.pricing.is_perturbed = true;
       refresh(false, true);
-      flip_to_right_sides();
       status_ = pivot_and_prove(true);
     }
     if (status_ == kNumericalError) status_ = kUnsolved;
@@ -242,6 +241,7 @@ class Worker {
     objective_ = verdict.objective, gap_ = verdict.gap, full_count_ = verdict.full_count;
     return verdict;
   }
+  // Fresh duals price every artificial at zero, so cells must change sides to stay dual feasible.
   CTP_INLINE void refresh(bool with_inverse, bool with_duals) {
     if (with_inverse) s.working_set.drop();
     s.team.apart(*this, [=](Worker& w) {
@@ -249,6 +249,7 @@ class Worker {
       refresh_values(w.s);
       if (with_duals) refresh_duals(w.s);
     });
+    if (with_duals) flip_to_right_sides();
   }
 
   CTP_INLINE WholeVerdict search_whole(Status status, double bound, Leftovers leftovers) {
@@ -298,8 +299,11 @@ class Worker {
         use_dual = !verdict.feasible;
         trusts_inverse = round == 0 && verdict.feasible && verdict.improvable;
       }
-      round += outcome != Outcome::kDrifted;
-      refresh(!trusts_inverse, use_dual);
+      // A drifted inverse is no reason to give up the duals. They hold the prices that the start
+      // gave its artificials, and with those all the progress so far.
+      const bool goes_on = outcome == Outcome::kDrifted;
+      round += !goes_on;
+      refresh(!trusts_inverse, use_dual && !goes_on);
     }
     return kNumericalError;
   }
