@@ -145,7 +145,9 @@ def proves_optimal(
     gap = (xp.maximum(xp.abs(reduced) - rounding, 0.0) * room).sum(axis=1)
     gap += (line_gap + slack * xp.abs(prices - duals)).sum(axis=1)
     at_stake = (
-        overlooked * len(lines.limits) * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())
+        overlooked
+        * lines.incidence.entries
+        * xp.maximum(xp.abs(data.cost).max(axis=1), prices.max())
     )
     paid = (xp.abs(data.cost) * plan).sum(axis=1) + (prices * slack).sum(axis=1)
     scale = xp.where(paid > 0, paid, smallest * smallest_magnitude(data.quantity))

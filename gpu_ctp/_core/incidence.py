@@ -1,4 +1,4 @@
-"""Which lines each cell lies on: the constraint matrix, without storing it."""
+"""The owner of the constraint matrix: which lines each cell lies on, and with what weight."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.cells import Cells, format_shape, keys_of
+from gpu_ctp._core.columns import Columns, with_spare
 from gpu_ctp._core.errors import InputError
 
 MAX_LINES, MAX_LIMITS = 4096, 16
@@ -30,25 +31,31 @@ def margin_set(shape: tuple[int, ...], axis: int) -> LineSet:
 
 class Incidence:
     """Lines are numbered limit after limit, margins first. A cell that has no line on some limit
-    gets the spare number `count` there. Instances are shared and must not be changed."""
+    gets the spare number `count` there. Instances are shared and must not be changed.
+
+    A cell's column has one entry per limit, and every weight is 1. `columns` gives some cells'
+    columns, and `spread` and `totals` the products with the whole matrix.
+    """
 
     def __init__(self, cells: Cells, limits: tuple[LineSet, ...]):
         self.cells, self.limits = cells, limits
         ends = list(accumulate((limit.lines.count for limit in limits), initial=0))
         self.count, self.slices = ends[-1], [slice(*pair) for pair in pairwise(ends)]
+        self.entries = len(limits)
 
     @cached_property
     def limit_of(self) -> Array:
-        return np.repeat(np.arange(len(self.limits)), [own.lines.count for own in self.limits])
+        sizes = [limit.lines.count for limit in self.limits]
+        return np.repeat(np.arange(len(self.limits)), sizes)
 
     @cached_property
     def table(self) -> Array:
-        """(limits, cells): the line of every cell."""
-        members, table = self.cells.members(), np.empty((len(self.limits), self.cells.count), "i2")
-        for row, limit, own in zip(table, self.limits, self.slices, strict=True):
+        """(entries, cells): the lines of every cell."""
+        members, table = self.cells.members(), np.empty((self.entries, self.cells.count), "i2")
+        for row, limit, lines in zip(table, self.limits, self.slices, strict=True):
             keys = keys_of([members[a] for a in limit.axes], limit.lines.shape, self.cells.count)
             found = limit.lines.find(keys)
-            row[:] = np.where(found < 0, self.count, found + own.start)
+            row[:] = np.where(found < 0, self.count, found + lines.start)
         return table
 
     @cached_property
@@ -60,20 +67,45 @@ class Incidence:
         ]
 
     def split(self, per_line: Array) -> list[Array]:
-        return [per_line[..., own] for own in self.slices]
+        return [per_line[..., lines] for lines in self.slices]
 
-    def of_cells(self, cells: Array) -> list[Array]:
-        """For each limit, the line of every given cell. A number past the cells gets any line."""
-        xp = namespace(cells)
-        return list(move(self.table, xp)[:, cells % self.cells.count].astype(np.int64))
+    def columns(self, cells: Array | None = None) -> Columns:
+        """Of these cells, or of all. A number past the cells gets any column."""
+        lines = self.table if cells is None else self._lines_of(cells)
+        return Columns(lines, namespace(lines).ones(lines.shape, np.int8), self.count)
+
+    def variable_columns(self, variables: Array) -> Columns:
+        """Of variables as Results numbers them: a slack or an artificial has a 1 on its line, and a
+        surplus a -1."""
+        xp, is_cell = namespace(variables), variables < self.cells.count
+        of_cells, logical = self.columns(variables), variables - self.cells.count
+        is_first = (xp.arange(self.entries) == 0)[:, None]
+        lines = xp.where(is_first, logical % self.count, self.count)
+        signs = xp.where(logical // self.count == 1, -1, 1)
+        return Columns(
+            xp.where(is_cell, of_cells.lines, lines),
+            xp.where(is_cell, of_cells.weights, signs),
+            self.count,
+        )
+
+    def _lines_of(self, cells: Array) -> Array:
+        return move(self.table, namespace(cells))[:, cells % self.cells.count].astype(np.int64)
+
+    def row(self, line: int) -> Array:
+        """The weight of every cell on this line."""
+        return (self.table[self.limit_of[line]] == line) * 1.0
+
+    def spread(self, per_line: Array) -> Array:
+        """(B, lines) to (B, cells): each cell's column times each row."""
+        return self.combine(per_line, namespace(per_line).add)
 
     def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
-        """(B, lines) to (B, cells): `operation` folded over the lines of each cell."""
+        """(B, lines) to (B, cells): `operation` folded over each cell's lines, without weights."""
         xp = namespace(per_line)
         padded, table = with_spare(per_line, neutral), move(self.table, xp)
         combined = padded[:, table[0]]
-        for index in range(1, len(self.limits)):
-            combined = operation(combined, padded[:, table[index]])
+        for entry in range(1, self.entries):
+            combined = operation(combined, padded[:, table[entry]])
         return combined
 
     def totals(self, per_cell: Array) -> Array:
@@ -104,12 +136,15 @@ class Incidence:
 class GridIncidence(Incidence):
     """A full array with a line for each member of each axis, where reshaping replaces the table."""
 
-    def of_cells(self, cells: Array) -> list[Array]:
+    def _lines_of(self, cells: Array) -> Array:
+        if len(cells) > self.cells.count:  # then the table is quicker than the divisions
+            return super()._lines_of(cells)
         shape = self.cells.shape
-        return [
+        of_axes = [
             cells // prod(shape[axis + 1 :]) % size + self.slices[axis].start
             for axis, size in enumerate(shape)
         ]
+        return namespace(cells).stack(of_axes)
 
     def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
         *rest, combined = self.split(per_line)
@@ -125,12 +160,6 @@ class GridIncidence(Incidence):
             parts.append(rest.sum(axis=2))
             rest = rest.sum(axis=1)
         return namespace(per_cell).concatenate(parts, axis=1)
-
-
-def with_spare(rows: Array, value: float) -> Array:
-    """With one more column, for the spare line or cell."""
-    xp = namespace(rows)
-    return xp.concatenate([rows, xp.full((len(rows), 1), value, rows.dtype)], axis=1)
 
 
 @lru_cache(maxsize=32)
@@ -149,9 +178,8 @@ def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
             f"the problem has {len(limits)} margins and limits, past the limit of {MAX_LIMITS}. "
             "Merge those on the same axes, with a sense per line"
         )
-    is_grid = cells.keys is None and [(own.axes, own.lines.keys is None) for own in limits] == [
-        ((axis,), True) for axis in range(len(cells.shape))
-    ]
+    full_axes = [limit.axes if limit.lines.keys is None else None for limit in limits]
+    is_grid = cells.keys is None and full_axes == [(axis,) for axis in range(len(cells.shape))]
     return (GridIncidence if is_grid else Incidence)(cells, limits)
 
 

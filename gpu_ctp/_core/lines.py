@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, namespace
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.incidence import Incidence, incidence_of
 from gpu_ctp._core.ties import Tie, find_ties
 
@@ -25,8 +25,8 @@ class Lines:
         self.incidence, self.limits, self.slices = incidence, incidence.limits, incidence.slices
         self.routes, self.count = incidence.cells, incidence.count
         self.shape, self.cells = self.routes.shape, self.routes.count
-        self.split, self.of_cells = incidence.split, incidence.of_cells
-        self.combine, self.totals = incidence.combine, incidence.totals
+        self.split, self.combine = incidence.split, incidence.combine
+        self.spread, self.totals = incidence.spread, incidence.totals
 
         self.senses = np.array(senses, "U2")
         #: Infinite where a line may not fall short, or where falling short means nothing.
@@ -35,12 +35,12 @@ class Lines:
         self.ceiling = np.where(self.senses == "<=", 0.0, self.prices)
         self.slack_prices = np.where(np.isinf(self.ceiling), 0.0, self.ceiling)
         self.is_exact = np.isinf(self.floor) & np.isinf(self.ceiling)
-        self.exact_limits = [i for i, own in enumerate(self.split(self.is_exact)) if own.all()]
+        self.exact_limits = [i for i, exact in enumerate(self.split(self.is_exact)) if exact.all()]
         #: Those that cap every cell's flow.
         self.bounding_limits = [
             index
-            for index, own in enumerate(self.split(self.floor))
-            if incidence.is_complete[index] and (own < 0).all()
+            for index, floors in enumerate(self.split(self.floor))
+            if incidence.is_complete[index] and (floors < 0).all()
         ]
         self._ties: dict[tuple[int, ...], list[Tie]] = {}
 
@@ -52,10 +52,6 @@ class Lines:
         """Whether there is a margin on every axis of a full array, and nothing else."""
         margins = [limit for limit in self.limits if limit.is_margin]
         return self.routes.keys is None and len(margins) == len(self.limits) == len(self.shape)
-
-    def spread(self, per_line: Array) -> Array:
-        """(B, lines) to (B, cells): the sum over the lines of each cell."""
-        return self.combine(per_line, namespace(per_line).add)
 
     def ties(self, rounding: tuple[float, ...] | None = None) -> list[Tie]:
         """The first set of each belongs to the earlier limit, or with `rounding` the more

@@ -30,7 +30,7 @@ def _names(prefix: str, cells: Cells, numbers: Array | None = None) -> list[str]
     if not cells.shape:
         return [prefix] * cells.count
     members = np.transpose(cells.members(numbers)).tolist()
-    return ["_".join([prefix, *map(str, own)]) for own in members]
+    return ["_".join([prefix, *map(str, of_cell)]) for of_cell in members]
 
 
 def _row_names(lines: Lines) -> list[str]:
@@ -58,15 +58,16 @@ def _records(model: Model) -> Iterator[str]:
     }
 
     yield from (FIRST_RECORD, "ROWS", " N COST")
-    yield from (f" {_ROW_TYPES[own]} {row}" for own, row in zip(lines.senses, rows, strict=True))
+    for sense, row in zip(lines.senses, rows, strict=True):
+        yield f" {_ROW_TYPES[sense]} {row}"
     yield from (f" G {row}" for row in misplaced.values())
     yield "COLUMNS"
     if model.integer:
         yield " MARKER 'MARKER' 'INTORG'"
-    cell_lines = np.transpose(lines.of_cells(cells)).tolist()
-    for column, cost, own in zip(columns, data.cost[0, cells].tolist(), cell_lines, strict=True):
+    costs, matrix = data.cost[0, cells].tolist(), lines.incidence.columns(cells)
+    for column, cost, entries in zip(columns, costs, matrix.listed(), strict=True):
         yield f" {column} COST {cost!r}"
-        yield from (f" {column} {rows[line]} 1" for line in own if line < lines.count)
+        yield from (f" {column} {rows[line]} {weight!r}" for line, weight in entries)
         if column in misplaced:
             yield f" {column} {misplaced[column]} 1"
     if model.integer:
@@ -75,9 +76,8 @@ def _records(model: Model) -> Iterator[str]:
         if price < np.inf:
             yield f" SHORT_{row} COST {price!r} {row} 1"
     yield "RHS"
-    yield from (
-        f" RHS {row} {own!r}" for row, own in zip(rows, data.quantity[0].tolist(), strict=True)
-    )
+    for row, quantity in zip(rows, data.quantity[0].tolist(), strict=True):
+        yield f" RHS {row} {quantity!r}"
     bounds = list(
         zip(columns, least[cells].tolist(), data.capacity[0, cells].tolist(), strict=True)
     )

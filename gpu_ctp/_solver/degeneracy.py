@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.tolerances import PIVOT
@@ -34,9 +33,9 @@ def line_notes(problem: Problem, results: Results) -> Array:
 
 def route_notes(problem: Problem, results: Results, cells: Array, savings: Array) -> Array:
     """For full routes. A saving of zero is exact, as more capacity never costs."""
-    notes, lines = np.full(len(cells), None, object), problem.lines.of_cells(cells)
+    notes, columns = np.full(len(cells), None, object), problem.lines.incidence.columns(cells)
     for rows, at_lower, at_upper in _stuck_rows(problem, results):
-        fall = sum(with_spare(rows, 0)[:, own] for own in lines)
+        fall = columns.dot(rows)
         is_blocked = ((fall > PIVOT) & at_lower[:, None]) | ((fall < -PIVOT) & at_upper[:, None])
         notes[is_blocked.any(axis=0) & (savings > 0)] = BOUND
     return notes
@@ -59,17 +58,10 @@ def bounds_of_basis(problem: Problem, results: Results) -> tuple[Array, Array]:
 
 def inverse_rows(problem: Problem, results: Results) -> Callable[[Array], Array]:
     """A function that gives these rows of the basis's inverse."""
-    from scipy.sparse import coo_array
     from scipy.sparse.linalg import splu
 
-    lines, basis = problem.lines, results.basis[0]
-    is_cell = basis < lines.cells
-    kind, line = np.divmod(basis - lines.cells, lines.count)
-    entries = np.where(is_cell, lines.of_cells(np.where(is_cell, basis, 0)), lines.count)
-    entries[0, ~is_cell] = line[~is_cell]
-    limits, rows = np.nonzero(entries < lines.count)
-    signs = np.where(~is_cell & (kind == 1), -1.0, 1.0)[rows]
-    transposed = splu(coo_array((signs, (rows, entries[limits, rows])), (lines.count,) * 2).tocsc())
+    lines = problem.lines
+    transposed = splu(lines.incidence.variable_columns(results.basis[0]).sparse().T.tocsc())
     return lambda wanted: transposed.solve((np.arange(lines.count)[:, None] == wanted) * 1.0).T
 
 

@@ -77,8 +77,8 @@ class _Optimum:
         noise = PROOF * (abs(self.duals) + smallest)
         # What a unit of slack, or of surplus, would add.
         self.of_slack, self.of_surplus = (
-            np.where(own > noise, own, 0.0)
-            for own in (self.lines.ceiling - self.duals, self.duals - self.lines.floor)
+            np.where(price > noise, price, 0.0)
+            for price in (self.lines.ceiling - self.duals, self.duals - self.lines.floor)
         )
 
 
@@ -209,7 +209,7 @@ def _face(at: _Optimum, cost: Array, freed: int | None = None) -> Results:
     senses = np.where(at.of_slack == 0, "<=", np.where(at.of_surplus == 0, ">=", "=="))
     is_free = (at.of_slack == 0) & (at.of_surplus == 0) | (np.arange(at.lines.count) == freed)
     rules = Lines(at.lines.incidence, np.where(is_free, ">=", senses), np.where(is_free, 0, np.inf))
-    least, most = (np.where(at.reduced == 0, own, at.plan) for own in (at.least, at.most))
+    least, most = (np.where(at.reduced == 0, end, at.plan) for end in (at.least, at.most))
     return _solve(Dense(rules, cost, most, least, at.data.quantity))
 
 
@@ -218,7 +218,7 @@ def _room_of_prices(at: _Optimum) -> Array:
     prices."""
     room = np.zeros((2, at.lines.count))
     for line, quantity in enumerate(at.data.quantity[0]):
-        on_line = (at.lines.incidence.table[at.lines.incidence.limit_of[line]] == line) * 1.0
+        on_line = at.lines.incidence.row(line)
         results = _face(at, np.array([on_line, -on_line]), line)
         reach = np.where(results.status == Status.UNBOUNDED, -np.inf, results.objective)
         room[:, line] = np.nan_to_num(

@@ -8,7 +8,6 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells
-from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
@@ -29,13 +28,7 @@ def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array
 
 def savings(problem: Problem, duals: Array, problems: Array, cells: Array) -> Array:
     """What one more unit of capacity on each of these full routes would save."""
-    lines, duals = problem.lines, with_spare(duals, 0.0)
-    if len(cells) > lines.cells:  # then a table is quicker than the divisions
-        cell_lines = [table.take(cells) for table in lines.incidence.table]
-    else:
-        cell_lines = lines.of_cells(cells)
-    first = problems * duals.shape[1]
-    worth = sum(duals.take(first + line) for line in cell_lines)
+    worth = problem.lines.incidence.columns(cells).dot_each(duals, problems)
     return np.maximum(worth - problem.cost.at(problems, cells), 0.0)
 
 
@@ -52,9 +45,10 @@ def routes_at_capacity(problem: Problem, results: Results) -> tuple[Array, Array
 def member_columns(labels: Labels, routes: Cells, cells: Array) -> dict[str, pl.Series]:
     import polars as pl
 
+    members = routes.members(cells)
     return {
-        axis: pl.Series(names, dtype=pl.String).gather(own)
-        for axis, names, own in zip(labels.axes, labels.members, routes.members(cells), strict=True)
+        axis: pl.Series(names, dtype=pl.String).gather(numbers)
+        for axis, names, numbers in zip(labels.axes, labels.members, members, strict=True)
     }
 
 

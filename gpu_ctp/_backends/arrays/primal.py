@@ -8,7 +8,6 @@ import numpy as np
 from gpu_ctp._backends.arrays.state import State
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.certificate import smallest_magnitude
-from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.tolerances import COST_NOISE, FLOW_NOISE, PIVOT
 
 #: Steps between fresh inverses, per line of the problem.
@@ -82,8 +81,7 @@ def _price(state: State, duals: Array, phase_one: Array, smallest: Array) -> tup
     gain *= state.side
     entering = gain.argmax(axis=1)
 
-    sizes = with_spare(xp.abs(duals), 0)
-    of_cell = sum(sizes[everyone, line] for line in lines.of_cells(entering))
+    of_cell = lines.incidence.columns(entering).magnitudes().dot_each(xp.abs(duals), everyone)
     terms = xp.abs(state.cost[everyone, entering]) + smallest
     terms += xp.where(entering < lines.cells, of_cell, 0.0)
     return entering, gain[everyone, entering] > xp.where(phase_one, PIVOT, COST_NOISE * terms)

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpu_ctp._backends.arrays.shifted import Shifted
 from gpu_ctp._core.arrays import Array, move, namespace
-from gpu_ctp._core.incidence import GridIncidence, with_spare
+from gpu_ctp._core.columns import with_spare
+from gpu_ctp._core.incidence import GridIncidence
 from gpu_ctp._core.lines import Lines
 
 
@@ -32,7 +33,7 @@ def greedy_start(data: Shifted, vogel: bool) -> tuple[Array, Array, Array]:
                 return basis, values[:, :-1], full
         open_cost[xp.arange(len(cell)), cell] = np.inf
 
-        cell_lines = xp.stack(lines.of_cells(cell), axis=1)
+        cell_lines = lines.incidence.columns(cell).lines.T
         rest = values[working[:, None], cell_lines]
         amount = xp.minimum(rest.min(axis=1), data.room[working, cell])
         rest -= amount[:, None]
@@ -40,7 +41,8 @@ def greedy_start(data: Shifted, vogel: bool) -> tuple[Array, Array, Array]:
             values[working, cell_lines[:, limit]] = rest[:, limit]
 
         # A limit keeps its last open line while another exhausted line could be closed instead.
-        spare = xp.stack([own.sum(axis=1) > 1 for own in lines.split(~is_closed[working])], axis=1)
+        by_limit = lines.split(~is_closed[working])
+        spare = xp.stack([is_open.sum(axis=1) > 1 for is_open in by_limit], axis=1)
         preference = (rest <= 0) * (1 + spare)
         closes, limit = preference.max(axis=1) > 0, preference.argmax(axis=1)
         full[working, cell] = ~closes
@@ -60,9 +62,11 @@ def _close_lines(
         on_line = move(lines.incidence.table, xp)[limit] == line[:, None]
         open_cost[problems] = xp.where(on_line, np.inf, open_cost[problems])
         return
-    for axis, own in enumerate(lines.slices):
+    for axis, span in enumerate(lines.slices):
         on_axis = limit == axis
-        _by_member(lines, open_cost, axis)[problems[on_axis], :, line[on_axis] - own.start] = np.inf
+        _by_member(lines, open_cost, axis)[problems[on_axis], :, line[on_axis] - span.start] = (
+            np.inf
+        )
 
 
 def _by_member(lines: Lines, per_cell: Array, axis: int) -> Array:

@@ -79,16 +79,14 @@ class State:
         return per_variable[self.everyone[:, None], self.basis]
 
     def column(self, variable: Array) -> Array:
-        """The inverse times each problem's variable: for a cell, a sum of k columns."""
-        xp, lines, everyone = self.xp, self.lines, self.everyone
-        of_cell = sum(
-            self.inverse[everyone, :, line % lines.count] * (line < lines.count)[:, None]
-            for line in lines.of_cells(variable)
-        )
-        logical = xp.maximum(variable - lines.cells, 0)
-        sign = xp.where(logical // lines.count == 1, -1.0, 1.0)[:, None]
-        of_logical = sign * self.inverse[everyone, :, logical % lines.count]
-        return without_noise(xp.where((variable < lines.cells)[:, None], of_cell, of_logical))
+        """The inverse times the column of each problem's variable."""
+        count = self.lines.count
+
+        def of_lines(lines: Array) -> Array:
+            return self.inverse[self.everyone, :, lines % count].T * (lines < count)
+
+        columns = self.lines.incidence.variable_columns(variable)
+        return without_noise(self.xp.ascontiguousarray(columns.weighted_sum(of_lines).T))
 
     def replace_basic(self, pivots: Array, row: Array, entering: Array, column: Array) -> None:
         """The rank-one update, for the problems that `pivots` marks."""

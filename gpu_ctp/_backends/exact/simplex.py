@@ -92,8 +92,8 @@ class ExactSimplex:
     def _leeway_taken(self) -> dict[int, int]:
         """By variable, times the determinant."""
         taken = dict(zip(self.basis.tolist(), self.values(), strict=True))
-        taken |= {int(own): self.upper[own] * self.determinant for own in np.flatnonzero(self.full)}
-        return {variable: own for variable, own in taken.items() if own and self.leeway[variable]}
+        taken |= {int(i): self.upper[i] * self.determinant for i in np.flatnonzero(self.full)}
+        return {i: amount for i, amount in taken.items() if amount and self.leeway[i]}
 
     def _move_leeway_into_quantities(self) -> None:
         if taken := self._leeway_taken():
@@ -104,8 +104,8 @@ class ExactSimplex:
             self.least = self.least * self.determinant
             self.flow_divisor *= self.determinant
             for variable, amount in taken.items():
-                lines, sign = self._entries(variable)
-                self.remaining[lines] -= sign * amount
+                for line, weight in self._entries(variable):
+                    self.remaining[line] -= weight * amount
         self.upper[self.leeway] = 0
         self.fixed |= self.leeway
 
@@ -165,22 +165,17 @@ class ExactSimplex:
             self._set_full(leaving, stops_full and not self.fixed[leaving])
         return length > 0
 
-    def _entries(self, variable: int) -> tuple[list[int], int]:
-        if variable < self.lines.cells:
-            lines = self.lines.of_cells(np.array(variable))
-            return [int(line) for line in lines if line < self.lines.count], 1
-        kind, line = divmod(int(variable) - self.lines.cells, self.lines.count)
-        return [line], -1 if kind == 1 else 1
+    def _entries(self, variable: int) -> list[tuple[int, int]]:
+        return next(self.lines.incidence.variable_columns(np.array([variable])).listed())
 
     def _column(self, variable: int) -> Array:
-        lines, sign = self._entries(variable)
-        return sign * self.adjugate[:, lines].sum(axis=1)
+        of_entries = (self.adjugate[:, line] * weight for line, weight in self._entries(variable))
+        return sum(of_entries, np.zeros(self.lines.count, int).astype(object))
 
     def _set_full(self, variable: int, full: bool) -> None:
-        lines, sign = self._entries(variable)
-        self.remaining[lines] -= (
-            sign * (int(full) - int(self.full[variable])) * self.upper[variable]
-        )
+        if change := (int(full) - int(self.full[variable])) * self.upper[variable]:
+            for line, weight in self._entries(variable):
+                self.remaining[line] -= weight * change
         self.full[variable] = full
 
     def _replace(self, row: int, entering: int, column: Array) -> None:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.incidence import with_spare
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import CellData, Problem
 from gpu_ctp._core.status import Status
@@ -63,20 +62,19 @@ class Recourse:
                 failed, len(failed) * problem.lines.cells // _DENSE_CELLS + 1
             ):
                 if len(part):
-                    own = Stretch(
+                    failing = Stretch(
                         problem.select(part), stretch.of_lines[part], stretch.of_cells[part]
                     )
-                    outcome.value[part], outcome.slope[part] = self._failure(own)
+                    outcome.value[part], outcome.slope[part] = self._failure(failing)
         return outcome
 
     def _stretch(self, rows: slice) -> Stretch:
         if (stretch := self._kept.get((rows.start, rows.stop))) is None:
             stretch = self.futures.stretch(rows, self.offers)
             arrays = [*stretch[1:], *stretch.problem.quantities]
-            arrays += [
-                a for own in stretch.problem.cell_data().values() for a in (own.values, own.factors)
-            ]
-            size = sum(own.size for own in arrays if own is not None)
+            for data in stretch.problem.cell_data().values():
+                arrays += [data.values, data.factors]
+            size = sum(array.size for array in arrays if array is not None)
             if self._kept_numbers + size <= _KEPT_NUMBERS:
                 self._kept[rows.start, rows.stop], self._kept_numbers = (
                     stretch,
@@ -89,9 +87,7 @@ class Recourse:
         slope = (duals[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
         if len(offers.cells):
             places = np.arange(problem.count)[:, None], offers.cells[None].repeat(problem.count, 0)
-            worth = sum(
-                with_spare(duals, 0.0)[:, own] for own in problem.lines.of_cells(offers.cells)
-            )
+            worth = problem.lines.incidence.columns(offers.cells).dot(duals)
             with np.errstate(invalid="ignore"):
                 cost, capacity = problem.cost.at(*places), problem.capacity.at(*places)
                 saving = np.where((worth > cost) & (capacity < np.inf), worth - cost, 0.0)

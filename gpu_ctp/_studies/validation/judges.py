@@ -19,11 +19,9 @@ _MIP_SECONDS = 20
 def highs(data: Dense, integer: bool = False) -> Answer | None:
     """HiGHS's tolerances are absolute, so typical costs and margins are scaled to about one."""
     lines = data.lines
-    limits, cells = np.nonzero(lines.incidence.table < lines.count)
-    places = lines.incidence.table[limits, cells], cells
     has_slack, has_surplus = np.isfinite(lines.ceiling), lines.floor == 0
     identity = sparse.eye_array(lines.count, format="csc")
-    of_cells = sparse.coo_array((np.ones(len(cells)), places), (lines.count, lines.cells))
+    of_cells = lines.incidence.columns().sparse()
     matrix = sparse.hstack([of_cells, identity[:, has_slack], -identity[:, has_surplus]])
     cost = np.concatenate([data.cost[0], lines.ceiling[has_slack], np.zeros(has_surplus.sum())])
     upper = np.concatenate([data.capacity[0], np.full(len(cost) - lines.cells, np.inf)])
@@ -75,10 +73,10 @@ def reference(data: Dense, exact: bool, integer: bool = False) -> Answer | None:
     limits = [
         {"axes": limit.axes}
         | {
-            key: limit.lines.as_array(values[own], filler)
+            key: limit.lines.as_array(values[span], filler)
             for key, (values, filler) in per_line.items()
         }
-        for limit, own in zip(lines.limits, lines.slices, strict=True)
+        for limit, span in zip(lines.limits, lines.slices, strict=True)
     ]
     rules: dict[str, Any] = {"limits": limits}
     if lines.has_only_margins:  # so that equal margins take the papers' own path
