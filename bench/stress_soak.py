@@ -1,15 +1,15 @@
-"""Checks a stress test's later samples against cold solves: python -m bench.stress_soak
+"""Checks a stress test's samples against cold solves: python -m bench.stress_soak
 
-Those start from a pool and are solved on a shortlist of routes. Here both are used even where they
-would not pay. Exits with 1 on any wrong answer.
+A sample starts from the base, reuses what the sample before it built, and has its factors applied
+in the kernel. The cold solve gets plain arrays. Exits with 1 on any wrong answer.
 """
 
 import argparse
 import sys
 import warnings
 from collections import Counter
+from dataclasses import replace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -17,16 +17,15 @@ import gpu_ctp
 from bench.soak import GROUPS, draw_kind, shape_for
 from bench.soaking import soak
 from gpu_ctp import Status
-from gpu_ctp._solver.solve import solve_problem
-from gpu_ctp._studies.stress import starts
+from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._studies.stress.chunk import Job
 from gpu_ctp._studies.stress.run import make_sampler
 from gpu_ctp._studies.stress.sampler import Sampler
-from gpu_ctp._studies.stress.shortlist import Shortlist
+from gpu_ctp._studies.stress.starts import solve_from
 
-NAMES = [name for own in GROUPS.values() for name in own if name != "sparse"]
-COLUMNS = "samples", "proved on a shortlist", "infeasible", "unproved", "wrong"
-_ROWS = slice(starts.FIRST_POOLED, starts.FIRST_POOLED + 2048)
+NAMES = [name for group in GROUPS.values() for name in group if name != "sparse"]
+COLUMNS = "samples", "infeasible", "unproved", "wrong"
+_ROWS = slice(0, 2048)
 _OPTIONS = {"backend": "cpu", "method": "auto", "device": None, "threads": 1}
 
 
@@ -38,7 +37,7 @@ def _draw_sampler(name: str, rng: np.random.Generator) -> Sampler:
         return {"distribution": "lognormal", "sigma": float(rng.choice(sigmas))}
 
     strike = {"distribution": "event", "probability": 0.05, "value": float(rng.choice([0, 0.5]))}
-    moved = [axes[own] for own in limits[rng.integers(len(limits))].axes]
+    moved = [axes[axis] for axis in limits[rng.integers(len(limits))].axes]
     shocks = [
         {"target": "cost", "per": str(rng.choice(axes)), "factor": lognormal(1e-9, 0.1, 1)},
         {"target": "capacity", "per": str(rng.choice(axes)), "factor": strike},
@@ -52,25 +51,14 @@ def _draw_sampler(name: str, rng: np.random.Generator) -> Sampler:
 
 
 def run_round(seed: int) -> tuple[str, Counter[str]]:
-    name, proved, proves = NAMES[seed % len(NAMES)], [], Shortlist.proves
-
-    def note(shortlist: Shortlist, solved: dict[str, Any]) -> np.ndarray:
-        proved.append(proves(shortlist, solved))
-        return proved[-1]
-
-    with (
-        warnings.catch_warnings(action="ignore"),
-        mock.patch.object(starts, "_LEAST_SAVING", -np.inf),
-        mock.patch.multiple(Shortlist, pays=lambda *_: True, proves=note),
-    ):
+    name = NAMES[seed % len(NAMES)]
+    with warnings.catch_warnings(action="ignore"):
         sampler = _draw_sampler(name, np.random.default_rng(seed))
-        base = sampler.model.solve(threads=1)
-        if not (pool := starts.learn_pool(sampler, base, _OPTIONS)[0]):  # hardly any has a plan
-            return name, Counter()
-        chunk = Job(sampler, base, _OPTIONS, pool).solve(_ROWS)
+    chunk = Job(sampler, sampler.model.solve(threads=1), _OPTIONS).solve(_ROWS)
 
     problem = sampler.problems(sampler.drivers(_ROWS))
-    cold = solve_problem(problem, backend="cpu", threads=1, _may_anchor=False)._results
+    plain = replace(problem_of(problem.dense(), True), rounding=problem.rounding)
+    cold = solve_from(None, plain, "cpu", threads=1)
     # Costs of both signs may cancel, so the error is measured against their sizes.
     costs = problem.dense().without_closed_costs().cost
     size = np.maximum(abs(cold.objective), (abs(costs) * cold.plan(problem.lines)).sum(axis=1))
@@ -82,7 +70,7 @@ def run_round(seed: int) -> tuple[str, Counter[str]]:
     if len(wrong):
         print(f"round {seed}, {name}, {sampler.lines.shape}: wrong {wrong[:5]}", flush=True)
     infeasible = (chunk.status == Status.INFEASIBLE).sum()
-    values = len(cold), sum(map(sum, proved)), infeasible, unproved.sum(), len(wrong)
+    values = len(cold), infeasible, unproved.sum(), len(wrong)
     return name, Counter(dict(zip(COLUMNS, map(int, values), strict=True)))
 
 

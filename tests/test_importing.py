@@ -1,63 +1,86 @@
-"""Importing quickly leaves the interpreter's settings as they were."""
+"""The library loads only what a program uses, and leaves that program's process as it was."""
 
-import gc
-import os
 import subprocess
 import sys
 
 import pytest
 
 import gpu_ctp
-from gpu_ctp._core.importing import import_heavy
+
+#: Notes each change to the process that gpu-ctp's own code asks for, however briefly. The libraries
+#: that it imports have settings of their own.
+WATCHED = """
+import gc, os, sys, warnings
+
+changes = set()
+
+def note(what, frame):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in sys.stdlib_module_names:
+        frame = frame.f_back
+    if frame and frame.f_globals.get("__name__", "").startswith("gpu_ctp"):
+        changes.add(what)
+
+def watch(owner, name):
+    function = getattr(owner, name)
+    setattr(owner, name, lambda *a, **k: (note(name, sys._getframe(1)), function(*a, **k))[1])
+
+events = "subprocess.Popen", "os.fork", "os.posix_spawn", "os.system", "os.putenv", "os.unsetenv"
+sys.addaudithook(lambda event, _: event in events and note(event, sys._getframe(1)))
+for name in "disable", "freeze", "set_threshold":
+    watch(gc, name)
+for name in "filterwarnings", "simplefilter":
+    watch(warnings, name)
+watch(warnings.catch_warnings, "__enter__")
+"""
+EVERY_STUDY = """
+import gpu_ctp
+
+folder = gpu_ctp.write_example("plants", kind="network")
+spec = folder / "stress.toml"
+spec.write_text('sampling = "sobol"\\n' + spec.read_text().replace("sampling =", "#"))
+gpu_ctp.run_scenarios("workbooks/base.xlsx", "workbooks/ch_percent.xlsx")
+gpu_ctp.run_invest(folder, folder / "options.csv", stress=spec, samples=100)
+with open("noted.txt", "w") as noted:
+    warnings.showwarning = lambda message, *_: print(message, file=noted)
+    gpu_ctp.run_stress(spec, samples=5000, out="run")
+"""
 
 
-@pytest.mark.parametrize("is_enabled", [True, False])
-def test_the_collector_is_left_as_it_was_even_if_the_import_fails(is_enabled):
-    (gc.enable if is_enabled else gc.disable)()
-    try:
-        with pytest.raises(ImportError):
-            import_heavy("gpu_ctp.no_such_module")
-        assert gc.isenabled() == is_enabled
-    finally:
-        gc.enable()
+def output_of(code):
+    return subprocess.check_output([sys.executable, "-c", code], text=True).strip()
 
 
-@pytest.mark.parametrize("has_frozen", [False, True])
-def test_a_large_import_skips_the_young_generations_and_thaws_nothing(
-    has_frozen, tmp_path, monkeypatch
-):
-    (tmp_path / "large_module.py").write_text("lists = [[] for _ in range(20_000)]")
-    monkeypatch.syspath_prepend(tmp_path)
-    (gc.freeze if has_frozen else gc.unfreeze)()
-    try:
-        last = import_heavy("large_module").lists[-1]
-        assert (gc.get_freeze_count() > 0) == has_frozen
-        assert has_frozen or any(own is last for own in gc.get_objects(2))
-    finally:
-        gc.unfreeze()
-        del sys.modules["large_module"]
+def test_no_study_starts_a_process_or_changes_this_one(faults):
+    assert output_of(f"{WATCHED}{EVERY_STUDY}print(changes, repr(open('noted.txt').read()))") == (
+        "set() ''"
+    )
 
 
-@pytest.mark.parametrize(("given", "seen"), [(None, "24"), ("28", "28")])
-def test_blas_spins_briefly_unless_the_caller_chose_and_the_environment_is_kept(
-    given, seen, tmp_path, monkeypatch
-):
-    name = "OPENBLAS_THREAD_TIMEOUT"
-    (tmp_path / "failing.py").write_text(f"import os; raise LookupError(os.getenv({name!r}))")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv(name, given) if given else monkeypatch.delenv(name, raising=False)
-    with pytest.raises(LookupError, match=f"^{seen}$"):
-        import_heavy("failing")
-    assert os.getenv(name) == given
+def test_such_changes_would_be_seen():
+    culprit = "gc.disable(); os.environ['A'] = 'b'; warnings.simplefilter('ignore')"
+    code = f"{WATCHED}exec({culprit!r}, globals() | {{'__name__': 'gpu_ctp'}})"
+    assert output_of(f"{code}; print(*sorted(changes))") == "disable os.putenv simplefilter"
 
 
-def test_rendering_a_report_does_not_load_the_solver():
-    code = "import sys, gpu_ctp._report.html; print('gpu_ctp._backends' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+@pytest.mark.parametrize(
+    ("code", "unused"),
+    [
+        ("import gpu_ctp._cli.app", {"numpy"}),
+        ("import gpu_ctp; gpu_ctp.solve([[1]], [[1], [1]])", {"polars", "scipy", "pydantic"}),
+        ("import gpu_ctp; gpu_ctp.run_stress", {"matplotlib"}),
+    ],
+)
+def test_a_heavy_library_is_loaded_only_when_it_is_used(code, unused):
+    assert not unused & {*output_of(f"{code}; import sys; print(*sys.modules)").split()}
 
 
-@pytest.mark.parametrize("module", gpu_ctp._LAZY)
-def test_any_public_name_can_be_the_first_that_a_program_uses(module):
-    name = gpu_ctp._LAZY[module][0]
-    code = f"from gpu_ctp import {name}; print({name}.__name__)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == name
+def test_any_public_name_can_be_the_first_that_a_program_uses():
+    """That is, none of their modules is part of a cycle of imports."""
+    code = f"""
+import sys
+for name in {gpu_ctp.__all__}:
+    for module in [module for module in sys.modules if module.startswith("gpu_ctp")]:
+        del sys.modules[module]
+    print(getattr(__import__("gpu_ctp"), name).__name__)
+"""
+    assert output_of(code).split() == gpu_ctp.__all__

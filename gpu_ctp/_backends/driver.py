@@ -75,8 +75,6 @@ def _solve(name: str, problem: Problem, options: Options, may_anchor: bool) -> R
     backend, anchor = choice.backend_named(name), None
     if name in choice.FUSED:
         options.layout = layout_for(problem)
-    if options.warm and options.warm_of is not None and name != "cpu":
-        options = replace(options, warm=options.warm.select(options.warm_of), warm_of=None)
     if may_anchor and not options.warm:
         # An anchor is a fractional optimum, for which a GPU would compile a second build.
         spares_gpu = problem.integer and name == "cuda" and choice.host_backend() == "cpu"
@@ -101,7 +99,8 @@ def _solve_whole(name: str, problem: Problem, options: Options, may_anchor: bool
         return results.moved(problem.xp)
 
     given = *problem.quantities, *([problem.minimum.values] if problem.minimum else [])
-    if any(own.dtype.kind in "iu" and own.size and int(own.max()) > LARGEST for own in given):
+    integers = [array for array in given if array.dtype.kind in "iu" and array.size]
+    if any(int(array.max()) > LARGEST for array in integers):
         check_values(problem)
     problem = replace(problem, rounding=(0.0,) * len(problem.rounding))
     most_nodes = min(options.max_nodes, GPU_NODES) if name == "cuda" else options.max_nodes
@@ -141,8 +140,8 @@ def _search_plainly(
     def relaxation(nodes: Problem, warm: Results | None, pivots: int) -> Results:
         if options.progress:  # also the caller's chance to stop
             options.progress(index, problem.count)
-        own = Options(options.method, warm, pivots, threads=1, devices=options.devices)
-        return _solve(name, nodes, own, may_anchor=False)
+        of_nodes = Options(options.method, warm, pivots, threads=1, devices=options.devices)
+        return _solve(name, nodes, of_nodes, may_anchor=False)
 
     for index in rows.tolist():
         yield slice(index, index + 1), search(problem.one(index), options, relaxation)

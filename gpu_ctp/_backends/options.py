@@ -28,11 +28,9 @@ class Options:
     max_nodes: int = MAX_NODES
     may_anchor: bool = True  # without a warm start
     layout: Any = None  # for the fused kernel; chosen once for the whole batch
-    warm_of: Any = None  # each problem's row of `warm`, where they share a few
-    wants_flows: bool = True  # of the full cells; without, the `cpu` backend may leave them out
 
     def warm_for(self, rows: Rows) -> Results | None:
-        if self.warm is None or len(self.warm) == 1 or self.warm_of is not None:
+        if self.warm is None or len(self.warm) == 1:
             return self.warm
         return self.warm.select(rows)
 

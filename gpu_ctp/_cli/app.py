@@ -1,6 +1,7 @@
 """The `gpu-ctp` program: its commands, and how errors reach the user."""
 
 import io
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -56,6 +57,9 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def main() -> None:
+    # NumPy and SciPy each load an OpenBLAS, whose idle threads keep every core busy for 0.1 s.
+    # This makes that 2^24 cycles, or about 5 ms.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "24")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an old code page
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():

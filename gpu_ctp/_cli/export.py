@@ -35,9 +35,9 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Convert a model to another format, or take out one what-if case or stress sample."""
+    from gpu_ctp._cli.overwriting import protect_export
     from gpu_ctp._io import json_format
     from gpu_ctp._io.models import read_models, write_model
-    from gpu_ctp._io.overwriting import protect_export
     from gpu_ctp._report.terminal import say
 
     path = target or out

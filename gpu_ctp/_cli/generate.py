@@ -24,10 +24,10 @@ def command(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Write a batch of synthetic problems."""
+    from gpu_ctp._cli.overwriting import protect_generated
     from gpu_ctp._core.inputs import parse_problem
     from gpu_ctp._io.files import check_suffix
     from gpu_ctp._io.models import write_model
-    from gpu_ctp._io.overwriting import protect_generated
     from gpu_ctp._model.families import draw
     from gpu_ctp._model.model import Model
     from gpu_ctp._report.terminal import say

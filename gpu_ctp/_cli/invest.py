@@ -40,10 +40,10 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Find the extra capacity that is worth buying. Exits with 1 if there is no best purchase."""
+    from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io.files import check_suffix, write_bytes
     from gpu_ctp._io.json_document import to_json
     from gpu_ctp._io.models import read_model
-    from gpu_ctp._io.overwriting import protect_results
     from gpu_ctp._report.invested import VERSION, render_investment, show_investment
     from gpu_ctp._report.terminal import progress_bar, say
     from gpu_ctp._studies.invest.run import run_invest

@@ -36,9 +36,9 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Solve what-if cases, and rank them by their change against the base."""
+    from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io import scenario_results
     from gpu_ctp._io.models import read_model
-    from gpu_ctp._io.overwriting import protect_results
     from gpu_ctp._report.ranked import show_cases
     from gpu_ctp._report.terminal import progress_bar, say
     from gpu_ctp._studies.whatif.run import plans_of, risk_of, study

@@ -37,9 +37,9 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Solve a model or a batch. Exits with 1 if a problem has no optimum."""
+    from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io import solutions as files
     from gpu_ctp._io.models import read_models
-    from gpu_ctp._io.overwriting import protect_results
     from gpu_ctp._model.model import solve_models
     from gpu_ctp._report import solved
     from gpu_ctp._report.terminal import progress_bar, say

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpu_ctp._cli import common
-from gpu_ctp._core.importing import import_heavy
 
 
 def command(
@@ -33,26 +32,24 @@ def command(
     decimal: common.Decimal = None,
 ) -> None:
     """Run a Monte Carlo stress test: how bad is the tail, and what drives it?"""
-    from gpu_ctp._studies.stress.entry import renderer_for
+    from gpu_ctp._report.stressed import show_findings
+    from gpu_ctp._report.terminal import progress_bar, say
+    from gpu_ctp._studies.stress.run import make_sampler, run_sampler
 
-    with renderer_for(out, threads) as renderer:
-        run = import_heavy("gpu_ctp._studies.stress.run")
-        from gpu_ctp._report.stressed import show_findings
-        from gpu_ctp._report.terminal import progress_bar, say
-
-        sampler = run.make_sampler(
-            spec, None, samples, seed, integer, gap, max_nodes, encoding=encoding, decimal=decimal
-        )
-        common.note_slow_backend(backend)
-        options = {"backend": backend, "method": method, "threads": threads}
-        try:
-            with progress_bar("Sampling") as progress:
-                arguments = sampler, out, overwrite, chunk_size, scheduler, progress, budget
-                result = run.run_sampler(*arguments, renderer, **options, device=device or None)
-        except (KeyboardInterrupt, OSError):
-            if out and out.is_dir():
-                say(f"Finished chunks are kept in {out}; the same command resumes.", stderr=True)
-            raise
+    sampler = make_sampler(
+        spec, None, samples, seed, integer, gap, max_nodes, encoding=encoding, decimal=decimal
+    )
+    common.note_slow_backend(backend)
+    options = {"backend": backend, "method": method, "threads": threads, "device": device or None}
+    try:
+        with progress_bar("Sampling") as progress:
+            result = run_sampler(
+                sampler, out, overwrite, chunk_size, scheduler, progress, budget, **options
+            )
+    except (KeyboardInterrupt, OSError):
+        if out and out.is_dir():
+            say(f"Finished chunks are kept in {out}; the same command resumes.", stderr=True)
+        raise
     if as_json:
         return common.print_json(result.summary | {"report": result.report and str(result.report)})
     show_findings(result.summary)

@@ -1,4 +1,4 @@
-"""Where a call runs, and whom it tells of its progress. This module loads no library."""
+"""Where a call runs, and whom it tells of its progress."""
 
 import os
 from collections.abc import Callable, Sequence

@@ -1,12 +1,10 @@
 """What the fast reader of workbooks leaves out: errors, number formats, and merged cells in ODS.
 
-The slower libraries are opened only when a quick look at the file shows that there is something
-for them to find.
+A sheet is parsed again only when a quick look at the file shows that there is something to find.
 """
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -42,33 +40,51 @@ def read(path: Path, title: str, percentages: bool) -> Details:
     with zipfile.ZipFile(path) as archive:
         if "content.xml" in archive.namelist():
             return _read_ods(archive, title, percentages)
-        return _read_xlsx(path, archive, title, percentages)
+        return _read_xlsx(archive, title, percentages)
 
 
-def _read_xlsx(path: Path, archive: zipfile.ZipFile, title: str, percentages: bool) -> Details:
+def _read_xlsx(archive: zipfile.ZipFile, title: str, percentages: bool) -> Details:
     from xlsxwriter.utility import xl_cell_to_rowcol
 
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    link = _attribute(next(own for own in sheets if own.get("name") == title), "id")
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
+    link = _attribute(next(sheet for sheet in sheets if sheet.get("name") == title), "id")
+    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(relation.attrib["Target"] for relation in relations if relation.get("Id") == link)
     content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
     details = Details(
-        [xl_cell_to_rowcol(own.decode()) for own in _UNREADABLE_IN_XLSX.findall(content)]
+        [xl_cell_to_rowcol(name.decode()) for name in _UNREADABLE_IN_XLSX.findall(content)]
     )
 
     styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
-    if percentages and re.search(rb'%|numFmtId="(9|10)"', styles):  # 9 and 10 are 0% and 0.00%
-        import openpyxl
-
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            sheet = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
-            sheet.reset_dimensions()
-            for cell in (
-                cell for row in sheet.iter_rows() for cell in row if cell.value is not None
-            ):
-                details.note_format((cell.row - 1, cell.column - 1), cell.number_format)
+    if percentages and re.search(rb'%|numFmtId="(9|10)"', styles):
+        formats = _xlsx_number_formats(styles)
+        for position, style in _xlsx_cell_styles(content):
+            details.note_format(position, formats.get(style, ""))
     return details
+
+
+def _xlsx_number_formats(styles: bytes) -> dict[int, str]:
+    """By the number of a style. Of the formats that a file need not define, two are percentages."""
+    root, codes = ElementTree.fromstring(styles), {"9": "0%", "10": "0.00%"}
+    for defined in root.iterfind("{*}numFmts/{*}numFmt"):
+        codes[defined.attrib["numFmtId"]] = defined.get("formatCode", "")
+    cell_styles = enumerate(root.iterfind("{*}cellXfs/{*}xf"))
+    return {number: codes.get(style.get("numFmtId", ""), "") for number, style in cell_styles}
+
+
+def _xlsx_cell_styles(content: bytes) -> Iterator[tuple[Position, int]]:
+    """A row or a cell without an address follows the one before it."""
+    from xlsxwriter.utility import xl_cell_to_rowcol
+
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(content)):
+        if element.tag.endswith("}row"):
+            row, column = int(element.get("r", row + 2)) - 1, -1
+            for cell in element.iterfind("{*}c"):
+                address = cell.get("r")
+                row, column = xl_cell_to_rowcol(address) if address else (row, column + 1)
+                yield (row, column), int(cell.get("s", 0))
+            element.clear()
 
 
 def _read_xls(path: Path, title: str, percentages: bool) -> Details:
@@ -98,7 +114,7 @@ def _read_ods(archive: zipfile.ZipFile, title: str, percentages: bool) -> Detail
         shown = "".join(cell.itertext()).strip()
         if percentages and ("percentage" in kinds or shown.endswith("%")):
             details.percentages[row, column] = shown.startswith("+")
-        height, width = (_count(cell, f"number-{own}-spanned") for own in ("rows", "columns"))
+        height, width = (_count(cell, f"number-{way}-spanned") for way in ("rows", "columns"))
         if height * width > 1:
             details.merged.append(((row, column), (row + height - 1, column + width - 1)))
     return details

@@ -10,7 +10,6 @@ using Line = unsigned short;
 constexpr int kMaxLimits = 16;
 constexpr int kGroup = 8;         // cells side by side in the widest pack of floats
 constexpr int kMostZones = 2048;  // see forms/route_list.h
-constexpr int kPoolStarts = 64;
 
 enum Status {
   kOptimal,
@@ -107,7 +106,7 @@ struct Outputs {
   int* full_count;
   int* held_count;  // cells held at a minimum; they follow the full ones in the pool
   int* full_cells;
-  double* full_flows;  // on a CPU, null if they are not wanted and there are no minimums
+  double* full_flows;
 };
 
 struct WholeNumbers {
@@ -137,19 +136,9 @@ struct Batch {
   WholeNumbers whole;
   Vertices warm;  // null for a cold start
   Int warm_stride;
-  const int* warm_of;  // each problem's start, where they share a few; or null
 
   Outputs out;
   unsigned long long* counters;  // problems taken from the queue; places used in the pool
-};
-
-// How a stress test's samples choose among its starts, for stress/nearest_start.h.
-struct StartScores {
-  Int driver_count;
-  Int most_steps;
-  const double* mean;    // per driver
-  const double* steps;   // per unit of each driver
-  const float* weights;  // by driver, then start; and last those of a constant
 };
 
 // A stress test's samples once they are solved, for stress/figures.h.
@@ -157,9 +146,9 @@ struct SolvedSamples {
   Int count;
   Int lines;
   Int cells;
-  Int limits;
+  Int entries;
   Int driver_count;
-  const Line* cell_lines;  // by cell, then limit
+  const Line* cell_lines;  // by cell, then entry
   const double* prices;    // per line, of a shortfall
   Ties ties;
   const int* zero_line;  // per tie: the line of its second set whose price is held at zero

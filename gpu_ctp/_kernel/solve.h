@@ -174,7 +174,6 @@ class Worker {
   }
 
   CTP_STEP Status start() {
-    if (attempt_.is_warm) warm_.turn_to(s.batch, problem_);
     const bool reuse = attempt_.is_warm && warm_.can_reuse_network(s.cells);
     s.budget.drift_interval = attempt_.is_careful ? 1 : kDriftInterval;
     s.working_set.drop();
@@ -202,7 +201,7 @@ class Worker {
 
   // Returns whether the start is known to be dual feasible.
   CTP_STEP bool start_warm(bool reuse) {
-    warm_.start(s, reuse);
+    warm_.start(s, problem_, reuse);
     if (choose_leaving_row(s) >= 0) return warm_.is_dual_feasible;
     // The plan still fits, and may be optimal as it is, which only the true costs show.
     s.pricing.is_perturbed = false;

@@ -1,7 +1,6 @@
 """The reports' charts, as inline SVG."""
 
 import io
-import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -16,7 +15,6 @@ from gpu_ctp._report.spread import curve_points
 from gpu_ctp._report.wording import figure
 
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
-_USUAL_TICKS = 8
 #: In inches: a chart's height, a line of text, and a digit.
 _HEIGHT, _LINE, _DIGIT = 3.0, 0.25, 0.09
 _STYLE: Any = {
@@ -28,29 +26,12 @@ _STYLE: Any = {
     "axes.spines.right": False,
 }
 
-_blank_charts: list[Figure] = []
-
-
-def prepare(count: int) -> None:
-    """Makes the axes of so many charts ahead of time, which is half of their work."""
-    with mpl.rc_context(_STYLE):
-        for _ in range(count):
-            _blank_charts.append(chart := _blank_chart())
-            for axis in chart.axes[0].xaxis, chart.axes[0].yaxis:
-                axis.get_major_ticks(_USUAL_TICKS)
-
-
-def _blank_chart() -> Figure:
-    (chart := Figure()).add_axes((0, 0, 1, 1))
-    return chart
-
 
 def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
     @wraps(draw)
     def chart(*arguments: Any) -> str:
         text = io.StringIO()
-        with mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its fonts
+        with mpl.rc_context(_STYLE):
             no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
             FigureCanvasSVG(draw(*arguments)).print_svg(text, metadata=no_metadata)
         return text.getvalue()[text.getvalue().index("<svg") :]
@@ -116,12 +97,10 @@ def _frame(
     """With these costs across. The margins are worked out here, as Matplotlib's layout would
     take longer than the drawing."""
     left, bottom = 1.6 * _LINE + _DIGIT * len(f"{top:,.0f}"), 2 * _LINE
-    of_cost = _DIGIT * (max(len(figure(own)) for own in costs) + 2)
+    of_cost = _DIGIT * (max(len(figure(cost)) for cost in costs) + 2)
     across, up = width - left - of_cost / 2, _HEIGHT - bottom - _LINE * (legend_rows + 0.4)
-    chart = _blank_charts.pop() if _blank_charts else _blank_chart()
-    chart.set_size_inches(width, _HEIGHT)
-    axes = chart.axes[0]
-    axes.set_position((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
+    chart = Figure((width, _HEIGHT))
+    axes = chart.add_axes((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
     axes.set(xlabel="Total cost", ylabel=label, ylim=(0, top))
     axes.xaxis.set_label_coords(0.5, -1.1 * _LINE / up)
     axes.yaxis.set_label_coords((0.8 * _LINE - left) / across, 0.5)

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import jinja2
+import numpy as np
 from markupsafe import Markup
 
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._report import charts, wording
-from gpu_ctp._report.spread import Charted
+from gpu_ctp._report.spread import spread_of
 
-_STRESS_CHARTS, _CHARTED = 2, 12
+_MOST_BOTTLENECKS = 12
 #: In inches. A chart is drawn at both widths, as a wide one's text would be tiny on a phone.
-WIDTHS = {"wide": 8.5, "narrow": 3.9}
+_WIDTHS = {"wide": 8.5, "narrow": 3.9}
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__, "templates"),
     autoescape=True,
@@ -20,42 +22,36 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def prepare(widths: int) -> None:
-    """Does ahead of time what a stress report would have to, for its charts at so many widths."""
-    charts.prepare(_STRESS_CHARTS * widths)
-
-
-def load_templates() -> None:
-    for name in _TEMPLATES.list_templates():
-        _TEMPLATES.get_template(name)
-
-
 def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(words=wording, **values)
 
 
 def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
-    return Markup("").join(_drawn_at(width, chart, *arguments) for width in WIDTHS)
-
-
-def _drawn_at(width: str, chart: Callable[..., str], *arguments: Any) -> Markup:
     """Matplotlib escapes the text in its SVG."""
-    return Markup(f'<div class="{width}">{chart(WIDTHS[width], *arguments)}</div>')
+    return Markup("").join(
+        Markup(f'<div class="{name}">{chart(width, *arguments)}</div>')
+        for name, width in _WIDTHS.items()
+    )
 
 
-def stress_charts(costs: Charted | None, width: str) -> list[Markup]:
-    if costs is None:
+def _stress_charts(summary: dict[str, Any], costs: Array) -> list[Markup]:
+    if (spread := spread_of(np.sort(costs), summary["samples"])) is None:
         return []
-    edges, counts, curve = costs.spread
+    risk_marks = {
+        "Base": summary["base_objective"],
+        "VaR 95%": summary["cost"]["var_95"],
+        "CVaR 95%": summary["cost"]["cvar_95"],
+    }
+    budget_marks = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
     return [
-        _drawn_at(width, charts.histogram, edges, counts, costs.risk_marks),
-        _drawn_at(width, charts.cumulative, {"": curve}, costs.budget_marks),
+        drawn(charts.histogram, spread.edges, spread.counts, risk_marks),
+        drawn(charts.cumulative, {"": spread.curve}, budget_marks),
     ]
 
 
-def render_report(summary: dict[str, Any], by_width: list[list[Markup]]) -> str:
-    """`by_width` has the `stress_charts` of each width."""
-    pictures = [Markup("").join(own) for own in zip(*by_width, strict=True)]
+def render_report(summary: dict[str, Any], costs: Array) -> str:
+    """Of a stress test. `costs` are those of its optimal samples."""
+    pictures = _stress_charts(summary, costs)
     bottlenecks = [
         (wording.line_name(line), abs(line["mean_shadow_price"] or 0), line["binding_share"])
         for line in wording.tight_limits(summary)
@@ -64,5 +60,5 @@ def render_report(summary: dict[str, Any], by_width: list[list[Markup]]) -> str:
         (wording.route_name(route), route["mean_saving"] or 0, route["binding_share"])
         for route in summary["routes"]
     ]
-    bottlenecks = sorted(bottlenecks, key=lambda own: (-own[1], -own[2]))[:_CHARTED]
+    bottlenecks = sorted(bottlenecks, key=lambda row: (-row[1], -row[2]))[:_MOST_BOTTLENECKS]
     return render("stress.html.j2", summary=summary, charts=pictures, bottlenecks=bottlenecks)

@@ -15,14 +15,6 @@ class Spread(NamedTuple):
     curve: tuple[Array, Array]  # costs, and the probability that each adds
 
 
-class Charted(NamedTuple):
-    """All that a stress report's charts show. Each mark is a label and a cost."""
-
-    spread: Spread
-    risk_marks: dict[str, float]
-    budget_marks: dict[str, float]
-
-
 def spread_of(ordered: Array, samples: int) -> Spread | None:
     """`ordered` has the costs of those samples that have one, in rising order."""
     if not len(ordered):

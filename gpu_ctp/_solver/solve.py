@@ -107,21 +107,29 @@ def solve_problem(
     labels: Labels | None = None,
     *,
     integer: bool | None = None,
+    backend: str = "auto",
+    **options: Any,
+) -> Solution:
+    problem = with_integer(problem, integer)
+    run = driver.run(problem, backend, parse_options(problem, backend, **options))
+    return Solution(problem, *run, labels)
+
+
+def parse_options(
+    problem: Problem,
+    backend: str,
+    *,
     gap: float = 0.0,
     max_nodes: int | None = None,
     method: str = "auto",
-    backend: str = "auto",
     warm_start: Solution | None = None,
     max_iterations: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
     device: Device = None,
-    _may_anchor: bool = True,
-    _warm_of: Any = None,
-) -> Solution:
+) -> Options:
     check_choice("method", method, _METHOD_CHOICES)
     options = Options(method, threads=threads, devices=parse_device(device, backend))
-    problem, options.may_anchor = with_integer(problem, integer), _may_anchor
     if gap != 0 or max_nodes is not None:
         options.gap, options.max_nodes = parse_search(problem.integer, gap, max_nodes)
     if threads is not None:
@@ -133,11 +141,9 @@ def solve_problem(
         if not callable(progress):
             raise InputError("progress must be a function of (done, total), or None")
         options.progress = progress
-    if warm_start is not None and _warm_of is not None:
-        options.warm, options.warm_of = warm_start._results, _warm_of
-    elif warm_start is not None:
+    if warm_start is not None:
         options.warm = _warm_results(warm_start, problem)
-    return Solution(problem, *driver.run(problem, backend, options), labels)
+    return options
 
 
 def fractional_start(base: Solution) -> Solution:

@@ -30,7 +30,7 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
         return sum(1 << int(limit) for limit in limits)
 
     def renumbered(ties: list[Tie]) -> list[Tie]:
-        return [Tie(own.limits, *map(layout.lines_of, (own.first, own.second))) for own in ties]
+        return [Tie(tie.limits, *map(layout.lines_of, (tie.first, tie.second))) for tie in ties]
 
     return {
         **{f"form.{name}": value for name, value in layout.tables.items()},
@@ -50,7 +50,7 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
 def _paying_limit(lines: Lines) -> int:
     """The exact limit with most lines; or else the one with most that must be met or have a
     price."""
-    paying = [int(own.sum()) for own in lines.split(lines.ceiling > 0)]
+    paying = [int(pays.sum()) for pays in lines.split(lines.ceiling > 0)]
     ranks = [
         (index in lines.exact_limits, count, index) for index, count in enumerate(paying) if count
     ]
@@ -102,8 +102,6 @@ def input_values(problem: Problem, options: Options, warm: Results | None) -> Va
         for name in "basis", "full_start", "full_count", "full_cells":
             values[f"warm.{name}"] = getattr(warm, name)
         values["warm_stride"] = _stride(warm.basis, 1)
-        if options.warm_of is not None:
-            values["warm_of"] = options.warm_of
     return values
 
 

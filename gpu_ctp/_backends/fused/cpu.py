@@ -3,7 +3,6 @@
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -65,12 +64,8 @@ def solve(problem: Problem, options: Options) -> Results:
         return _solve_chunk(problem, options, options.warm, results, stop)
 
     def work(rows: slice) -> tuple[slice, Results]:
-        own = (
-            options if options.warm_of is None else replace(options, warm_of=options.warm_of[rows])
-        )
-        return rows, _solve_chunk(
-            problem.select(rows), own, options.warm_for(rows), results.select(rows), stop
-        )
+        warm, part = options.warm_for(rows), results.select(rows)
+        return rows, _solve_chunk(problem.select(rows), options, warm, part, stop)
 
     if threads == 1:
         ranges = chunks(count, largest)
@@ -86,38 +81,21 @@ def solve(problem: Problem, options: Options) -> Results:
     return results
 
 
-def add_to_sums(solved: arguments.Values, samples: Array, blocks: Array, sums: Array) -> None:
-    """Adds each of these samples, in order, to its block's row. `solved` has the fields of
+def add_to_sums(solved: arguments.Values, block_size: int, sums: Array) -> None:
+    """Adds each block of samples, in order, to its row. `solved` has the fields of
     SolvedSamples."""
-    place, pairs = _Addresses(), np.stack([samples, blocks], axis=1)
-    packed = place.struct("SolvedSamples", solved)
-    _native().add_to_sums(packed, place(pairs, "i4"), len(pairs), place.address(sums), USE_AVX2)
-
-
-def choose_starts(scores: arguments.Values, drivers: Array) -> Array:
-    """Per sample. `scores` has the fields of StartScores."""
-    place, chosen = _Addresses(), np.empty(len(drivers), np.uint8)
-    packed = place.struct("StartScores", scores)
-    _native().choose_starts(
-        packed, place(drivers, "f8"), len(drivers), place.address(chosen), USE_AVX2
-    )
-    return chosen
-
-
-def are_optimal_without(solved: arguments.Values, cells: Array) -> Array:
-    """Per sample: whether it is optimal, and stays so once these cells are opened."""
-    place, found = _Addresses(), np.empty(solved["count"], bool)
-    packed = place.struct("SolvedSamples", solved)
-    _native().prove_without(packed, place(cells, "i4"), len(cells), place.address(found), USE_AVX2)
-    return found
+    place = _Addresses()
+    packed = header.as_bytes(header.fill(solved, place, root="SolvedSamples"))
+    _native().add_to_sums(packed, block_size, place.address(sums), USE_AVX2)
 
 
 def _held_cells(problem: Problem, options: Options) -> int:
     """Per problem of a chunk: all cells if some input must be converted, or else just the
     routes."""
-    arrays = (own.values for own in problem.cell_data().values() if len(own.values) > 1)
+    arrays = (data.values for data in problem.cell_data().values() if len(data.values) > 1)
     is_ready = all(
-        type(own) is np.ndarray and own.dtype == float and own.flags.c_contiguous for own in arrays
+        type(array) is np.ndarray and array.dtype == float and array.flags.c_contiguous
+        for array in arrays
     )
     return options.layout.routes if is_ready else problem.lines.cells
 
@@ -162,9 +140,6 @@ class _Addresses:
         self.alive.append(array)
         return int(at)
 
-    def struct(self, name: str, fields: arguments.Values) -> bytes:
-        return header.as_bytes(header.fill(fields, self, root=name))
-
 
 @lru_cache(maxsize=16)
 def _structure_block(
@@ -208,13 +183,11 @@ def _solve_chunk(
     inputs = arguments.input_values(problem, options, warm) | _by_place(problem, options.layout)
     block = header.fill(inputs, place, block)
     outputs = arguments.output_values(results) | {"counters": counters}
-    if not (has_flows := options.wants_flows or problem.minimum is not None):
-        del outputs["out.full_flows"]
     block = header.fill(outputs, lambda array, _: place.address(array), block)
     _native().solve(header.as_bytes(block), stop, USE_AVX2)
     used = int(counters[1])
     results.full_cells = results.full_cells[:used].copy()
-    results.full_flows = results.full_flows[: used * has_flows].copy()
+    results.full_flows = results.full_flows[:used].copy()
     if len(pool[0]) <= CHUNK_CELLS and len(_idle_pools) < _MOST_IDLE_POOLS:
         _idle_pools.append(pool)
     return results

@@ -53,12 +53,7 @@ def layout_for(problem: Problem) -> Layout:
     listed = _may_carry_flow(problem)
     if fits_grid and np.count_nonzero(listed) > _LARGEST_LISTED_SHARE * len(listed):
         return grid_layout(incidence)
-    return list_layout(incidence, listed)
-
-
-def list_layout(incidence: Incidence, is_listed: Array) -> Layout:
-    """The kernel takes every other cell to be closed."""
-    bits = np.packbits(is_listed)
+    bits = np.packbits(listed)
     bits[0] |= 128 * (not bits.any())  # a list cannot be empty
     return _list_layout(incidence, bits.tobytes())
 
@@ -82,7 +77,7 @@ def _common_tables(incidence: Incidence, kind: str) -> dict[str, Any]:
         "limits": len(incidence.limits),
         "lines": incidence.count,
         "cells": incidence.cells.count,
-        "first_line": np.array([0, *(own.stop for own in incidence.slices)], np.int32),
+        "first_line": np.array([0, *(span.stop for span in incidence.slices)], np.int32),
     }
 
 
@@ -164,14 +159,14 @@ def _lines_by_shared_axis(incidence: Incidence) -> Array:
     """Each limit's lines, sorted first by the axis that most limits share, such as the product.
     Lines that meet in many cells are then neighbours."""
     shape, limits = incidence.cells.shape, incidence.limits
-    sharing = np.bincount([axis for own in limits for axis in own.axes], minlength=len(shape))
+    sharing = np.bincount([axis for limit in limits for axis in limit.axes], minlength=len(shape))
     leading = max(range(len(shape)), key=lambda axis: (sharing[axis], -shape[axis]))
     numbers = np.arange(incidence.count, dtype="i4")
-    for limit, own in zip(limits, incidence.slices, strict=True):
+    for limit, span in zip(limits, incidence.slices, strict=True):
         members = dict(zip(limit.axes, limit.lines.members(), strict=True))
         minor_first = sorted(members, key=lambda axis: (axis == leading, shape[axis]))
         if len(members) > 1:
-            numbers[own] = own.start + np.lexsort([members[axis] for axis in minor_first])
+            numbers[span] = span.start + np.lexsort([members[axis] for axis in minor_first])
     return numbers
 
 

@@ -55,27 +55,10 @@ template <class Block> Block unpacked(const nb::bytes& packed) {
   return block;
 }
 
-template <class T> T* at(std::uintptr_t address) { return reinterpret_cast<T*>(address); }
-
-void choose_starts(const nb::bytes& packed, std::uintptr_t drivers, ctp::Int count,
-                   std::uintptr_t chosen, bool use_avx2) {
-  const auto pool = unpacked<ctp::StartScores>(packed);
-  nb::gil_scoped_release released;
-  CTP_ENTRY(choose_starts)(pool, at<double>(drivers), count, at<unsigned char>(chosen));
-}
-
-void prove_without(const nb::bytes& packed, std::uintptr_t cells, ctp::Int count,
-                   std::uintptr_t is_proved, bool use_avx2) {
+void add_to_sums(const nb::bytes& packed, ctp::Int block_size, std::uintptr_t sums, bool use_avx2) {
   const auto solved = unpacked<ctp::SolvedSamples>(packed);
   nb::gil_scoped_release released;
-  CTP_ENTRY(prove_without)(solved, at<int>(cells), count, at<bool>(is_proved));
-}
-
-void add_to_sums(const nb::bytes& packed, std::uintptr_t samples, ctp::Int count,
-                 std::uintptr_t sums, bool use_avx2) {
-  const auto solved = unpacked<ctp::SolvedSamples>(packed);
-  nb::gil_scoped_release released;
-  CTP_ENTRY(add_to_sums)(solved, at<ctp::Summed>(samples), count, at<double>(sums));
+  CTP_ENTRY(add_to_sums)(solved, block_size, reinterpret_cast<double*>(sums));
 }
 
 void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
@@ -108,8 +91,6 @@ NB_MODULE(_native, module) {
   });
   module.def("add_to_sums", add_to_sums);
   module.def("address", address);
-  module.def("choose_starts", choose_starts);
   module.def("has_avx2", has_avx2);
-  module.def("prove_without", prove_without);
   module.def("solve", solve);
 }

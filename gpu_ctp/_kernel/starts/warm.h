@@ -27,24 +27,18 @@ class WarmStart {
         dual_(memory.far.take<double>(form.padded_lines)),
         full_flow_(memory.far.take<double>(form.padded_lines)) {}
 
-  // Forgets the anchor if this problem has another start.
-  CTP_INLINE void turn_to(const Batch& batch, Int problem) {
-    const Int source = batch.warm_of ? batch.warm_of[problem] : problem * batch.warm_stride;
-    if (source != source_) has_inverse_ = has_full_cells_ = has_network_ = false;
-    source_ = source;
-  }
-
   CTP_INLINE bool can_reuse_network(const Cells& cells) const {
     return has_network_ && fills_same_cells(cells);
   }
 
   // Leaves the stored vertex with its values and duals. Unless `reuse`, needs a fresh screen.
-  template <class S> CTP_STEP void start(S& s, bool reuse) {
+  template <class S> CTP_STEP void start(S& s, Int problem, bool reuse) {
     if (reuse) {
       s.screen.restore(s.team, s.form);
       copy_lines(s, s.dual, dual_);
       restore_basis(s);
     } else {
+      source_ = problem * s.batch.warm_stride;
       install_basis(s, s.batch.warm.basis + source_ * s.form.lines);
       if constexpr (kHasShortCuts) reuse_full_cells(s);
       else install_full_cells(s);
@@ -144,7 +138,7 @@ class WarmStart {
       s.basis.wanted[row] = usable_variable(s, stored[row]);
       incomplete |= s.basis.wanted[row] < 0;
     });
-    const bool is_anchor = (s.batch.warm_stride == 0 || s.batch.warm_of) && !s.team.any(incomplete);
+    const bool is_anchor = s.batch.warm_stride == 0 && !s.team.any(incomplete);
     if (is_anchor && has_inverse_) return restore_basis(s);
     build_basis(s);
     if (!is_anchor) return;

@@ -51,18 +51,12 @@ CTP_STEP void store_result(S& s, Int problem, Status status, double objective, i
 
   const Int start = s.team.take(s.batch.counters + 1, full + held);
   const auto form = s.form;
-  const auto store_full = [&](auto store_flow) {
-    s.team.each(full, [&, cells = out.full_cells + start, places = s.hits.place](int i) {
-      const int place = places[i];
-      store_flow(i, place);
-      cells[i] = form.cell_number(place);
-    });
-  };
-  if (S::Team::lanes > 1 || out.full_flows)
-    store_full([&, flows = out.full_flows + start, capacity = s.cells.capacity](int i, int place) {
-      flows[i] = capacity[form.index_of(place)];
-    });
-  else store_full([](int, int) {});
+  s.team.each(full, [&, cells = out.full_cells + start, flows = out.full_flows + start,
+                     places = s.hits.place, capacity = s.cells.capacity](int i) {
+    const int place = places[i];
+    flows[i] = capacity[form.index_of(place)];
+    cells[i] = form.cell_number(place);
+  });
   if (s.has_minimums())
     s.team.each(held, [&](int i) {
       const int place = s.cells.with_minimum[s.hits.chosen[i]];

@@ -46,7 +46,7 @@ CTP_INLINE auto numbers_of(const CellInput& input, Int sample) {
 // lines.
 template <int KnownLimits = 0, class DualOf, class Note>
 CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, DualOf dual_of, Note note) {
-  const Int lines = s.lines, cells = s.cells, limits = KnownLimits ? KnownLimits : s.limits;
+  const Int lines = s.lines, cells = s.cells, limits = KnownLimits ? KnownLimits : s.entries;
   const Line* const cell_lines = s.cell_lines;
   const Outputs& out = s.out;
   const auto cost = numbers_of(s.cost, sample), capacity = numbers_of(s.capacity, sample);

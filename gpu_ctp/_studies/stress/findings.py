@@ -10,10 +10,11 @@ from gpu_ctp._backends.choice import host_backend
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.names import Names, listed
-from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._solver.solve import with_integer
 from gpu_ctp._studies.stress.factors import Event
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.shocks import BoundShock
+from gpu_ctp._studies.stress.starts import solve_from
 
 _EXTREME = 0.1
 #: Enough samples for a tornado's means, and for the usual range of a shock.
@@ -30,18 +31,17 @@ _PLURALS = {
 def assumptions(sampler: Sampler) -> list[str]:
     text = []
     for shock in sampler.shocks:
-        own = shock.spec
-        axes = [own.axis] if isinstance(own.axis, str) else own.axis
-        what = _PLURALS[own.target] + (f" per {' and '.join(axes)}" if axes else "")
-        what += "".join(f", for {axis} {' or '.join(names)}" for axis, names in own.where.items())
-        each = f" There is a draw for each {' and '.join(own.per)}" if own.per else ""
-        each += (
-            f", with a correlation of {own.correlation:g}." if own.correlation else "." * bool(each)
-        )
-        text.append(f"{shock.name}: {what}, times {own.factor.in_words()}.{each}")
+        spec = shock.spec
+        axes = [spec.axis] if isinstance(spec.axis, str) else spec.axis
+        what = _PLURALS[spec.target] + (f" per {' and '.join(axes)}" if axes else "")
+        what += "".join(f", for {axis} {' or '.join(names)}" for axis, names in spec.where.items())
+        each = f" There is a draw for each {' and '.join(spec.per)}" if spec.per else ""
+        each += f", with a correlation of {spec.correlation:g}" if spec.correlation else ""
+        each += "." * bool(each)
+        text.append(f"{shock.name}: {what}, times {spec.factor.in_words()}.{each}")
     text += [
-        f"{' and '.join(own.between)} have a correlation of {own.value:g}."
-        for own in sampler.spec.correlation
+        f"{' and '.join(pair.between)} have a correlation of {pair.value:g}."
+        for pair in sampler.spec.correlation
     ]
     if sampler.spec.balance:
         text.append(f"Totals that must agree follow that of {sampler.spec.balance}.")
@@ -66,7 +66,7 @@ def tornado(sampler: Sampler, means: Array, cost: Array) -> list[dict[str, Any]]
         {"shock": shock.name, "low": swing(factor), "high": swing(-factor)}
         for shock, factor in zip(sampler.shocks if len(cost) else (), means.T, strict=False)
     ]
-    return sorted(rows, key=lambda own: -abs(own["high"] - own["low"]))
+    return sorted(rows, key=lambda row: -abs(row["high"] - row["low"]))
 
 
 def usual_ranges(means: Array) -> Array:
@@ -105,9 +105,7 @@ def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, An
     if not len(samples):
         return []
     batch = sampler.problems(sampler.drivers_of(samples.tolist()))
-    results = solve_problem(
-        batch, integer=False, backend=host_backend(), _may_anchor=False
-    )._results
+    results = solve_from(None, with_integer(batch, False), host_backend())
     names = Names(sampler.model._labels, sampler.lines)
 
     @cache
@@ -127,8 +125,8 @@ def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, An
 def _reason(sampler: Sampler, names: Names, ray: Array) -> str:
     def described(is_chosen: Array) -> str:
         parts = []
-        for index, own in enumerate(sampler.lines.slices):
-            lines = own.start + np.flatnonzero(is_chosen[own])
+        for index, span in enumerate(sampler.lines.slices):
+            lines = span.start + np.flatnonzero(is_chosen[span])
             if len(lines) <= 2:
                 parts += [names.lines[line] for line in lines]
                 continue
@@ -136,7 +134,7 @@ def _reason(sampler: Sampler, names: Names, ray: Array) -> str:
                 {names.members(int(line), [axis]) for line in lines}
                 for axis in sampler.lines.limits[index].axes
             )
-            shared = [f" for {min(own)}" for own in members if len(own) == 1]
+            shared = [f" for {min(found)}" for found in members if len(found) == 1]
             parts.append(f"the quantities per {names.limit(index)}{''.join(shared)}")
         return " and ".join(parts)
 

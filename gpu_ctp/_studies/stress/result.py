@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,6 @@ import polars as pl
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.status import STATUS_NAMES, Status
 from gpu_ctp._model.model import Model
-from gpu_ctp._report.spread import Charted, spread_of
 from gpu_ctp._solver.tables import member_columns
 from gpu_ctp._solver.wholeness import cost_of_wholeness
 from gpu_ctp._studies.stress import findings, risk
@@ -55,34 +54,22 @@ class StressResult:
         base_objective: float,
         chunks: Iterable[Chunk],
         budget: float | None = None,
-        *,
-        _chart: Callable[[Charted | None], None] | None = None,
     ):
         self._sampler = sampler
         self.report: Path | None = None
         sizes = sum_sizes(sampler)
         flat = np.zeros(sum(sizes.values()))
-        costs = []
-
-        def frame_of(chunk: Chunk) -> pl.DataFrame:
+        frames = []
+        for chunk in chunks:
             np.add.at(flat, chunk.sum_keys, chunk.sum_values)
-            costs.append(chunk.objective[chunk.status == Status.OPTIMAL])
-            return sample_frame(sampler, chunk)
-
-        # What needs only the first samples is found while other threads solve the rest.
-        frames = map(frame_of, chunks)
-        first = _take_rows(frames, findings.TORNADO_SAMPLES)
-        tornado, usual = _shock_effects(sampler, first.head(findings.TORNADO_SAMPLES))
-        self.samples = pl.concat([first, *frames], rechunk=False)
-        cost = np.concatenate(costs)
-        costs.clear()
-        ordered = np.sort(cost)
-        if _chart:
-            _chart(_charted(ordered, len(self.samples), base_objective, budget))
+            frames.append(sample_frame(sampler, chunk))
+        self.samples = pl.concat(frames, rechunk=False)
 
         sums = dict(zip(sizes, np.split(flat, np.cumsum([*sizes.values()])[:-1]), strict=True))
         status = self.samples["status"].to_physical().to_numpy()
         optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
+        cost = self.samples["objective"].to_numpy()[optimal]
+        ordered = np.sort(cost)
         per_optimal = 1 / len(cost) if len(cost) else np.nan
         self.lines = self._lines(sums, per_optimal)
         self.routes = self._routes(sums, per_optimal)
@@ -91,7 +78,7 @@ class StressResult:
         self.drivers = self._drivers(sums, figures, int(np.count_nonzero(infeasible)))
         worst = np.flatnonzero(optimal)[_dearest(cost, ordered)]
         self.summary = self._summary(base_objective, figures, worst, optimal, infeasible)
-        self.summary |= self._findings(tornado, usual, infeasible)
+        self.summary |= self._findings(infeasible)
         if budget is not None:
             self.summary["budget"] = self._budget(budget, cost, optimal)
 
@@ -141,7 +128,7 @@ class StressResult:
         draws = [(shock, members) for shock in shocks for members in shock.draw_names]
         columns = {
             "shock": [shock.name for shock in shocks] + [shock.name for shock, _ in draws],
-            "draw": pl.Series([None] * len(shocks) + [own for _, own in draws], dtype=pl.String),
+            "draw": pl.Series([None] * len(shocks) + [name for _, name in draws], dtype=pl.String),
             "cost_correlation": _correlation(
                 of_cost, sums["optimal"], sums["optimal_squares"], sums["optimal_cost"]
             ),
@@ -168,15 +155,14 @@ class StressResult:
             .to_dicts()
         )
 
-    def _findings(
-        self, tornado: list[dict[str, Any]], usual: Array, infeasible: Array
-    ) -> dict[str, Any]:
-        sampler, worst = self._sampler, [own["sample"] for own in self.summary["worst_samples"]]
+    def _findings(self, infeasible: Array) -> dict[str, Any]:
+        sampler, worst = self._sampler, [row["sample"] for row in self.summary["worst_samples"]]
+        tornado, usual = _shock_effects(sampler, self.samples.head(findings.TORNADO_SAMPLES))
         return {
             "assumptions": findings.assumptions(sampler),
             "tornado": tornado,
             "worst_stories": findings.stories(
-                sampler, worst, usual, [own["shock"] for own in tornado]
+                sampler, worst, usual, [bar["shock"] for bar in tornado]
             ),
             "infeasibility_reasons": findings.infeasibility_reasons(
                 sampler, np.flatnonzero(infeasible)
@@ -231,14 +217,6 @@ class StressResult:
         }
 
 
-def _charted(ordered: Array, samples: int, base: float, budget: float | None) -> Charted | None:
-    if (spread := spread_of(ordered, samples)) is None:
-        return None
-    var, cvar = risk.tail_figures(ordered, 95)
-    marks = {"Base": base, "VaR 95%": var, "CVaR 95%": cvar}
-    return Charted(spread, marks, {} if budget is None else {"Budget": float(budget)})
-
-
 def _dearest(cost: Array, ordered: Array) -> Array:
     """The positions of the worst costs, dearest first."""
     candidates = np.flatnonzero(cost >= ordered[-_WORST:].min(initial=np.inf))
@@ -256,16 +234,7 @@ def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
         "iterations": chunk.iterations,
     }
     factors = zip(sampler.shocks, chunk.mean_factors.T, strict=True)
-    return pl.DataFrame(columns | {f"factor {own.name}": mean for own, mean in factors})
-
-
-def _take_rows(frames: Iterator[pl.DataFrame], least: int) -> pl.DataFrame:
-    """The next frames as one, until it has so many rows or none are left."""
-    taken = []
-    while least > 0 and (frame := next(frames, None)) is not None:
-        taken.append(frame)
-        least -= len(frame)
-    return pl.concat(taken, rechunk=False)
+    return pl.DataFrame(columns | {f"factor {shock.name}": mean for shock, mean in factors})
 
 
 def _shock_effects(sampler: Sampler, samples: pl.DataFrame) -> tuple[list[dict[str, Any]], Array]:

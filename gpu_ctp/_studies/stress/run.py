@@ -3,7 +3,6 @@
 import heapq
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from numbers import Real
 from operator import attrgetter
 from pathlib import Path
@@ -15,12 +14,11 @@ from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.errors import InputError, check_count, located
 from gpu_ctp._core.inputs import parse_integer
-from gpu_ctp._core.running import Progress
+from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
-from gpu_ctp._report.second_process import Renderer
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_search
 from gpu_ctp._studies.stress import store
@@ -30,9 +28,50 @@ from gpu_ctp._studies.stress.history import with_histories
 from gpu_ctp._studies.stress.result import StressResult
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec, read_toml
-from gpu_ctp._studies.stress.starts import learn_pool, quickest_start
-from gpu_ctp._studies.stress.sums import kernel_can_sum
+from gpu_ctp._studies.stress.starts import quickest_start
 from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
+
+
+def run_stress(
+    spec: StrPath | Mapping[str, Any],
+    model: Model | StrPath | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    integer: bool | None = None,
+    gap: float = 0.0,
+    max_nodes: int | None = None,
+    budget: float | None = None,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+    chunk_size: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    threads: int | None = None,
+    device: Device = None,
+) -> StressResult:
+    """Run a Monte Carlo stress test. Sample i depends only on the seed and on i.
+
+    Args:
+        spec: the path of a TOML file, or a dict with its keys.
+        model, samples, seed, integer, gap, max_nodes: in place of the spec's.
+        budget: a cost; the summary then has the chance of exceeding it.
+        out: a folder for the per-sample results and the report. The same call resumes there,
+            and one with more samples adds them.
+        overwrite: replace whatever run `out` holds.
+        chunk_size: samples solved at a time, rounded up to a multiple of 256.
+        scheduler: the address of a Dask scheduler, or "local" to start a cluster on this machine.
+        progress, method, backend, threads, device: as for `solve`.
+
+    >>> result = gpu_ctp.run_stress(gpu_ctp.write_example("freight") / "stress.toml", samples=1000)
+    >>> result.summary["cost"]["cvar_95"] > result.summary["base_objective"]
+    True
+    """
+    options = {"method": method, "backend": backend, "threads": threads, "device": device}
+    sampler = make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
+    return run_sampler(sampler, out, overwrite, chunk_size, scheduler, progress, budget, **options)
 
 
 def run_sampler(
@@ -43,7 +82,6 @@ def run_sampler(
     scheduler: str | None,
     progress: Progress | None,
     budget: float | None,
-    renderer: Renderer,
     **options: Any,
 ) -> StressResult:
     if out is not None and not overwrite:
@@ -67,16 +105,11 @@ def run_sampler(
     parse_search(sampler.model.integer, **search)
     options |= search if sampler.model.integer else {}
     base = _solve_base(sampler.model, options, bool(scheduler) or is_auto)
-    plain_job = Job(sampler, quickest_start(sampler, base, options), options)
+    job = Job(sampler, quickest_start(sampler, base, options), options)
     report = progress or (lambda done, total: None)
 
     def solve_missing(finished: list[slice], keep: Keep) -> Generator[Chunk, None, None]:
         report(done := sum(rows.stop - rows.start for rows in finished), total)
-        job = plain_job
-        if done < total and kernel_can_sum(sampler) and not job.uses_gpu:
-            pool, first_results = learn_pool(sampler, job.start, options)
-            # They are too large to send to a cluster, which solves those samples again.
-            job = replace(job, pool=pool, first_results=None if scheduler else first_results)
         size, threads = share_out(job, chunk_size)
         ranges = _missing(finished, total, size)
 
@@ -103,8 +136,8 @@ def run_sampler(
         finished = folder.finished()
         with closing(solve_missing(finished, folder.save)) as solved:
             in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
-            result = StressResult(sampler, base.objective, in_order, budget, _chart=renderer.chart)
-        _write_findings(result, folder.folder, renderer)
+            result = StressResult(sampler, base.objective, in_order, budget)
+        _write_findings(result, folder.folder)
     return result
 
 
@@ -200,7 +233,10 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
     return model.solve(**options | search)
 
 
-def _write_findings(result: StressResult, folder: Path, renderer: Renderer) -> None:
+def _write_findings(result: StressResult, folder: Path) -> None:
+    from gpu_ctp._report.html import render_report
+
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
-    write_bytes(folder / store.REPORT, renderer.page(result.summary).encode())
+    costs = result.samples.filter(status="optimal")["objective"].to_numpy()
+    write_bytes(folder / store.REPORT, render_report(result.summary, costs).encode())
     result.report = folder / store.REPORT

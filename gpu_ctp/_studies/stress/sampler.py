@@ -36,7 +36,7 @@ class Sampler:
             name = shock.name or f"shock {number}"
             with located(f"shock {number}" + (f" ({shock.name})" if shock.name else "")):
                 if name in (earlier.name for earlier in self.shocks):
-                    raise InputError("an earlier shock has this name: give each its own")
+                    raise InputError("an earlier shock has this name: give each its shock")
                 self.shocks.append(
                     bind(shock, name, model._labels, self.lines, self.data.minimum is not None)
                 )
@@ -48,7 +48,7 @@ class Sampler:
         self.balance = self._balance()
         #: Only those that some shock is on.
         self.targets: dict[str, Target] = {
-            name: self._target(name) for name in dict.fromkeys(own.target for own in spec.shock)
+            name: self._target(name) for name in dict.fromkeys(shock.target for shock in spec.shock)
         }
 
     def drivers(self, rows: slice) -> Array:
@@ -72,19 +72,14 @@ class Sampler:
 
     def _fill_drivers(self, uniform: Array, drivers: Array) -> Array:
         of_shocks = self.dependence.apply(np.split(uniform, self.ends[:-1], axis=1))
-        for index, own in enumerate(self.factors_of(drivers)):
-            own[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
-            drivers[:, index] = factors.mean(axis=1) if own.shape[1] > 1 else factors[:, 0]
+        for index, columns in enumerate(self.factors_of(drivers)):
+            columns[:] = factors = self.shocks[index].factors(of_shocks[index].copy())
+            drivers[:, index] = factors.mean(axis=1) if columns.shape[1] > 1 else factors[:, 0]
         return drivers
 
     def factors_of(self, drivers: Array) -> list[Array]:
         """For each shock, a view of (samples, draws)."""
         return np.split(drivers[:, len(self.shocks) :], self.ends[:-1], axis=1)
-
-    def moves(self, target: str, drivers: Array) -> Array:
-        """Per sample, whether a shock on this target has a mean factor other than one."""
-        own = [index for index, shock in enumerate(self.shocks) if shock.spec.target == target]
-        return (drivers[:, own] != 1).any(axis=1)
 
     def problems(self, drivers: Array) -> Problem:
         if of_lines := self.targets.get("quantity"):
@@ -122,16 +117,16 @@ class Sampler:
     def _balance(self) -> Balance | None:
         lines, labels = self.lines, self.model._labels
         moved = {
-            own.name: own.draw_of < len(own.draw_names)
-            for own in self.shocks
-            if own.spec.target == "quantity"
+            shock.name: shock.draw_of < len(shock.draw_names)
+            for shock in self.shocks
+            if shock.spec.target == "quantity"
         }
         if self.spec.balance is None:
             for name, is_moved in moved.items():
                 if pair := limit_that_must_follow(lines, is_moved):
-                    leading, following = (labels.limit_name(lines.limits[own]) for own in pair)
-                    axes, shared = (lines.limits[own].axes for own in pair)
-                    axis = min(axes or shared, key=lambda own: own in shared)
+                    leading, following = (labels.limit_name(lines.limits[index]) for index in pair)
+                    axes, shared = (lines.limits[index].axes for index in pair)
+                    axis = min(axes or shared, key=shared.__contains__)
                     raise InputError(
                         f"shock {name!r} moves the total of {leading}, which must match that of "
                         f'{following}. Add balance = "{labels.axes[axis]}" at the top of the '

@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import prod
@@ -77,8 +76,7 @@ def sampler_to_resume(folder: Path, sampler: Sampler) -> Sampler:
     model = sampler.model
     if sampler.lines.routes.keys is not None and prod(model.shape) <= MAX_CELLS:
         model = Model(**model.arguments(), axes=model.axes, name=model.name)  # it kept full arrays
-    with warnings.catch_warnings(action="ignore"):
-        earlier = Sampler(sampler.spec, model, version=1)
+    earlier = Sampler(sampler.spec, model, version=1)
     if not model._problem.has_only_margins or not _is_same_run(manifest, earlier):
         return sampler
     if (
@@ -136,7 +134,7 @@ class Store:
             yield
 
     def _start_or_resume(self, base_objective: float, overwrite: bool) -> None:
-        folder, own = self.folder, fingerprint(self.sampler)
+        folder, wanted = self.folder, fingerprint(self.sampler)
         _remove_matching(folder, TEMPORARY_NAME)
         is_new = not (folder / MANIFEST).exists()
         if (
@@ -148,21 +146,21 @@ class Store:
                 f"{folder}: holds a run of another spec, model or seed, or of more samples. Give "
                 "another folder, or --overwrite to replace it"
             )
-        if not (is_new or overwrite) and stored["fingerprint"] != own:
-            self._extend(stored, own)
+        if not (is_new or overwrite) and stored["fingerprint"] != wanted:
+            self._extend(stored, wanted)
         if is_new or overwrite:
             _remove_matching(folder / _SAMPLES, _CHUNK_STEM + r"\.parquet")
             _remove_matching(folder / _SUMS, _CHUNK_STEM + r"\.npz")
             for name in REPORT, SUMMARY, _MODEL:
                 (folder / name).unlink(missing_ok=True)
             spec = self.sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
-            manifest = {"gpu_ctp_stress_run": VERSION, "fingerprint": own, "spec": spec}
+            manifest = {"gpu_ctp_stress_run": VERSION, "fingerprint": wanted, "spec": spec}
             manifest["base_objective"] = base_objective
             write_bytes(folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
         if not (folder / _MODEL).exists():
             npz_format.write(self.sampler.model, folder / _MODEL)
 
-    def _extend(self, manifest: dict[str, Any], own: str) -> None:
+    def _extend(self, manifest: dict[str, Any], wanted: str) -> None:
         """A last chunk that ends within a block is solved again, so that the sums have the bits of
         a run that had all its samples from the start."""
         for name in REPORT, SUMMARY:
@@ -170,7 +168,7 @@ class Store:
         for rows in (rows for rows in self.finished() if rows.stop % BLOCK):
             for path in self._paths(rows):
                 path.unlink(missing_ok=True)
-        manifest["fingerprint"], manifest["spec"]["samples"] = own, self.sampler.spec.samples
+        manifest["fingerprint"], manifest["spec"]["samples"] = wanted, self.sampler.spec.samples
         write_bytes(self.folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
 
     def _paths(self, rows: slice) -> tuple[Path, Path]:

@@ -46,9 +46,9 @@ def model_values(sampler: Sampler) -> dict[str, Any]:
     return {
         "lines": lines.count,
         "cells": lines.cells,
-        "limits": len(lines.limits),
+        "entries": lines.incidence.entries,
         "driver_count": sampler.driver_count,
-        "cell_lines": np.ascontiguousarray(lines.incidence.table.T, np.uint16),
+        "cell_lines": np.ascontiguousarray(lines.incidence.columns().lines.T, np.uint16),
         "prices": lines.prices,
         "zero_line": np.array([*largest, 0], np.int32),
         **arguments.tie_values("ties", ties),
@@ -66,22 +66,19 @@ def sample_values(problem: Problem, results: Results, drivers: Array) -> dict[st
     }
 
 
-def add_with_kernel(
-    solved: dict[str, Any], samples: Array, is_kept: Array, by_block: Array
-) -> None:
-    """`samples` has the place of each in the chunk. One block's are added together, while its sums
-    are in the cache."""
-    blocks = (samples // BLOCK).astype(np.min_scalar_type(len(by_block)))
-    order = np.argsort(blocks, kind="stable")
-    order = order[is_kept[order]]
-    cpu.add_to_sums(solved, order, blocks[order], by_block)
+def sum_with_kernel(sampler: Sampler, problem: Problem, results: Results, drivers: Array) -> Array:
+    """(blocks, sums)."""
+    by_block = np.zeros((-(-len(results) // BLOCK), sum(sum_sizes(sampler).values())))
+    solved = model_values(sampler) | sample_values(problem, results, drivers)
+    cpu.add_to_sums(solved, BLOCK, by_block)
+    return by_block
 
 
 def sum_with_numpy(sampler: Sampler, problem: Problem, results: Results, drivers: Array) -> Array:
-    """(blocks, sums)."""
-    slabs = (drivers[:, own] - 1 for own in chunks(drivers.shape[1], _DRIVERS_AT_ONCE))
-    parts = [_driver_sums(results, own) for own in slabs]
-    sums = {name: np.concatenate([own[name] for own in parts], axis=1) for name in parts[0]}
+    """The same."""
+    slabs = (drivers[:, some] - 1 for some in chunks(drivers.shape[1], _DRIVERS_AT_ONCE))
+    parts = [_driver_sums(results, slab) for slab in slabs]
+    sums = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
     sums |= _line_sums(sampler, results) | _route_sums(sampler, problem, results)
     return np.concatenate([sums[name] for name in sum_sizes(sampler)], axis=1)
 

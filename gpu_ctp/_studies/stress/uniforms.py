@@ -1,7 +1,6 @@
 """Uniform numbers in (0, 1), a row per sample. Row i depends on the seed and on i alone."""
 
 import threading
-import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -27,16 +26,19 @@ def plain(seed: int, dimensions: int, rows: slice) -> Array:
 def sobol(seed: int, dimensions: int, rows: slice) -> Array:
     first, last = rows.start // REPLICATES, -(-rows.stop // REPLICATES)
     lock, engines = _sobol_engines(seed, dimensions)
-    with lock, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        for engine in engines:
-            if engine.num_generated > first:
-                engine.reset()
-            if gap := first - engine.num_generated:
-                engine.fast_forward(gap)
-        points = np.stack([engine.random(last - first) for engine in engines], axis=1)
+    with lock:
+        points = np.stack([_points(engine, first, last) for engine in engines], axis=1)
     skipped = rows.start - first * REPLICATES
     return points.reshape(-1, dimensions)[skipped : skipped + rows.stop - rows.start] + 2.0**-31
+
+
+def _points(engine: Array, first: int, last: int) -> Array:
+    if engine.num_generated > first:
+        engine.reset()
+    if gap := first - engine.num_generated:
+        engine.fast_forward(gap)
+    # One point comes alone, as SciPy warns of a first draw whose size is no power of two.
+    return np.concatenate([engine.random(1), engine.random(last - first - 1)])
 
 
 def sobol_directions(seed: int, dimensions: int, samples: int) -> Array:

@@ -18,10 +18,8 @@ _CHUNK_CELLS, _LARGEST_CHUNK = 2**24, 2**16
 _CELLS_PER_LINE = 16
 #: A GPU's chunks are this much larger, as the host spends a millisecond or so on each.
 _GPU_CHUNKS = 4
-#: With a pool of starts the model is small, and each start should serve many samples of a chunk.
-_POOLED_CHUNK = 192 * BLOCK
 #: Threads end together if each has several chunks, and a very small chunk is mostly overhead.
-_CHUNKS_PER_THREAD, _LEAST_SHARE, _FINEST_CUT = 4, 2 * BLOCK, 8
+_CHUNKS_PER_THREAD, _LEAST_SHARE = 4, 2 * BLOCK
 #: While one chunk of a GPU is with the host, the other keeps the GPU busy.
 _CHUNKS_PER_GPU = 2
 _PROGRESS_SECONDS = 0.5
@@ -39,10 +37,7 @@ def share_out(job: Job, chunk_size: int | None) -> tuple[int, int]:
             _CHUNK_CELLS * (_GPU_CHUNKS if job.uses_gpu else 1) // size, _LARGEST_CHUNK
         )
         cores = job.options["threads"] or usable_cores()
-        share = chunk_size // cores
-        if job.pool:
-            chunk_size = share = _POOLED_CHUNK
-        share = min(share, sampler.spec.samples // (_CHUNKS_PER_THREAD * cores))
+        share = min(chunk_size // cores, sampler.spec.samples // (_CHUNKS_PER_THREAD * cores))
         if job.options["backend"] == "cpu" and cores > 1 and share >= _LEAST_SHARE:
             chunk_size, threads = share, cores
     return max(-(-int(chunk_size) // BLOCK), 1) * BLOCK, threads
@@ -72,36 +67,13 @@ def _solve_all(
     """With `threads` above one, each takes whole chunks: their draws and sums too."""
     if job.samples_on_device:
         devices = gpu.usable_devices(job.devices)
-        named = replace(
-            job, options=job.options | {"device": devices}
-        )  # a thread has its own default
+        # Named outright, as each thread has a default device of its own.
+        named = replace(job, options=job.options | {"device": devices})
         return _in_threads(named, ranges, _CHUNKS_PER_GPU * len(devices), progress, keep)
-    if threads > 1 or (job.pool and job.options["threads"] == 1):
-        return _on_cores(job, ranges, threads, progress, keep)
+    if threads > 1:
+        alone = replace(job, options=job.options | {"threads": 1})
+        return _in_threads(alone, ranges, threads, progress, keep)
     return (keep(job.solve(rows, progress)) for rows in ranges)
-
-
-def _on_cores(
-    job: Job, ranges: list[slice], threads: int, progress: Progress, keep: Keep
-) -> Generator[Chunk, None, None]:
-    """This thread keeps the chunks, so that no core waits for the disk."""
-    alone = replace(job, options=job.options | {"threads": 1})
-    ranges = _tapered(ranges, threads) if threads > 1 else ranges
-    with closing(_in_threads(alone, ranges, threads, progress, lambda own: own)) as chunks:
-        yield from map(keep, chunks)
-
-
-def _tapered(ranges: list[slice], threads: int) -> list[slice]:
-    """With the last few cut ever smaller, so that the threads end together."""
-    left, pieces = sum(rows.stop - rows.start for rows in ranges), []
-    for rows in ranges:
-        start, least = rows.start, max((rows.stop - rows.start) // _FINEST_CUT, _LEAST_SHARE)
-        while start < rows.stop:
-            size = max(left // (2 * threads), least) // BLOCK * BLOCK
-            stop = rows.stop if rows.stop - start < size + least else start + size
-            pieces.append(slice(start, stop))
-            left, start = left - (stop - start), stop
-    return pieces
 
 
 def _in_threads(

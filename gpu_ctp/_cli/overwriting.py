@@ -1,4 +1,4 @@
-"""What a command may write over: its own earlier output, and anything else only when told to."""
+"""What a command may write over: its data earlier output, and anything else only when told to."""
 
 import re
 import warnings
@@ -67,16 +67,14 @@ def _protect(
     may_replace: Callable[[Path], bool],
     otherwise: str,
 ) -> None:
-    given = [own for path in inputs if path and path.exists() for own in (path, *_tables(path))]
+    given = [file for path in inputs if path and path.exists() for file in (path, *_tables(path))]
     for output in (path for path in outputs if path.is_file()):
         if any(map(output.samefile, given)):
             raise InputError(f"{output}: is an input of this command; write to another name")
         if overwrite or not output.stat().st_size:
             continue
-        with (
-            suppress(Exception),
-            warnings.catch_warnings(action="ignore"),
-        ):  # unreadable is not ours
+        # What cannot be read is not ours.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
             if may_replace(output):
                 continue
         raise InputError(f"{output}: {otherwise}; write to another name, or add --overwrite")
@@ -119,13 +117,13 @@ def _is_same_model(one: Model, other: Model) -> bool:
         return False
     arrays = [
         (
-            own.cost,
-            own.capacity,
-            own.least + 0 * own.cost,
-            own.quantity,
-            own.lines.senses,
-            own.lines.prices,
+            data.cost,
+            data.capacity,
+            data.least + 0 * data.cost,
+            data.quantity,
+            data.lines.senses,
+            data.lines.prices,
         )
-        for own in (first, second)
+        for data in (first, second)
     ]
     return all(map(np.array_equal, *arrays))
