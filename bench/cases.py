@@ -14,5 +14,8 @@ OTHER_SHAPES = [(6, 40, 3, 4), (30, 4, 2, 5), (20, 20), (12, 12, 12), (3, 3, 3, 
 #: For the network families: 26 to 401 lines.
 NETWORK_SHAPES = [(3, 5, 2, 3), (5, 10, 3, 4), (8, 25, 3, 6)]
 
+#: For "lanes": 1,699 and 3,203 lines.
+LARGE_NETWORK_SHAPES = [(12, 80, 3, 8), (20, 100, 3, 10)]
+
 #: For the family "sparse", in which about twelve routes per line are open.
 SPARSE_SHAPES = [(10, 10, 10, 10), (20, 100, 4, 10)]

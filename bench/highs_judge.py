@@ -1,6 +1,6 @@
 """HiGHS's verdict on any batch, with limits, minimums, senses per line and shortfall prices."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -21,10 +21,19 @@ _WHOLE_OPTIONS = {
     "time_limit": 2.0,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens")},
 }
+#: A healthy dual simplex takes fewer than this many times HiGHS's pivots, and a few more.
+_TIMES_THE_PIVOTS, _SPARE_PIVOTS = 4, 50
+
+
+class Answer(NamedTuple):
+    status: Status | None
+    objective: float
+    pivots: int
 
 
 def highs_answer(problem: dict[str, Any], index: int = 0) -> tuple[Status | None, float]:
-    return _answer(Statement(problem, batch_size(problem)), index, bool(problem.get("integer")))
+    lp = Statement(problem, batch_size(problem))
+    return _answer(lp, index, bool(problem.get("integer")))[:2]
 
 
 def constraint_matrix(lp: Statement) -> sp.csc_array:
@@ -34,10 +43,10 @@ def constraint_matrix(lp: Statement) -> sp.csc_array:
     return sp.csc_array((np.ones(len(cells)), (lines[limits, cells], cells)), shape)
 
 
-def _answer(lp: Statement, index: int, integer: bool = False) -> tuple[Status | None, float]:
+def _answer(lp: Statement, index: int, integer: bool = False) -> Answer:
     cost, minimum, capacity, quantity, price = (
-        np.ascontiguousarray(own[index])
-        for own in (lp.cost, lp.minimum, lp.capacity, lp.quantity, lp.price)
+        np.ascontiguousarray(rows[index])
+        for rows in (lp.cost, lp.minimum, lp.capacity, lp.quantity, lp.price)
     )
     matrix, highs = constraint_matrix(lp), highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -59,20 +68,29 @@ def _answer(lp: Statement, index: int, integer: bool = False) -> tuple[Status | 
         highs.clearSolver()
         highs.setOptionValue("simplex_strategy", 4)
         highs.run()
-    return _STATUS.get(highs.getModelStatus()), highs.getObjectiveValue()
+    pivots = highs.getInfo().simplex_iteration_count
+    return Answer(_STATUS.get(highs.getModelStatus()), highs.getObjectiveValue(), pivots)
 
 
-def disagreements(
-    problem: dict[str, Any], solution: Solution, most: int | None = None
-) -> list[int]:
-    """Those of the first `most` problems that differ in status, or in objective by over 1e-7."""
-    found, lp = [], Statement(problem, len(solution))
+def disagreements(problem: dict[str, Any], solution: Solution) -> list[int]:
+    return judge(problem, solution, len(solution))[0]
+
+
+def judge(problem: dict[str, Any], solution: Solution, most: int) -> tuple[list[int], list[int]]:
+    """Among the first `most` problems: those that differ in status, or in objective by over 1e-7;
+    and those that took several times HiGHS's pivots to an optimum."""
+    wrong, stalled, lp = [], [], Statement(problem, len(solution))
     for index, ours in enumerate(solution[:most]):
-        status, objective = _answer(lp, index)
+        status, objective, pivots = _answer(lp, index)
         is_close = abs(objective - ours.objective) <= 1e-7 * abs(objective) + 1e-11
         if status != ours.status or (status == Status.OPTIMAL and not is_close):
-            found.append(index)
-    return found
+            wrong.append(index)
+        if (
+            status == Status.OPTIMAL
+            and ours.iterations > _TIMES_THE_PIVOTS * pivots + _SPARE_PIVOTS
+        ):
+            stalled.append(index)
+    return wrong, stalled
 
 
 def whole_disagreements(
@@ -82,7 +100,7 @@ def whole_disagreements(
     its plan."""
     found, judged, lp = [], 0, Statement(problem, len(solution))
     for index, ours in enumerate(solution[:most]):
-        status, objective = _answer(lp, index, integer=True)
+        status, objective, _ = _answer(lp, index, integer=True)
         judged += status is not None
         leeway = 1e-7 * abs(objective) + 1e-11
         if status == Status.OPTIMAL:

@@ -1,18 +1,26 @@
-"""`invest` on the network example, against HiGHS on the extensive form: python -m bench.invest"""
+"""`invest` on the network example, against two peers: python -m bench.invest
+
+HiGHS solves the extensive form, and CLP the batches of gpu-ctp's own decomposition.
+"""
 
 import argparse
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import polars as pl
 
 import gpu_ctp
+from bench import peers, tuned_peers
 from bench.extensive_form import solve_extensive_form, stacked
 from bench.statement import Statement
 from bench.timing import Report, in_new_process
+from gpu_ctp._backends import driver
 from gpu_ctp._studies.stress.run import make_sampler
 
 SETTINGS: dict[str, Any] = {
@@ -35,6 +43,28 @@ def sampled(folder: Path, samples: int, option: dict[str, str] | None = None) ->
     return stacked([sampler.sample(index).arguments() for index in range(samples)])
 
 
+def seconds_on_clp(invest: Callable[[], object]) -> float:
+    """Of this purchase, had CLP solved each of its batches."""
+    batches, run = [], driver.run
+
+    def noted(problem: Any, *options: Any) -> driver.Run:
+        start = time.perf_counter()
+        solved = run(problem, *options)
+        batches.append((problem, solved.results.objective.copy(), time.perf_counter() - start))
+        return solved
+
+    with mock.patch.object(driver, "run", noted):
+        start = time.perf_counter()
+        invest()
+        seconds = time.perf_counter() - start
+    for problem, objectives, ours in batches:
+        flat = peers.flatten_dense(problem.dense())
+        found, each = tuned_peers.fastest_clp(flat, objectives, are_alike=True)(flat)
+        np.testing.assert_allclose(found, objectives, 1e-7, 1e-7)
+        seconds += each * len(found) - ours
+    return seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=2000)
@@ -49,26 +79,32 @@ def main() -> None:
         )
         files = folder, folder / "options.csv"
         offers = pl.read_csv(files[1])
-        futures = sampled(folder, count), [sampled(folder, count, own) for own in offers.to_dicts()]
+        futures = (
+            sampled(folder, count),
+            [sampled(folder, count, offer) for offer in offers.to_dicts()],
+        )
         terms = (
             np.full(count, 1 / count),
             offers["price"].to_numpy(),
             offers["most"].fill_null(np.inf).to_numpy(),
         )
 
-        spec, peers = folder / "stress.toml", [f"HiGHS {own}" for own in SETTINGS]
-        columns = "samples", "rounds", "one pass", "gpu-ctp", *peers, "speed-up"
+        spec, of_highs = folder / "stress.toml", [f"HiGHS {name}" for name in SETTINGS]
+        columns = "samples", "rounds", "one pass", "gpu-ctp", *of_highs, "on CLP", "speed-up"
         report.table("Seconds for a purchase", columns)
         for samples in 100, count:  # the first only imports
             start = time.perf_counter()
             gpu_ctp.run_stress(spec, samples=samples, threads=1)
             floor, start = time.perf_counter() - start, time.perf_counter()
-            found = gpu_ctp.run_invest(*files, stress=spec, samples=samples, threads=1)
+            invest = partial(gpu_ctp.run_invest, *files, stress=spec, samples=samples, threads=1)
+            found = invest()
             ours = time.perf_counter() - start
-        runs = [solve_extensive_form(*futures, *terms, **own) for own in SETTINGS.values()]
+        runs = [
+            solve_extensive_form(*futures, *terms, **settings) for settings in SETTINGS.values()
+        ]
         np.testing.assert_allclose([objective for objective, _ in runs], found.objective, 1e-6)
-        seconds = [own for _, own in runs]
-        speed_up = f"{min(seconds) / ours:.0f}x"
+        seconds = [*(took for _, took in runs), seconds_on_clp(invest)]
+        speed_up = f"{min(seconds) / ours:.1f}x"
         report.row(f"{count:,}", found.summary["rounds"], floor, ours, *seconds, speed_up)
 
         report.table("A whole process", ["samples", "one pass", "seconds", "peak MB"])

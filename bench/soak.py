@@ -1,12 +1,11 @@
 """Solves a great many problems and checks every certificate: python -m bench.soak
 
 Rounds go through the families and the hard kinds, every method, both host backends, cold and
-stale warm starts, and with and without the scout. Exits with 1 on any wrong answer, or any
-unproved one in the families.
+stale warm starts, and with and without the scout. Large networks get the cold dual simplex alone.
+Exits with 1 on any wrong answer, on an unproved one in the families, or if that simplex stalls.
 """
 
 import argparse
-import faulthandler
 import sys
 from collections import Counter
 from functools import partial
@@ -20,7 +19,7 @@ import gpu_ctp
 from bench.certificates import wrong_certificates
 from bench.hard_kinds import KINDS as MARGIN_KINDS
 from bench.hard_kinds import Drawn, random_shape
-from bench.highs_judge import disagreements
+from bench.highs_judge import judge
 from bench.network_kinds import NETWORK_KINDS
 from bench.soaking import soak
 from gpu_ctp import Status
@@ -33,10 +32,20 @@ GROUPS = {
     "margins": [*FAMILIES, *MARGIN_KINDS],
     "networks": [*NETWORK_FAMILIES, "sparse", *NETWORK_KINDS],
 }
+LARGE = {f"large {family}": family for family in NETWORK_FAMILIES}
 ENGINES = [("cpu", "auto")] * 4 + [("cpu", "vogel4"), ("cpu", "least-cost")] * 2
 ENGINES += [("numpy", "vogel4"), ("numpy", "least-cost")]
-COLUMNS = "problems", "infeasible", "unbounded", "exact path", "unproved", "wrong", "with HiGHS"
-_HANG_SECONDS, _JUDGED = 600, 16
+COLUMNS = (
+    "problems",
+    "infeasible",
+    "unbounded",
+    "exact path",
+    "unproved",
+    "wrong",
+    "with HiGHS",
+    "stalled",
+)
+_JUDGED = 16
 
 
 def shape_for(name: str, rng: np.random.Generator, most_cells: int = 300) -> tuple[int, ...]:
@@ -67,9 +76,8 @@ def _stale_start(rng: np.random.Generator, problem: dict[str, Any], full: tuple[
     return solution if rng.random() < 0.5 else solution[0]
 
 
-def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
-    faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
-    rng, name = np.random.default_rng(seed), names[seed % len(names)]
+def _draw_small(name: str, rng: np.random.Generator) -> tuple[Drawn, dict[str, Any]]:
+    """A batch, and the options to solve it with."""
     backend, method = ENGINES[rng.integers(len(ENGINES))]
     shape = shape_for(name, rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
     # Large enough for a working set; and "sparse" is then empty enough for a list of routes.
@@ -79,11 +87,24 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
     if backend == "numpy" and name not in GROUPS["margins"]:  # it is slow with many lines
         batch = min(batch, 20)
-    problem, expected, fits_highs = draw_kind(name, rng, shape, batch)
+    drawn = draw_kind(name, rng, shape, batch)
     options: dict[str, Any] = {"backend": backend, "method": method, "threads": 1}
     if rng.random() < 0.25:
-        options["warm_start"] = _stale_start(rng, problem, (batch, *shape))
+        options["warm_start"] = _stale_start(rng, drawn.problem, (batch, *shape))
+    return drawn, options
 
+
+def _draw_large(name: str, rng: np.random.Generator) -> tuple[Drawn, dict[str, Any]]:
+    """One network of about 500 to 3,500 lines."""
+    shape = tuple(rng.integers((10, 60, 2, 6), (21, 111, 5, 12)).tolist())
+    return draw_kind(LARGE[name], rng, shape, 1), {"backend": "cpu", "method": "auto"}
+
+
+def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
+    rng, name = np.random.default_rng(seed), names[seed % len(names)]
+    (problem, expected, fits_highs), options = (_draw_large if name in LARGE else _draw_small)(
+        name, rng
+    )
     with (
         mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path,
         mock.patch.object(arguments, "MAY_SCOUT", bool(rng.random() < 0.75)),
@@ -93,37 +114,32 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     wrong = set(wrong_certificates(problem, solution).tolist())
     if expected is not None:
         wrong.update(np.flatnonzero((solution.status != expected) & ~unproved).tolist())
-    if fits_highs:
-        wrong.update(disagreements(problem, solution, _JUDGED))
-    if wrong or unproved.any():
-        where = f"round {seed}, {name}, {shape}, {backend} {method}"
-        print(
-            f"{where}: wrong {sorted(wrong)[:5]}, unproved {np.flatnonzero(unproved)[:5]}",
-            flush=True,
-        )
-    faulthandler.cancel_dump_traceback_later()
+    judged = min(_JUDGED, len(solution)) if fits_highs else 0
+    disagreeing, stalled = judge(problem, solution, judged)
+    wrong.update(disagreeing)
+    # The greedy starts lead to a primal simplex, and a stale start may be far from the optimum.
+    stalled = stalled if solution.method == "dual" and "warm_start" not in options else []
+    if wrong or stalled or unproved.any():
+        where = f"round {seed}, {name}, {solution.shape}, {solution.backend} {solution.method}"
+        found = f"wrong {sorted(wrong)[:5]}, unproved {np.flatnonzero(unproved)[:5]}"
+        print(f"{where}: {found}, stalled {stalled}", flush=True)
     counts = np.bincount(solution.status, minlength=len(Status))
-    values = (
-        batch,
-        *counts[1:3],
-        exact_path.call_count,
-        unproved.sum(),
-        len(wrong),
-        fits_highs * min(_JUDGED, batch),
-    )
-    return name, Counter(dict(zip(COLUMNS, map(int, values), strict=True)))
+    values = len(solution), *counts[1:3], exact_path.call_count, unproved.sum(), len(wrong)
+    return name, Counter(dict(zip(COLUMNS, map(int, (*values, judged, len(stalled))), strict=True)))
 
 
 def main() -> int:
+    groups = GROUPS | {"large": [*LARGE]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=1_200_000)
     parser.add_argument("--first-round", type=int, default=0, help="the first seed")
-    parser.add_argument("--kinds", choices=GROUPS, help="by default, both")
+    parser.add_argument("--kinds", choices=groups, help="by default, all")
     options = parser.parse_args()
-    names = GROUPS.get(options.kinds) or [name for own in GROUPS.values() for name in own]
+    names = groups.get(options.kinds) or [name for group in groups.values() for name in group]
     goal = "problems", options.problems
     tally = soak(partial(run_round, names), options.first_round, 5 * len(names), COLUMNS, goal)
-    return int(tally["all"]["wrong"] > 0 or any(tally[name]["unproved"] for name in ALL_FAMILIES))
+    unproved = sum(tally[name]["unproved"] for name in (*ALL_FAMILIES, *LARGE))
+    return int(tally["all"]["wrong"] + tally["all"]["stalled"] + unproved > 0)
 
 
 if __name__ == "__main__":

@@ -5,18 +5,30 @@ from collections.abc import Iterable
 from itertools import product
 from math import prod
 
-from bench import peers
-from bench.cases import MAIN_SHAPES, NETWORK_SHAPES, OTHER_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
+import numpy as np
+
+import gpu_ctp
+from bench import peers, tuned_peers
+from bench.cases import (
+    LARGE_NETWORK_SHAPES,
+    MAIN_SHAPES,
+    NETWORK_SHAPES,
+    OTHER_SHAPES,
+    PAPER_SHAPES,
+    SPARSE_SHAPES,
+)
 from bench.timing import (
     PEERS,
     RESULTS,
     Contender,
+    Problem,
     Report,
     geometric_mean,
     gpu_contenders,
     if_installed,
     in_new_process,
     ours,
+    peers_for,
     race,
     read_seconds,
 )
@@ -43,17 +55,18 @@ def _speed_up(seconds: dict[str, float]) -> str:
 def _compare(
     report: Report, title: str, cases: Iterable[Case], others: dict[str, Contender], rounds: int
 ) -> dict[Case, dict[str, float]]:
-    contenders = {"auto": ours(), **gpu_contenders(), **others, **PEERS}
+    contenders = {"auto": ours(), **gpu_contenders(), **others}
     report.table(
-        f"{title}: microseconds per problem", ["case", "read once", *contenders, "speed-up"]
+        f"{title}: microseconds per problem", ["case", "read once", *contenders, *PEERS, "speed-up"]
     )
     results = {}
     for family, shape in cases:
         problem = draw(family, shape, _batch(shape))
-        seconds = results[family, shape] = race(problem, contenders, rounds, ["cuda", "cupy"])
-        times = (MICRO * own for own in (read_seconds(problem, rounds), *seconds.values()))
+        seconds = race(problem, contenders | peers_for(problem), rounds, ["cuda", "cupy"])
+        results[family, shape] = seconds
+        times = (MICRO * each for each in (read_seconds(problem, rounds), *seconds.values()))
         report.row(f"{family} {format_shape(shape)}", *times, _speed_up(seconds))
-    ratios = [_fastest_peer(own) / own["auto"] for own in results.values()]
+    ratios = [_fastest_peer(times) / times["auto"] for times in results.values()]
     mean, least = geometric_mean(ratios), min(ratios)
     report.say(f"\nAgainst the fastest peer: geometric mean {mean:.1f}x, least {least:.1f}x.")
     return results
@@ -65,8 +78,8 @@ def main_cases(report: Report, rounds: int) -> None:
     cases = [(family, shape) for shape in MAIN_SHAPES for family in FAMILIES]
     results = _compare(report, "Main cases", cases, others, rounds)
     loose = [results["loose", shape] for shape in MAIN_SHAPES]
-    vogel = ", ".join(f"{_fastest_peer(own) / own['vogel4']:.1f}x" for own in loose)
-    arrays = ", ".join(f"{own['linprog'] / own['numpy']:.1f}x" for own in loose)
+    vogel = ", ".join(f"{_fastest_peer(times) / times['vogel4']:.1f}x" for times in loose)
+    arrays = ", ".join(f"{times['linprog'] / times['numpy']:.1f}x" for times in loose)
     report.say(
         f"On loose, vogel4 against the fastest peer: {vogel}; numpy against linprog: {arrays}."
     )
@@ -81,10 +94,13 @@ def _chart(results: dict[Case, dict[str, float]]) -> None:
     contenders = [name for name in next(iter(results.values())) if name not in PEERS]
     for name, marker in zip(contenders, "osD^vP*", strict=False):
         axes.plot(
-            [_fastest_peer(own) / own[name] for own in results.values()], names, marker, label=name
+            [_fastest_peer(times) / times[name] for times in results.values()],
+            names,
+            marker,
+            label=name,
         )
     axes.axvline(1, color="black", linewidth=1)
-    axes.set(xscale="log", xlabel="Speed against the faster of HiGHS and CLP, on one core")
+    axes.set(xscale="log", xlabel="Speed against the faster of HiGHS and tuned CLP, on one core")
     axes.xaxis.set_major_formatter("{x:g}x")
     axes.grid(alpha=0.3)
     axes.invert_yaxis()
@@ -122,45 +138,67 @@ def sparse(report: Report, rounds: int) -> None:
     _compare(report, "Few open routes", product(["sparse"], SPARSE_SHAPES), {}, rounds)
 
 
+def large_networks(report: Report, rounds: int) -> None:
+    """One problem a call, timed once. CLP keeps the settings that were fastest on the first."""
+    columns = "case", "seed", "pivots per line", "auto", "CLP", "speed-up"
+    report.table("Large networks: milliseconds", columns)
+    for shape in LARGE_NETWORK_SHAPES:
+        clp, ratios = peers_for(draw("lanes", shape, 1))["CLP"], []
+        for seed in range(8):
+            problem = draw("lanes", shape, 1, seed)
+            (objective, ours_took), (wanted, clp_took) = ours()(problem), clp(problem)
+            np.testing.assert_allclose(objective, wanted, 1e-7)
+            pivots = gpu_ctp.solve(**problem, backend="cpu").iterations[0]
+            lines = sum(limit["quantity"].size for limit in problem["limits"])
+            ratios.append(clp_took / ours_took)
+            figures = pivots / lines, 1e3 * ours_took, 1e3 * clp_took, f"{ratios[-1]:.2f}x"
+            report.row(f"lanes {format_shape(shape)}", seed, *figures)
+        report.row(
+            f"lanes {format_shape(shape)}", "all", *[None] * 3, f"{geometric_mean(ratios):.2f}x"
+        )
+
+
+def _by_distance(shape: tuple[int, int], batch: int) -> Problem:
+    """Two margins without capacities, where costs are whole distances between random points."""
+    rng = np.random.default_rng(0)
+    sources, sinks = (rng.uniform(0, 1000, (batch, size, 2)) for size in shape)
+    cost = np.linalg.norm(sources[:, :, None] - sinks[:, None], axis=-1).round()
+    return {"cost": cost, "margins": draw("loose", shape, batch)["margins"]}
+
+
 def specialists(report: Report, rounds: int) -> None:
-    report.table(
-        "Specialised solvers: microseconds per problem",
-        ["case", "read once", "auto", "peer", "its time", "speed-up"],
-    )
-    emd = if_installed("ot", "ot.emd", peers.emd_loop)
-    manylp = if_installed("manylp", "manylp", peers.manylp_batch)
-    cases: list[tuple[str, tuple[int, ...], int, dict[str, Contender]]]
-    cases = [(family, (20, 20), 2000, emd) for family in ("loose", "degenerate")]
-    cases += [
-        ("shocks", shape, size, manylp)
-        for shape, size in zip(MAIN_SHAPES, (10_000, 1000, 100), strict=True)
+    columns = "case", "read once", "auto", "peer", "its time", "speed-up"
+    report.table("Specialised solvers: microseconds per problem", columns)
+    cases: list[tuple[str, Problem, dict[str, Contender]]] = [
+        (
+            f"distances {format_shape(shape)}",
+            _by_distance(shape, batch),
+            {"LEMON": tuned_peers.LEMON},
+        )
+        for shape, batch in [((20, 20), 2000), ((100, 100), 100), ((50, 1000), 10)]
     ]
-    for family, shape, batch, peer in cases:
-        problem = draw(family, shape, batch)
-        if peer is emd:
-            problem.pop("capacity", None)
+    assignment = {"cost": draw("loose", (500, 500), 5)["cost"], "margins": [np.ones(500)] * 2}
+    cases.append(("assignment 500x500", assignment, {"SciPy": peers.assignment_loop}))
+    manylp = if_installed("manylp", "manylp", peers.manylp_batch)
+    for shape, batch in zip(MAIN_SHAPES, (10_000, 1000, 100), strict=True):
+        cases.append((f"shocks {format_shape(shape)}", draw("shocks", shape, batch), manylp))
+    for case, problem, peer in cases:
         for name in peer:
-            own, theirs = race(problem, {"auto": ours(), **peer}, rounds, [name]).values()
-            report.row(
-                f"{family} {format_shape(shape)}, {batch:,}",
-                MICRO * read_seconds(problem, rounds),
-                MICRO * own,
-                name,
-                MICRO * theirs,
-                f"{theirs / own:.1f}x",
-            )
+            ours_took, peer_took = race(problem, {"auto": ours(), **peer}, rounds, [name]).values()
+            times = MICRO * read_seconds(problem, rounds), MICRO * ours_took
+            report.row(case, *times, name, MICRO * peer_took, f"{peer_took / ours_took:.2f}x")
 
 
 def batch_sizes(report: Report, rounds: int) -> None:
-    contenders = {"auto": ours(), **gpu_contenders(), **PEERS}
+    contenders = {"auto": ours(), **gpu_contenders()}
     report.table(
         "Batch sizes on loose 3x3x3x3: microseconds per problem",
-        ["batch", "read once", *contenders, "speed-up"],
+        ["batch", "read once", *contenders, *PEERS, "speed-up"],
     )
     for batch in (10**power for power in range(6)):
         problem, turns = draw("loose", MAIN_SHAPES[0], batch), rounds * (20 if batch <= 100 else 1)
-        seconds = race(problem, contenders, turns, ["cuda", "cupy"])
-        times = (MICRO * own for own in (read_seconds(problem, turns), *seconds.values()))
+        seconds = race(problem, contenders | peers_for(problem), turns, ["cuda", "cupy"])
+        times = (MICRO * each for each in (read_seconds(problem, turns), *seconds.values()))
         report.row(f"{batch:,}", *times, _speed_up(seconds))
 
 
@@ -189,7 +227,7 @@ def memory(report: Report, rounds: int) -> None:
             f"problem, start = draw('shocks', (5, 5, 6, 6), {batch}), time.perf_counter()\n"
             "solution = solve(**problem, backend='cpu', threads=1)\n"
             "arrays = solution._results.arrays().values()\n"
-            "print(time.perf_counter() - start, sum(own.nbytes for own in arrays) / 1e6)"
+            "print(time.perf_counter() - start, sum(array.nbytes for array in arrays) / 1e6)"
         )
         seconds, results = map(float, output.split())
         report.row(f"{batch:,}", seconds, peak, results)
@@ -200,6 +238,7 @@ SECTIONS = {
     "papers": paper_shapes,
     "others": other_shapes,
     "networks": networks,
+    "large": large_networks,
     "sparse": sparse,
     "specialists": specialists,
     "batches": batch_sizes,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import gpu_ctp
-from bench import peers
+from bench import peers, tuned_peers
 from bench.statement import batch_size, batched_arrays
 from gpu_ctp._backends.choice import why_unavailable
 from gpu_ctp._backends.fused.cpu import describe
@@ -27,11 +27,7 @@ Contender = Callable[[Problem], tuple[np.ndarray, float]]
 _TURN_SECONDS = 0.15
 RESULTS = Path("out/bench")
 
-PEERS: dict[str, Contender] = {
-    "HiGHS dual": peers.highs_loop,
-    "HiGHS primal": lambda problem: peers.highs_loop(problem, primal=True),
-    "CLP": peers.clp_loop,
-}
+PEERS = "HiGHS", "CLP"
 
 
 def ours(**options: Any) -> Contender:
@@ -46,6 +42,13 @@ def ours(**options: Any) -> Contender:
     return run
 
 
+def peers_for(problem: Problem) -> dict[str, Contender]:
+    """With the settings that are fastest on this batch."""
+    first = head(problem, 2000)
+    clp = tuned_peers.fastest_clp(peers.flatten(first), ours()(first)[0])
+    return {"HiGHS": peers.highs_loop, "CLP": clp}
+
+
 def gpu_contenders() -> dict[str, Contender]:
     return {name: ours(backend=name) for name in ("cuda", "cupy") if not why_unavailable(name)}
 
@@ -54,15 +57,15 @@ def if_installed(module: str, name: str, contender: Contender) -> dict[str, Cont
     return {name: contender} if find_spec(module) else {}
 
 
-def head(problem: Problem, count: int) -> Problem:
+def head(problem: Problem, count: int, first: int = 0) -> Problem:
     batched = batched_arrays(problem)
 
     def cut(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: cut(own) for key, own in value.items()}
+            return {key: cut(item) for key, item in value.items()}
         if isinstance(value, list):
-            return [cut(own) for own in value]
-        return value[:count] if any(value is own for own in batched) else value
+            return [cut(item) for item in value]
+        return value[first : first + count] if any(value is array for array in batched) else value
 
     return cut(problem)
 
@@ -90,11 +93,9 @@ def race(
         for name, contender in contenders.items():
             objectives, each = contender(batches[name])
             wanted = expected[: len(objectives)]
-            if name == "HiGHS primal":  # it gives up on about one tiny problem in a thousand
-                objectives = np.where(np.isnan(objectives), wanted, objectives)
             np.testing.assert_allclose(objectives, wanted, 1e-7, err_msg=name)
             seconds[name].append(each)
-    return {name: median(own) for name, own in seconds.items()}
+    return {name: median(times) for name, times in seconds.items()}
 
 
 def read_seconds(problem: Problem, rounds: int) -> float:
@@ -157,7 +158,7 @@ def _cell(value: object) -> str:
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
     names = (
-        [own for own in info.read_text().splitlines() if "model name" in own]
+        [line for line in info.read_text().splitlines() if "model name" in line]
         if info.exists()
         else []
     )

@@ -2,13 +2,12 @@
 
 A MIP solver may need minutes for one large problem. Each peer therefore solves the first problems
 of the batch one at a time, until its time is up; it is compared with gpu-ctp on those same
-problems. One that it had to give up counts with the time spent, so such a speed-up is a least one.
+problems. A case of which no peer finishes a problem is left out of the mean.
 """
 
 import argparse
 import multiprocessing
 import time
-from collections.abc import Callable
 from itertools import product
 from statistics import median
 from typing import Any
@@ -16,32 +15,28 @@ from typing import Any
 import numpy as np
 
 import gpu_ctp
-from bench import peers
+from bench import peers, tuned_peers
 from bench.cases import MAIN_SHAPES, NETWORK_SHAPES
-from bench.statement import batched_arrays
-from bench.timing import Problem, Report, geometric_mean, head
+from bench.timing import Contender, Problem, Report, geometric_mean, head
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw_whole
 
-PEERS = {"GLPK": peers.glpk_loop, "CBC": peers.clp_loop, "HiGHS": peers.highs_loop}
+PEERS: dict[str, Contender] = {
+    "GLPK": tuned_peers.GLPK,
+    "GLPK, cuts": tuned_peers.GLPK_WITH_CUTS,
+    "CBC": tuned_peers.cbc,
+    "HiGHS": peers.highs_loop,
+}
 _BATCH_CELLS, _LARGEST_BATCH, _ROUNDS = 400_000, 2000, 9
 
 
-def _part(value: Any, rows: slice, batched: list[Any]) -> Any:
-    if isinstance(value, dict):
-        return {key: _part(own, rows, batched) for key, own in value.items()}
-    if isinstance(value, list):
-        return [_part(own, rows, batched) for own in value]
-    return value[rows] if any(value is own for own in batched) else value
-
-
-def _work(peer: Callable[[Problem], peers.Timed], problem: Problem, count: int, pipe: Any) -> None:
+def _work(peer: Contender, problem: Problem, count: int, pipe: Any) -> None:
     """In runs that grow while they are quick, so that the peer can reuse its solver."""
     peer(draw_whole("loose", (2, 2), 1))  # imports
     pipe.send(None)
     start, size = 0, 1
     while start < count:
-        objectives, each = peer(_part(problem, slice(start, start + size), batched_arrays(problem)))
+        objectives, each = peer(head(problem, size, start))
         pipe.send((objectives, each * len(objectives)))
         start, size = start + size, int(np.clip(0.05 / each, 1, 4 * size))
     pipe.send(None)
@@ -73,6 +68,7 @@ def _our_seconds(problem: Problem) -> float:
 def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
     columns = "case", "mean nodes", "fractional", "gpu-ctp", *PEERS, "compared on", "speed-up"
     report.table(f"{title}: microseconds per problem", columns)
+    tuned_peers.GLPK(draw_whole("loose", (2, 2), 1))  # compiles, once for all processes
     ratios = []
     for shape, family in cases:
         count = min(_BATCH_CELLS // int(np.prod(shape)), _LARGEST_BATCH)
@@ -87,12 +83,13 @@ def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
         # The peers got through different numbers of problems, so each has its own ratio.
         sizes = {name: max(len(objectives), 1) for name, (objectives, _) in runs.items()}
         fastest = min(PEERS, key=lambda name: runs[name][1])
-        ratios.append(runs[fastest][1] / _our_seconds(head(problem, sizes[fastest])))
-        times = [f"{'' if own else 'over '}{1e6 * each:,.0f}" for own, each in runs.values()]
+        ratio = runs[fastest][1] / _our_seconds(head(problem, sizes[fastest]))
+        ratios += [ratio] if runs[fastest][0] else []
+        times = [f"{'' if solved else 'over '}{1e6 * each:,.0f}" for solved, each in runs.values()]
         case, nodes = f"{family} {format_shape(shape)}", float(solution.nodes.mean())
-        ratio = f"{'' if runs[fastest][0] else 'over '}{ratios[-1]:,.0f}x"
-        floor, whole = (1e6 * _our_seconds(problem | {"integer": own}) for own in (False, True))
-        report.row(case, nodes, floor, whole, *times, f"{sizes[fastest]:,}", ratio)
+        gain = f"{'' if runs[fastest][0] else 'over '}{ratio:,.1f}x"
+        floor, whole = (1e6 * _our_seconds(problem | {"integer": flag}) for flag in (False, True))
+        report.row(case, nodes, floor, whole, *times, f"{sizes[fastest]:,}", gain)
     report.say(f"\nGeometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.1f}x.")
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 import gpu_ctp
-from bench.highs_judge import highs_answer
+from bench import soak
+from bench.highs_judge import judge
 from gpu_ctp._model.families import draw
 from tests.checks import assert_proved
 
@@ -14,4 +15,18 @@ def test_a_rebuilt_inverse_loses_no_progress(needs_kernel, no_rescue, seed):
     lines = sum(limit["quantity"].size for limit in problem["limits"])
     solution = gpu_ctp.solve(**problem, backend="cpu", max_iterations=2 * lines)
     assert_proved(problem, solution)
-    assert solution.objective[0] == pytest.approx(highs_answer(problem)[1], 1e-9)
+    assert judge(problem, solution, 1) == ([], [])
+
+
+def test_the_soak_counts_a_problem_that_takes_several_times_the_pivots(needs_kernel, monkeypatch):
+    def counts():
+        return soak.run_round(["large products"], 0)[1]
+
+    def slowly(*arguments, solve=gpu_ctp.solve, **options):
+        solution = solve(*arguments, **options)
+        solution._results.iterations *= 30
+        return solution
+
+    assert +counts() == {"problems": 1, "with HiGHS": 1}
+    monkeypatch.setattr(gpu_ctp, "solve", slowly)
+    assert counts()["stalled"] == 1
