@@ -37,6 +37,7 @@ class Worker {
   CTP_INLINE Worker(Team& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
       : s(team, form, batch, memory),
         proof_(form, memory),
+        mender_(form, memory),
         warm_(form, memory),
         greedy_(form, memory),
         crash_(form, memory),
@@ -64,11 +65,9 @@ class Worker {
 
   // Returns whether it needs solving.
   CTP_STEP bool load_problem() {
-    if constexpr (Team::lanes == 1) {
-      prefetch_inputs(s.batch, smaller(problem_ + kProblemsAhead, s.batch.count - 1),
-                      s.form.limits());
-      prefetch_results(s.batch.out, problem_, s.form.lines);
-    }
+    prefetch_inputs(s.batch, smaller(problem_ + kProblemsAhead, s.batch.count - 1),
+                    s.form.limits());
+    prefetch_results(s.batch.out, problem_, s.form.lines);
     attempt_ = {Method(s.batch.method), s.batch.warm.basis != nullptr, false};
     status_ = load();
     return status_ == kUnsolved;
@@ -111,7 +110,7 @@ class Worker {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
       if (is_whole_)
-        whole_.store(s, problem_, search_whole(status_, objective_ - gap_, leftovers_));
+        whole_.store(general(), problem_, search_whole(status_, objective_ - gap_, leftovers_));
     if (is_whole_) return;
     const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
     const bool has_plan = status_ != kBadInput && status_ != kInfeasible;
@@ -125,10 +124,13 @@ class Worker {
   static constexpr int kProblemsAhead = 2;  // whose inputs are prefetched
   static constexpr Status kUnsolved = Status(kBadInput + 1);
 
-  ProofArrays<Form> proof_;
+  using General = typename Form::General;
+
+  ProofArrays<General> proof_;
+  PlanMender mender_;
   WarmStart warm_;
-  GreedyStart greedy_;
-  CrashArrays crash_;
+  GreedyStart<General> greedy_;
+  CrashArrays<General> crash_;
   Breakpoints breakpoints_;
   PrimalArrays primal_;
   WholeSearch whole_;
@@ -142,6 +144,7 @@ class Worker {
   double objective_ = 0, gap_ = 0;
   int full_count_ = 0;
 
+  CTP_INLINE auto& general() { return Team::general(s); }
   CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
 
   CTP_STEP Status load() {
@@ -150,14 +153,15 @@ class Worker {
     if (!load_quantities(s, problem_, HasWhole && is_whole_) || !load_cells(s, problem_))
       return kBadInput;
     if constexpr (HasWhole)
-      if (is_whole_) round_cells(s), leftovers_ = whole_.note_leftovers(s, problem_);
+      if (is_whole_)
+        round_cells(general()), leftovers_ = whole_.note_leftovers(general(), problem_);
     const bool totals_agree = s.batch.start_only || reconcile_totals(s);
     const Minimums minimums = shift_minimums(s);
     if (minimums == Minimums::kInvalid) return kBadInput;
     if (!totals_agree || leftovers_.cannot_be_met || minimums == Minimums::kDoNotFit)
       return refuse(totals_agree);
     if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
-      look_for_unbounded_cell(s);
+      look_for_unbounded_cell(general());
     s.cells.flow_unit = s.team.divide(1, s.cells.flow_scale);
     return kUnsolved;
   }
@@ -187,7 +191,7 @@ class Worker {
     else if constexpr (HasGreedy) start_greedy(attempt_.method == kVogel4);
 
     if (HasGreedy && s.batch.start_only) {
-      objective_ = cost_of_plan(s);
+      objective_ = cost_of_plan(general());
       return kOptimal;
     }
     if (is_dual() && !start.is_dual_feasible) {
@@ -212,27 +216,30 @@ class Worker {
   // The long steps, each of which a GPU compiles apart.
 
   CTP_INLINE bool fill_screen() {
-    return s.team.apart(
-        s, [](auto& own) { return own.screen.fill(own.team, own.form, own.cells, own.pricing); });
+    return s.team.apart(s, [](auto& apart) {
+      return apart.screen.fill(apart.team, apart.form, apart.cells, apart.pricing);
+    });
   }
   // Returns whether any cell was on the wrong one.
   CTP_INLINE bool flip_to_right_sides() {
-    const bool has_flipped = s.team.apart(s, [](auto& own) { return flip_wrong_cells(own) > 0; });
+    const bool has_flipped =
+        s.team.apart(s, [](auto& apart) { return flip_wrong_cells(apart) > 0; });
     if (has_flipped) s.working_set.drop();
     return has_flipped;
   }
   CTP_INLINE DualStart start_cold() {
-    return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.crash_, w.proof_.sums); });
+    return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.crash_); });
   }
   CTP_INLINE void start_greedy(bool is_vogel) {
-    s.team.apart(*this, [=](Worker& w) { w.greedy_.start(w.s, is_vogel); });
+    s.team.apart(*this, [=](Worker& w) { w.greedy_.start(w.general(), is_vogel); });
   }
   CTP_INLINE Outcome pivot_primal() {
     s.working_set.drop();
-    return s.team.apart(*this, [](Worker& w) { return primal_simplex<HasGreedy>(w.s, w.primal_); });
+    return s.team.apart(
+        *this, [](Worker& w) { return primal_simplex<HasGreedy>(w.general(), w.primal_); });
   }
   CTP_INLINE bool is_proved_infeasible() {
-    return s.team.apart(*this, [](Worker& w) { return proves_infeasible(w.s, w.proof_); });
+    return s.team.apart(*this, [](Worker& w) { return proves_infeasible(w.general(), w.proof_); });
   }
   CTP_INLINE Verdict check(int refinements) {
     const Verdict verdict =
@@ -243,17 +250,13 @@ class Worker {
   // Fresh duals price every artificial at zero, so cells must change sides to stay dual feasible.
   CTP_INLINE void refresh(bool with_inverse, bool with_duals) {
     if (with_inverse) s.working_set.drop();
-    s.team.apart(*this, [=](Worker& w) {
-      if (with_inverse) rebuild_basis(w.s);
-      refresh_values(w.s);
-      if (with_duals) refresh_duals(w.s);
-    });
+    s.team.apart(*this, [=](Worker& w) { refresh_basis(w.general(), with_inverse, with_duals); });
     if (with_duals) flip_to_right_sides();
   }
 
   CTP_INLINE WholeVerdict search_whole(Status status, double bound, Leftovers leftovers) {
-    return s.team.apart(*this,
-                        [=](Worker& w) { return w.whole_.find(w.s, status, bound, leftovers); });
+    return s.team.apart(
+        *this, [=](Worker& w) { return w.whole_.find(w.general(), status, bound, leftovers); });
   }
 
   // The check finds its own values and duals. It would let a value be out of bounds by as much as
@@ -269,7 +272,7 @@ class Worker {
   CTP_INLINE Status if_plan_exists(const Verdict& verdict, Status status) {
     if (!verdict.is_rough || (HasWhole && is_whole_)) return status;
     const bool exists =
-        s.team.apart(*this, [](Worker& w) { return PlanMender(w.s, w.proof_).finds_plan(); });
+        s.team.apart(*this, [](Worker& w) { return w.mender_.finds_plan(w.general(), w.proof_); });
     return exists ? status : kNumericalError;
   }
 

@@ -1,7 +1,5 @@
 // The CUDA entry points. A block is one team, and takes problems from the queue until none is left.
 // The launcher defines the macros CTP_...: `_backends/fused/device_source.py` explains each.
-#include "../forms/grid.h"
-#include "../forms/route_list.h"
 #include "../platform/cuda_team.h"
 #include "../platform/items.h"
 #include "../solve.h"
@@ -16,9 +14,9 @@ struct Team : CudaTeam<CTP_LANES> {
   template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const;
 };
 #if CTP_IS_GRID
-using Form = Grid<CTP_LIMITS>;
+using Form = Unrolled<Grid, CTP_LIMITS>;
 #else
-using Form = RouteList<CTP_LIMITS>;
+using Form = Unrolled<RouteList, CTP_LIMITS>;
 #endif
 using DeviceWorker = Worker<Team, Form, DenseInverse, CTP_GREEDY, CTP_WHOLE>;
 
@@ -53,10 +51,10 @@ struct Footprint {
 
 // use(worker), for a worker on this team's memory.
 template <class Use>
-CTP_INLINE auto with_worker(const Batch& batch, unsigned char* own_memory, Use use) {
-  const Footprint at(measure_memory(batch, own_memory));
+CTP_INLINE auto with_worker(const Batch& batch, unsigned char* team_memory, Use use) {
+  const Footprint at(measure_memory(batch, team_memory));
   unsigned char* shared = reinterpret_cast<unsigned char*>(shared_memory);
-  unsigned char* global = static_cast<unsigned char*>(__builtin_assume_aligned(own_memory, 16));
+  unsigned char* global = static_cast<unsigned char*>(__builtin_assume_aligned(team_memory, 16));
   Memory memory = {Block((kNearIsShared ? shared : global) + at.near),
                    Block((kScannedIsShared ? shared : global) + at.scanned),
                    Block(global + at.far)};
@@ -89,9 +87,9 @@ template <> struct StepResult<void> {
 // The time to compile a function grows faster than its length, so long steps get their own. Each
 // builds its worker afresh: one that was passed in would hide the sizes and the kinds of memory.
 template <class Owner, class Result, class Step>
-__device__ __noinline__ StepResult<Result> run_apart(const Batch& batch, unsigned char* own_memory,
+__device__ __noinline__ StepResult<Result> run_apart(const Batch& batch, unsigned char* team_memory,
                                                      Scalars scalars, Step step) {
-  return with_worker(batch, own_memory, [&](DeviceWorker& worker) {
+  return with_worker(batch, team_memory, [&](DeviceWorker& worker) {
     worker.s.adopt(scalars);
     StepResult<Result> done;
     done.take([&] { return step(as_owner(worker, static_cast<Owner*>(nullptr))); });

@@ -4,10 +4,7 @@
 #include <cstdint>
 #include <cstdlib>
 #include <new>
-#include <type_traits>
 
-#include "../forms/grid.h"
-#include "../forms/route_list.h"
 #include "../forms/zones.h"
 #include "../solve.h"
 #include "../state/sparse_inverse.h"
@@ -51,55 +48,62 @@ void run_queue(HostTeam& team, const Form& form, const Batch& batch, bool zeroes
   Queue(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
 }
 
+// Calls use(form), with a form that is unrolled if it has one of these numbers of limits. The build
+// for old processors unrolls nothing.
+template <class General, int... Unrolls, class Use>
+void with_form(const FormTables& tables, Use use) {
+  const Sizes sizes = {int(tables.limits), int(tables.lines),   int(tables.cells),
+                       int(tables.rows),   int(tables.columns), int(tables.split)};
+  if constexpr (CTP_UNROLLS)
+    if (((tables.limits == Unrolls && (use(Unrolled<General, Unrolls>(sizes, tables)), true)) ||
+         ...))
+      return;
+  use(General(sizes, tables));
+}
+
+template <class General, class Inverse, int... Unrolls>
+void run(HostTeam& team, const Batch& batch) {
+  with_form<General, Unrolls...>(batch.form, [&](auto form) {
+    run_queue<Worker<HostTeam, decltype(form), Inverse>>(team, form, batch, false,
+                                                         Inverse::kNeedsZeroedMemory);
+  });
+}
+
 #if CTP_VECTOR_BYTES == 32
-template <class Form> void run_scouted(HostTeam& team, const Form& form, const Batch& batch) {
+template <class Form> void run_with_scout(HostTeam& team, const Form& form, const Batch& batch) {
   run_queue<ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>>(team, form, batch, true, false);
 }
 
-template <int KnownAxes>
-void run_scouted(HostTeam& team, const Grid<KnownAxes>& grid, const Batch& batch) {
-  const typename SmallGrid<KnownAxes>::Tables tables(grid);
-  run_scouted(team, SmallGrid<KnownAxes>(grid, tables), batch);
-}
-#endif
-
-template <class Form, class Inverse> void run(HostTeam team, const Batch& batch) {
-  const FormTables& tables = batch.form;
-  const Form form({int(tables.limits), int(tables.lines), int(tables.cells), int(tables.rows),
-                   int(tables.columns), int(tables.split)},
-                  tables);
-#if CTP_VECTOR_BYTES == 32
-  if constexpr (std::is_same_v<Inverse, DenseInverse>)
-    if (suits_scout(batch)) return run_scouted(team, form, batch);
-#endif
-  run_queue<Worker<HostTeam, Form, Inverse>>(team, form, batch, false, Inverse::kNeedsZeroedMemory);
-}
-
-// The usual numbers of limits get code of their own, except in the build for old processors.
-template <template <int> class Form, class Inverse>
-void run_unrolled(HostTeam team, const Batch& batch) {
-  if constexpr (CTP_UNROLLS) {
-    if constexpr (Form<0>::kIsGrid)
-      if (batch.form.limits == 2) return run<Form<2>, Inverse>(team, batch);
-    if (batch.form.limits == 3) return run<Form<3>, Inverse>(team, batch);
-    if (batch.form.limits == 4) return run<Form<4>, Inverse>(team, batch);
+// Returns false, having done nothing, if the batch is not for the scout.
+template <FormKind Kind> bool run_scouted(HostTeam& team, const Batch& batch) {
+  if (!suits_scout(batch)) return false;
+  if constexpr (Kind == kGrid) {
+    with_form<Grid, 2, 3, 4>(batch.form, [&](auto grid) {
+      const typename SmallGrid<decltype(grid)>::Tables tables(grid);
+      run_with_scout(team, SmallGrid<decltype(grid)>(grid, tables), batch);
+    });
+  } else if constexpr (Kind == kRouteList) {
+    with_form<RouteList, 3, 4>(batch.form, [&](auto list) { run_with_scout(team, list, batch); });
+  } else {
+    // The scout beats even a sparse inverse, unless most of the work is a search for whole plans.
+    if (batch.whole.is_wanted) return false;
+    solve_batch<kRouteList>(batch, team.poll, team.poll_argument);
   }
-  run<Form<0>, Inverse>(team, batch);
+  return true;
 }
+#else
+template <FormKind> bool run_scouted(HostTeam&, const Batch&) { return false; }
+#endif
 
 }  // namespace
 
+// Each unrolled form takes seconds to compile, so only those that gain a tenth or more have one.
 template <FormKind Kind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument) {
-  const HostTeam team{poll, poll_argument};
-#if CTP_VECTOR_BYTES == 32
-  // The scout beats even a sparse inverse, unless most of the work is a search for whole plans.
-  if constexpr (Kind == kRouteListWithSparseInverse)
-    if (suits_scout(batch) && !batch.whole.is_wanted)
-      return solve_batch<kRouteList>(batch, poll, poll_argument);
-#endif
-  if constexpr (Kind == kGrid) run_unrolled<Grid, DenseInverse>(team, batch);
-  else if constexpr (Kind == kRouteList) run_unrolled<RouteList, DenseInverse>(team, batch);
-  else run_unrolled<RouteList, SparseInverse>(team, batch);
+  HostTeam team{poll, poll_argument};
+  if (run_scouted<Kind>(team, batch)) return;
+  if constexpr (Kind == kGrid) run<Grid, DenseInverse, 4>(team, batch);
+  else if constexpr (Kind == kRouteList) run<RouteList, DenseInverse>(team, batch);
+  else run<RouteList, SparseInverse, 3, 4>(team, batch);
 }
 
 extern template void solve_batch<kRouteList>(const Batch&, Poll, void*);

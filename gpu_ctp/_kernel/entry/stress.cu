@@ -127,10 +127,10 @@ extern "C" __global__ void sum_drivers(Int samples, Int block_size, Int columns,
                                        const double* objective, Int first_sum, Int sum_count,
                                        double* sums) {
   each_item((samples + block_size - 1) / block_size, columns, [&](Int block, Int column) {
-    double own[kDriverSums] = {};
+    double of_block[kDriverSums] = {};
     for (Int i = block * block_size; i < smaller(samples, (block + 1) * block_size); ++i)
-      add_driver(drivers[i * columns + column], status[i], objective[i], own, 1);
+      add_driver(drivers[i * columns + column], status[i], objective[i], of_block, 1);
     for (int k = 0; k < kDriverSums; ++k)
-      sums[block * sum_count + first_sum + k * columns + column] = own[k];
+      sums[block * sum_count + first_sum + k * columns + column] = of_block[k];
   });
 }

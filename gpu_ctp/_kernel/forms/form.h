@@ -1,18 +1,24 @@
 // A *form* answers one question: which lines does this cell lie on?
 //
 // The problem is  min c'x  subject to  Ax + slack - surplus = b  and  0 <= x <= room.  A *limit* is
-// a set of lines, the rows of A, and a cell's column has a one on at most one line of each limit.
-// A is never stored. grid.h computes it from the cell's position, and route_list.h looks it up.
+// a set of lines, the rows of A. A cell's column has a few *entries*, each a line and a weight.
+// A is never stored. grid.h computes a column from the cell's position, route_list.h looks it up,
+// and columns.h does the arithmetic with it.
 //
 // Both forms lay the cells out in `rows` of `padded_columns` *places*, so that a pass over the
 // cells reads whole packs. Some places are padding, and count as closed cells. A form offers:
 //
 //   limits(), first_line(limit)       the lines of a limit are numbered in one run
-//   cell_at(place)                    a Cell, with its `place`, `index` and line(limit)
+//   entries(), is_line(line)          an entry that a column does not need is on the spare line
+//   cell_at(place)                    a Cell, with its `place`, `index`, line(entry), weight(entry)
 //   index_of(place), index_at(row, column)
-//   cell_number(place), place_of(cell_number)   as the caller numbers cells; -1 if left out
-//   line_number(line), line_of_number(number)   as the caller numbers lines
-//   Sums<Number>                      for every cell, the sum of its lines' entries in a vector
+//   cell_number(place), place_of(cell_number), is_place(place)   as the caller numbers cells
+//   line_number(line), line_of_number(number)                    as the caller numbers lines
+//   Sums<Number>                      for every cell, its column times a vector
+//   General                           Grid or RouteList, of which other forms are special cases
+//
+// A step that goes differently on the two is a class with a specialisation for each, such as
+// WorkingSet<Grid>, so no algorithm asks which form it has.
 #pragma once
 
 #include "../platform/memory.h"
@@ -35,6 +41,12 @@ class Divider {
     return int(unsigned(number) / kGroup * reciprocal_ >> kBits);
   }
 };
+
+// A weight that is known to be 1. A step that is only right for such weights takes them as a `One`,
+// and so does not compile for a form with others.
+struct One {};
+template <class Number> CTP_INLINE Number operator*(One, Number number) { return number; }
+CTP_INLINE One magnitude(One) { return {}; }
 
 // On a GPU these are constants, and the compiler folds all that follows from them.
 struct Sizes {
@@ -66,6 +78,16 @@ struct Variables {
   CTP_INLINE double sign_of(int logical) const { return is_surplus(logical) ? -1 : 1; }
 };
 
+// A form whose number of limits is known, which unrolls the loops over limits and entries.
+template <class Form, int Limits> struct Unrolled : Form {
+  CTP_INLINE Unrolled(const Sizes& sizes, const FormTables& tables) : Form(sizes, tables) {}
+
+  CTP_INLINE int limits() const { return Limits; }
+  CTP_INLINE int entries() const { return Limits; }
+  CTP_INLINE auto cell_at(int place) const { return Form::cell_at(place, Limits); }
+  static constexpr int kMostEntries = Limits;
+};
+
 // Results number the variables with the caller's cells and lines.
 template <class Form> CTP_INLINE int stored_logical(const Form& form, int logical) {
   const int line = form.line_of(logical);
@@ -77,20 +99,6 @@ template <class Form> CTP_INLINE int from_stored(const Form& form, int stored) {
   return logical + form.line_of_number(number) - number;
 }
 
-template <class Form, class Cell, class Number>
-CTP_INLINE Number sum_over(const Form& form, const Cell& cell, const Number* per_line) {
-  Number sum = per_line[cell.line(0)];
-  for (int limit = 1; limit < form.limits(); ++limit) sum = sum + per_line[cell.line(limit)];
-  return sum;
-}
-
-template <class Form, class Cell>
-CTP_INLINE double magnitude_over(const Form& form, const Cell& cell, const double* per_line) {
-  double sum = 0;
-  for (int limit = 0; limit < form.limits(); ++limit) sum += magnitude(per_line[cell.line(limit)]);
-  return sum;
-}
-
 template <class Form> CTP_INLINE int line_count(const Form& form, int limit) {
   return form.first_line(limit + 1) - form.first_line(limit);
 }
@@ -98,72 +106,6 @@ template <class Form> CTP_INLINE int line_count(const Form& form, int limit) {
 template <class S, class Body> CTP_INLINE void each_line_of(S& s, int limit, Body body) {
   const int first = s.form.first_line(limit);
   s.team.each(line_count(s.form, limit), [&](int member) { body(first + member); });
-}
-
-// For a team of one lane. It adds to a route list's spare line too, so the caller must put that
-// entry back. That is quicker than a test of each line.
-template <class Form, class Cell>
-CTP_INLINE void add_to_own_lines(const Form& form, double* per_line, const Cell& cell,
-                                 double amount) {
-  for (int limit = 0; limit < form.limits(); ++limit) per_line[cell.line(limit)] += amount;
-}
-
-constexpr int kMostShares = 8;
-
-// For i below `count`, adds amount(i, cell) to the entry of every line of the cell at place(i).
-template <class S, class Place, class Amount>
-CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amount amount) {
-  const int limits = s.form.limits(), lines = s.form.lines;
-  if (s.team.lanes == 1) {
-    const auto form = s.form;
-    const double spare = S::Form::kIsGrid ? 0 : per_line[lines];
-    s.team.each(count, [&](int i) {
-      const auto cell = form.cell_at(place(i));
-      add_to_own_lines(form, per_line, cell, amount(i, cell));
-    });
-    if constexpr (!S::Form::kIsGrid) per_line[lines] = spare;
-    return;
-  }
-  if (count == 0) return;
-
-  // A lane takes one limit of one share of the cells, and each share has sums of its own. So no two
-  // lanes add to one number, and no atomics are needed.
-  const int shares = smaller(smaller(s.team.lanes / limits, kMostShares), count);
-  double* const partial = s.partial_sums;
-  s.team.each(shares * lines, [&](int i) { partial[i] = 0; });
-  s.team.each(shares * limits, [&](unsigned lane) {
-    const int share = lane / limits, limit = lane % limits;
-    CTP_ROLLED
-    for (int first = share; first < count; first += 2 * shares) {
-      int line[2];  // two cells are read before either is added, so that their waits overlap
-      double added[2];
-      for (int k = 0; k < 2; ++k) {
-        const int i = smaller(first + k * shares, count - 1);
-        const auto cell = s.form.cell_at(place(i));
-        line[k] = cell.line(limit), added[k] = amount(i, cell);
-      }
-      for (int k = 0; k < 2; ++k)
-        if (first + k * shares < count && s.form.is_line(line[k]))
-          partial[share * lines + line[k]] += added[k];
-    }
-  });
-  s.team.each(lines, [&](int line) {
-    double sum = per_line[line];
-    CTP_ROLLED
-    for (int share = 0; share < shares; ++share) sum += partial[share * lines + line];
-    per_line[line] = sum;
-  });
-}
-
-// The same, after visit(i, cell) for each. One lane does both in one pass.
-template <class S, class Place, class Visit, class Amount>
-CTP_INLINE void visit_and_add_to_lines(S& s, double* per_line, int count, Place place, Visit visit,
-                                       Amount amount) {
-  if (s.team.lanes > 1) s.team.each(count, [&](int i) { visit(i, s.form.cell_at(place(i))); });
-  add_to_lines(s, per_line, count, place, [&](int i, const auto& cell) {
-    if (s.team.lanes == 1) visit(i, cell);
-    return amount(i, cell);
-  });
 }
 
 }  // namespace ctp::CTP_TARGET

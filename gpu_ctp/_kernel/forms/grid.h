@@ -5,17 +5,19 @@
 // solver reads the caller's arrays where they are, so an Index is the caller's cell number.
 #pragma once
 
-#include "form.h"
+#include "columns.h"
 
 namespace ctp::CTP_TARGET {
 
-// `KnownAxes` unrolls the loops over axes, and 0 leaves their number to run time.
-template <int KnownAxes> class Grid : public Variables {
+class Grid : public Variables {
   using FourLines = unsigned long long;
 
  public:
-  static constexpr bool kIsGrid = true;
+  using General = Grid;
+  static constexpr bool kHasMinimums = false;
+  static constexpr int kSpareLines = 0;
   static constexpr int kTableWidth = 8;  // lines per row or column, zero for the other's axes
+  static constexpr int kMostEntries = kTableWidth;
 
   struct Cell {
     int place;
@@ -25,12 +27,13 @@ template <int KnownAxes> class Grid : public Variables {
     CTP_INLINE unsigned line(int axis) const {
       return unsigned((axis < 4 ? first_four : last_four) >> 16 * (axis & 3) & 0xffff);
     }
+    CTP_INLINE One weight(int) const { return {}; }
   };
 
   const int split, rows, columns, padded_columns, indices;
 
   CTP_INLINE Grid(const Sizes& sizes, const FormTables& tables)
-      : Variables(sizes, sizes.rows * padded(sizes.columns), 0),
+      : Variables(sizes, sizes.rows * padded(sizes.columns), kSpareLines),
         split(sizes.split),
         rows(sizes.rows),
         columns(sizes.columns),
@@ -42,7 +45,8 @@ template <int KnownAxes> class Grid : public Variables {
         row_lines_(tables.row_lines),
         column_lines_(tables.column_lines) {}
 
-  CTP_INLINE int limits() const { return KnownAxes ? KnownAxes : axes_; }
+  CTP_INLINE int limits() const { return axes_; }
+  CTP_INLINE int entries() const { return axes_; }
   CTP_INLINE int first_line(int axis) const { return first_line_[axis]; }
   CTP_INLINE bool is_line(int) const { return true; }
   CTP_INLINE int line_number(int line) const { return line; }
@@ -55,16 +59,19 @@ template <int KnownAxes> class Grid : public Variables {
   CTP_INLINE int place_of(int cell) const {
     return cell + cell / columns * (padded_columns - columns);
   }
+  CTP_INLINE bool is_place(int) const { return true; }
+  CTP_INLINE bool has_every_cell() const { return true; }
   CTP_INLINE Index index_of(int place) const { return Index(cell_number(place)); }
   CTP_INLINE Index index_at(int row, int column) const { return Index(row * columns + column); }
   CTP_INLINE int place_at(Index index) const { return place_of(int(index)); }
 
-  CTP_INLINE Cell cell_at(int place) const {
+  CTP_INLINE Cell cell_at(int place) const { return cell_at(place, axes_); }
+  CTP_INLINE Cell cell_at(int place, int axes) const {
     const int row = row_of(place), column = place - row * padded_columns;
     const Line *of_row = row_lines_ + kTableWidth * row,
                *of_column = column_lines_ + kTableWidth * column;
     return {place, index_at(row, column), four_lines(of_row) + four_lines(of_column),
-            limits() > 4 ? four_lines(of_row + 4) + four_lines(of_column + 4) : 0};
+            axes > 4 ? four_lines(of_row + 4) + four_lines(of_column + 4) : 0};
   }
 
   // The line of a row on an axis before `split`, or of a column on a later one.
@@ -73,7 +80,7 @@ template <int KnownAxes> class Grid : public Variables {
   }
 
   // The rows or the columns that lie on the lines of one axis: each line has a run in every period.
-  struct Entries {
+  struct Runs {
     int count, period, run, first_line;
 
     template <class Body> CTP_INLINE void each(int line, Body body) const {
@@ -84,7 +91,7 @@ template <int KnownAxes> class Grid : public Variables {
       }
     }
   };
-  CTP_INLINE Entries entries_of(int axis) const {
+  CTP_INLINE Runs runs_of(int axis) const {
     int run = 1;
     CTP_ROLLED
     for (int later = axis + 1; later < (axis < split ? split : limits()); ++later)
@@ -99,11 +106,11 @@ template <int KnownAxes> class Grid : public Variables {
     CTP_INLINE Sums(const Grid& grid, Block& block, Block& far)
         : of_row(block.take<Number>(padded(grid.rows))),
           of_column(block.take<Number>(grid.padded_columns)),
-          partial_(far.take<Number>(kFloats == 1 ? 0 : larger(grid.rows, grid.padded_columns))) {}
+          partial_(far.take<Number>(kHasVectors ? larger(grid.rows, grid.padded_columns) : 0)) {}
 
-    template <class Team>
-    CTP_INLINE void set(Team& team, const Grid& grid, const Number* per_line) {
-      if constexpr (kFloats == 1) {
+    template <class Team, class Form>
+    CTP_INLINE void set(Team& team, const Form& grid, const Number* per_line) {
+      if constexpr (!kHasVectors) {
         // One loop for both keeps more of a GPU's lanes busy.
         team.each(grid.rows + grid.columns, [&](int i) {
           const bool is_row = i < grid.rows;
@@ -116,8 +123,14 @@ template <int KnownAxes> class Grid : public Variables {
       }
     }
 
+    // After `set`: no padding then has a sum above its cost, which is that of the next row's cells.
+    template <class Team> CTP_INLINE void sink_padding(Team& team, const Grid& grid) {
+      team.each(grid.padded_columns - grid.columns,
+                [&](int i) { of_column[grid.columns + i] = -infinity(); });
+    }
+
     // Calls use(minus), where minus(pack, row, column) takes those cells' sums from the pack.
-    template <class Use> CTP_INLINE auto read(Use use) const {
+    template <class Use> CTP_INLINE auto read(const Grid&, Use use) const {
       return use([rows = of_row, columns = of_column](auto pack, Int row, Int column) {
         return pack - load(columns + column) - rows[row];
       });
@@ -126,7 +139,8 @@ template <int KnownAxes> class Grid : public Variables {
    private:
     Number* const partial_;
 
-    static CTP_INLINE Number sum_at(const Grid& grid, const Number* per_line, bool is_row,
+    template <class Form>
+    static CTP_INLINE Number sum_at(const Form& grid, const Number* per_line, bool is_row,
                                     int position) {
       const int row_axes = grid.split, column_axes = grid.limits() - grid.split;
       const Line* lines =

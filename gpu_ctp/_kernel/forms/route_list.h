@@ -10,14 +10,15 @@
 #pragma once
 
 #include "../platform/nearby.h"
-#include "form.h"
+#include "columns.h"
 
 namespace ctp::CTP_TARGET {
 
-// `KnownLimits` unrolls the loops over limits, and 0 leaves their number to run time.
-template <int KnownLimits> class RouteList : public Variables {
+class RouteList : public Variables {
  public:
-  static constexpr bool kIsGrid = false;
+  using General = RouteList;
+  static constexpr bool kHasMinimums = true;
+  static constexpr int kSpareLines = 1, kMostEntries = kMaxLimits;
   static constexpr int columns = kGroup, padded_columns = kGroup;  // a row is a group
 
   struct Cell {
@@ -25,13 +26,14 @@ template <int KnownLimits> class RouteList : public Variables {
     Index index;
     const Line* lines;
 
-    CTP_INLINE int line(int limit) const { return lines[limit * kGroup]; }
+    CTP_INLINE int line(int entry) const { return lines[entry * kGroup]; }
+    CTP_INLINE One weight(int) const { return {}; }
   };
 
   const int rows, indices;
 
   CTP_INLINE RouteList(const Sizes& sizes, const FormTables& tables)
-      : Variables(sizes, sizes.rows * kGroup, 1),
+      : Variables(sizes, sizes.rows * kGroup, kSpareLines),
         rows(sizes.rows),
         indices(places),
         limits_(sizes.limits),
@@ -39,7 +41,8 @@ template <int KnownLimits> class RouteList : public Variables {
         place_lines_(tables.place_lines),
         tables_(tables) {}
 
-  CTP_INLINE int limits() const { return KnownLimits ? KnownLimits : limits_; }
+  CTP_INLINE int limits() const { return limits_; }
+  CTP_INLINE int entries() const { return limits_; }
   CTP_INLINE int first_line(int limit) const { return tables_.first_line[limit]; }
   CTP_INLINE bool is_line(int line) const { return line < lines; }
   CTP_INLINE int line_number(int line) const {
@@ -52,15 +55,18 @@ template <int KnownLimits> class RouteList : public Variables {
   CTP_INLINE int row_of(int place) const { return unsigned(place) / kGroup; }
   CTP_INLINE int cell_number(int place) const { return tables_.cell_of_place[place]; }
   CTP_INLINE int place_of(int cell) const { return tables_.place_of_cell[cell]; }
+  CTP_INLINE bool is_place(int place) const { return place >= 0; }
+  CTP_INLINE bool has_every_cell() const { return tables_.routes == cells; }
   CTP_INLINE Index index_of(int place) const { return Index(place); }
   CTP_INLINE Index index_at(int row, int column) const { return Index(row * kGroup + column); }
   CTP_INLINE int place_at(Index index) const { return int(index); }
 
-  // The table runs by group, then limit, then place within the group.
-  CTP_INLINE Cell cell_at(int place) const {
+  // The table runs by group, then entry, then place within the group.
+  CTP_INLINE Cell cell_at(int place) const { return cell_at(place, limits_); }
+  CTP_INLINE Cell cell_at(int place, int entries) const {
     const Int group = row_of(place);
     return {place, Index(place),
-            place_lines_ + group * limits() * kGroup + unsigned(place) % kGroup};
+            place_lines_ + group * entries * kGroup + unsigned(place) % kGroup};
   }
 
   // The places of a line, in rising order.
@@ -83,7 +89,6 @@ template <int KnownLimits> class RouteList : public Variables {
    public:
     CTP_INLINE Sums(const RouteList& list, Block& block, Block&)
         : lines_(list.place_lines_),
-          limits_(list.limits_),
           halved_(block.take<Number>(kNeedsHalves<Number> ? list.padded_lines : 0)) {}
 
     template <class Team>
@@ -93,22 +98,21 @@ template <int KnownLimits> class RouteList : public Variables {
         per_line_ = in_halves(per_line, list.padded_lines, halved_);
     }
 
+    // Padding lies on the spare line alone, where every vector is zero.
+    template <class Team> CTP_INLINE void sink_padding(Team&, const RouteList&) {}
+
     // As for a grid.
-    template <class Use> CTP_INLINE auto read(Use use) const {
-      const int given = limits_;
-      return use([lines = lines_, per_line = per_line_, given](auto pack, Int group, Int column) {
-        const int limits = KnownLimits ? KnownLimits : given;
-        const Line* of_cells = lines + group * limits * kGroup;
-        if constexpr (kFloats > 1) of_cells = settled(of_cells);
-        for (int limit = 0; limit < limits; ++limit)
-          pack -= look_up_nearby(per_line, of_cells + limit * kGroup, column);
+    template <class Form, class Use> CTP_INLINE auto read(const Form& list, Use use) const {
+      return use([lines = lines_, per_line = per_line_, list](auto pack, Int group, Int column) {
+        const Line* of_cells = settled(lines + group * list.entries() * kGroup);
+        for (int entry = 0; entry < list.entries(); ++entry)
+          pack -= look_up_nearby(per_line, of_cells + entry * kGroup, column);
         return pack;
       });
     }
 
    private:
     const Line* const lines_;
-    const int limits_;
     Number* const halved_;
     const Number* per_line_ = nullptr;
   };

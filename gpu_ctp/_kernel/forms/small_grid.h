@@ -8,9 +8,8 @@
 
 namespace ctp::CTP_TARGET {
 
-template <int KnownAxes> class SmallGrid : public Grid<KnownAxes> {
-  using Plain = Grid<KnownAxes>;
-  static constexpr int kLinesPerPlace = KnownAxes ? KnownAxes : Plain::kTableWidth;
+template <class Plain> class SmallGrid : public Plain {
+  static constexpr int kLinesPerPlace = Plain::kMostEntries;
 
  public:
   // These must outlive the small grid, which may have up to 65,536 places.
@@ -26,8 +25,8 @@ template <int KnownAxes> class SmallGrid : public Grid<KnownAxes> {
         index_of_place[place] = grid.cell_number(place);
       for (int index = 0; index < grid.indices; ++index) {  // padding lies on no line
         const auto cell = grid.cell_at(place_of_index[index] = grid.place_of(index));
-        for (int axis = 0; axis < grid.limits(); ++axis)
-          lines[cell.place * kLinesPerPlace + axis] = cell.line(axis);
+        Line* next = &lines[cell.place * kLinesPerPlace];
+        each_entry(grid, cell, [&](int line, One) { *next++ = Line(line); });
       }
     }
   };
@@ -38,6 +37,7 @@ template <int KnownAxes> class SmallGrid : public Grid<KnownAxes> {
     const Line* lines;
 
     CTP_INLINE Int line(int axis) const { return lines[axis]; }
+    CTP_INLINE One weight(int) const { return {}; }
   };
 
   SmallGrid(const Plain& grid, const Tables& tables)

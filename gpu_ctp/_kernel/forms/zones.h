@@ -8,9 +8,8 @@ namespace ctp::CTP_TARGET {
 
 // Lists them in order, perhaps with some others, and returns how many; or -1 if a pass over all
 // groups is quicker.
-template <int KnownLimits>
-CTP_INLINE int list_groups_of_lines(const RouteList<KnownLimits>& form, const int* lines,
-                                    int line_count, int* groups) {
+CTP_INLINE int list_groups_of_lines(const RouteList& form, const int* lines, int line_count,
+                                    int* groups) {
   constexpr int kLeastGroups = 32;  // a full pass over fewer is over before they are listed
   constexpr double kLargestShare = 0.5;
   if (form.rows < kLeastGroups) return -1;

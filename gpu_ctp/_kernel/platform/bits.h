@@ -69,9 +69,9 @@ struct BitPositions {
 CTP_INLINE int list_byte(unsigned byte, int first, int* list) {
 #if CTP_VECTOR_BYTES == 32
   static constexpr BitPositions kPositions;
-  const __m256i own =
+  const __m256i positions =
       _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)kPositions.of_byte[byte]));
-  _mm256_storeu_si256((__m256i*)list, __m256i(Ints(own) + first));
+  _mm256_storeu_si256((__m256i*)list, __m256i(Ints(positions) + first));
   return count_bits(byte);
 #else
   return list_bits(byte, first, list);
@@ -93,13 +93,13 @@ CTP_INLINE unsigned nonzero_mask(Bytes bytes) {
 CTP_INLINE int list_marks(const unsigned char* marks, int bytes, int* list) {
   Int count = 0;
   for (int first = 0; first < bytes; first += 64) {
-    const unsigned char* const own = marks + first;
+    const unsigned char* const word = marks + first;
     unsigned long long used = 0;
     for (int i = 0; i < 64; i += kBytes)
-      used |= static_cast<unsigned long long>(nonzero_mask(load(own + i))) << i;
+      used |= static_cast<unsigned long long>(nonzero_mask(load(word + i))) << i;
     for (used &= ~0ULL >> (64 - smaller(64, bytes - first)); used; used &= used - 1) {
       const unsigned at = lowest_bit(used);
-      count += unsigned(list_byte(own[at], 8 * (first + at), list + count));
+      count += unsigned(list_byte(word[at], 8 * (first + at), list + count));
     }
   }
   return int(count);

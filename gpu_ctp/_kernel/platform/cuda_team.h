@@ -75,8 +75,8 @@ template <int Lanes> struct CudaTeam {
   }
   CTP_INLINE Pick best(Pick pick) const {
     constexpr int kNoIndex = 0x7fffffff;
-    const long long own = key_of(pick.value), key = least(own);
-    return {from_key(key), least(own == key ? pick.index : kNoIndex)};
+    const long long of_lane = key_of(pick.value), key = least(of_lane);
+    return {from_key(key), least(of_lane == key ? pick.index : kNoIndex)};
   }
 
   template <class Keep> CTP_INLINE int compact(int count, int* list, Keep keep) const {
@@ -117,12 +117,13 @@ template <int Lanes> struct CudaTeam {
         unsigned found = 0;
         CTP_UNROLLED
         for (unsigned next = 0; next < kTogether && next * Lanes < runs; ++next) {
-          const unsigned own = first + (turn + next) * Lanes + lane(), run = smaller(own, runs - 1);
+          const unsigned wanted = first + (turn + next) * Lanes + lane(),
+                         run = smaller(wanted, runs - 1);
           unsigned mask = 0;
           CTP_UNROLLED
           for (int i = 0; i < kRun; ++i)
             mask |= test(run / per_row, Int(run % per_row * kRun) + i, Int(run * kRun) + i) << i;
-          found |= (own < runs ? mask : 0) << next * kRun;
+          found |= (wanted < runs ? mask : 0) << next * kRun;
         }
         marks |= found << turn * kRun;
       }
@@ -136,6 +137,9 @@ template <int Lanes> struct CudaTeam {
     sync();
     return kept;
   }
+
+  template <class Solver> static CTP_INLINE Solver& general(Solver& solver) { return solver; }
+  static CTP_INLINE Int scratch_at(Int start) { return start; }
 
   CTP_INLINE Int take(unsigned long long* counter, int count) const {
     constexpr long long kNothing = 0x7fffffffffffffff;

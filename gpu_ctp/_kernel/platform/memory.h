@@ -2,8 +2,8 @@
 // arrays from them when it is constructed. Constructing on `Memory::for_measuring` gives the sizes.
 #pragma once
 
-#include "../arguments.h"
 #include "thrift.h"
+#include "tuning.h"
 
 namespace ctp::CTP_TARGET {
 

@@ -72,8 +72,8 @@ CTP_INLINE int warp_sum_before(int x) {
 CTP_INLINE double warp_rough_sum(double x) {
   constexpr int kPlaces = 20, kOne = 1 << kPlaces, kInfinite = 0x7ff;
   const unsigned high = __double2hiint(x) & 0x7fffffff;
-  const int own = high >> kPlaces, top = int(warp_max(unsigned(own)));
-  const unsigned digits = ((high & (kOne - 1)) | kOne) >> smaller(top - own, 31);
+  const int exponent = high >> kPlaces, top = int(warp_max(unsigned(exponent)));
+  const unsigned digits = ((high & (kOne - 1)) | kOne) >> smaller(top - exponent, 31);
   const unsigned total = warp_sum(high ? digits + 1 : 0u);
   // A float32 puts the leading bit in place.
   const unsigned bits = bits_of(float(int(total))) >> 3;

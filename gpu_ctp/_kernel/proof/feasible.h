@@ -19,91 +19,79 @@ namespace ctp::CTP_TARGET {
 // Misses and excesses below this share of a line's size are left alone. Several may add up.
 constexpr double kLeftAlone = kFlowNoise / 8;
 
-// Borrows the solver's arrays, and needs `miss` and `surplus` as `check_basis` left them.
-template <class S> class PlanMender {
+class PlanMender {
  public:
-  template <class Arrays>
-  CTP_INLINE PlanMender(S& s, Arrays& arrays)
-      : s(s),
-        miss_(arrays.miss),
-        size_(arrays.surplus),
-        change_(s.ray),
-        is_pinned_(s.row_operand) {}
+  template <class Form>
+  CTP_INLINE PlanMender(const Form& form, Memory& memory)
+      : size_(memory.far.take<double>(form.padded_lines)),
+        left_(memory.far.take<double>(form.padded_lines)),
+        change_(memory.far.take<double>(form.padded_lines)),
+        is_pinned_(memory.far.take<bool>(form.padded_lines)) {}
 
-  // Whether some plan meets every line to kFlowNoise. Spoils the inverse.
-  CTP_INLINE bool finds_plan() {
+  // Whether some plan meets every line to kFlowNoise. Needs `miss` and `surplus` as `check_basis`
+  // left them, and spoils the inverse.
+  template <class S, class Arrays> CTP_APART bool finds_plan(S& s, const Arrays& arrays) const {
+    const double* miss = arrays.miss;
     s.team.each(s.form.padded_lines, [&](int line) {
-      size_[line] += larger(s.lines.scale[line], s.lines.least_scale);
-      s.line_operand[line] = magnitude(miss_[line]) > kLeftAlone * size_[line] ? miss_[line] : 0;
-      change_[line] = is_pinned_[line] = 0;
+      size_[line] = arrays.surplus[line] + larger(s.lines.scale[line], s.lines.least_scale);
+      s.line_operand[line] = magnitude(miss[line]) > kLeftAlone * size_[line] ? miss[line] : 0;
+      change_[line] = 0, is_pinned_[line] = false;
     });
     s.inverse.load_product(s.team, s.line_operand);
     s.inverse.add_column(s.team, change_, 1);
-    while (!meets_lines()) {
-      const int row = row_to_pin();
+    while (!meets_lines(s, miss)) {
+      const int row = row_to_pin(s);
       if (row < 0 || s.team.cancelled(s.form.lines * s.form.lines)) return false;
-      pin(row);
+      pin(s, row);
     }
     return true;
   }
 
  private:
-  S& s;
-  const double* const miss_;
-  double* const size_;       // per line: its scale and its surplus, and never zero
-  double* const change_;     // per row
-  double* const is_pinned_;  // per row
+  double* const size_;     // per line: its scale and its surplus, and never zero
+  double* const left_;     // per line: what it misses after the change
+  double* const change_;   // per row
+  bool* const is_pinned_;  // per row
 
-  CTP_INLINE double allowed_change(int row) const {
+  template <class S> CTP_INLINE double allowed_change(const S& s, int row) const {
     const double value = s.basis.value[row];
     return smaller(larger(change_[row], -value), s.basis.upper[row] - value);
   }
 
-  CTP_INLINE bool meets_lines() {
-    const int* variables = s.basis.variable;
-    double* const left = s.line_operand;
-    copy_lines(s, left, miss_);
-    add_to_lines(
-        s, left, s.form.lines,
-        [&](int row) { return s.form.is_cell(variables[row]) ? variables[row] : 0; },
-        [&](int row, const auto&) {
-          return s.form.is_cell(variables[row]) ? -allowed_change(row) : 0;
-        });
-    each_basic(
-        s, [](int, int) {},
-        [&](int row, int logical) {
-          left[s.form.line_of(logical)] -= s.form.sign_of(logical) * allowed_change(row);
-        });
+  template <class S> CTP_INLINE bool meets_lines(S& s, const double* miss) const {
+    copy_lines(s, left_, miss);
+    s.adder.subtract_basis(
+        s.team, s.form, left_, s.basis.variable, [&](int row) { return allowed_change(s, row); },
+        [](int, const auto&) {}, [](int, int) {});
     bool is_missed = false;
     s.team.each(s.form.lines, [&](int line) {
-      is_missed |= !(magnitude(left[line]) <= kFlowNoise * size_[line]);
+      is_missed |= !(magnitude(left_[line]) <= kFlowNoise * size_[line]);
     });
     return !s.team.any(is_missed);
   }
 
   // The largest excess goes first, as it needs the largest lines. Returns -1 if none matters.
-  CTP_INLINE int row_to_pin() {
+  template <class S> CTP_INLINE int row_to_pin(S& s) const {
     Pick largest;
     const auto offer = [&](int row, double size) {
-      const double excess = magnitude(change_[row] - allowed_change(row));
-      if (is_pinned_[row] == 0 && excess > kLeftAlone * size) largest.offer(-excess, row);
+      const double excess = magnitude(change_[row] - allowed_change(s, row));
+      if (!is_pinned_[row] && excess > kLeftAlone * size) largest.offer(-excess, row);
     };
     each_basic(
         s,
         [&](int row, int place) {
-          const auto cell = s.form.cell_at(place);
           double size = infinity();
-          for (int limit = 0; limit < s.form.limits(); ++limit)
-            if (const int line = cell.line(limit); line < s.form.lines)
-              size = smaller(size, size_[line]);
+          each_entry(s.form, s.form.cell_at(place), [&](int line, One) {
+            if (s.form.is_line(line)) size = smaller(size, size_[line]);
+          });
           offer(row, size);
         },
         [&](int row, int logical) { offer(row, size_[s.form.line_of(logical)]); });
     return s.team.best(largest).index;
   }
 
-  CTP_INLINE void pin(int pinned) {
-    const double excess = change_[pinned] - allowed_change(pinned);
+  template <class S> CTP_INLINE void pin(S& s, int pinned) const {
+    const double excess = change_[pinned] - allowed_change(s, pinned);
     load_row(s, pinned);
     const double* entries = s.inverse.row;
     double terms = 0;
@@ -114,9 +102,9 @@ template <class S> class PlanMender {
     });
     s.inverse.load_product(s.team, s.line_operand);
     s.team.each(s.form.lines, [&](int row) {
-      if (is_pinned_[row] != 0) return;
+      if (is_pinned_[row]) return;
       change_[row] =
-          row == pinned ? allowed_change(row) : change_[row] - excess * s.inverse.column[row];
+          row == pinned ? allowed_change(s, row) : change_[row] - excess * s.inverse.column[row];
       is_pinned_[row] = row == pinned;
     });
     s.inverse.update(s.team, pinned);

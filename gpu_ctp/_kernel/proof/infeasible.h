@@ -10,7 +10,7 @@
 namespace ctp::CTP_TARGET {
 
 // Gives `ray` the signs that the senses allow, and returns whether it is then a proof.
-template <class S, class Arrays> CTP_STEP bool proves_infeasible(S& s, Arrays& arrays) {
+template <class S, class Arrays> CTP_APART bool proves_infeasible(S& s, Arrays& arrays) {
   double asked = 0, given = 0, terms = 0;
   s.team.each(s.form.lines, [&](int line) {
     const double ceiling = s.lines.dual_ceiling[line] < infinity() ? 0 : infinity();
@@ -22,7 +22,7 @@ template <class S, class Arrays> CTP_STEP bool proves_infeasible(S& s, Arrays& a
   s.team.each(find_attractive_cells<Wanted::kWeighted>(s, arrays, s.ray), [&](int i) {
     const auto cell = s.form.cell_at(s.hits.place[i]);
     if (s.cells.is_open(cell.index))
-      given += larger(sum_over(s.form, cell, s.ray), 0.0) * reach_of(s, cell);
+      given += larger(column_dot(s.form, cell, s.ray), 0.0) * reach_of(s, cell);
   });
   return s.team.sum(asked - given) > kRayNoise * s.team.sum(terms + given);
 }

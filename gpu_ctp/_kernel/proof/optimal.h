@@ -15,7 +15,7 @@ struct Verdict {
   bool feasible;    // the plan meets every line and bound
   bool optimal;     // and the duals prove it best
   bool improvable;  // a reduced cost is wrong by more than noise, even if within the proof
-  bool was_forced;  // a basic value was out of its bounds by more than noise; only for the scout
+  bool was_forced;  // a basic value was out of its bounds by more than noise
   bool is_rough;    // a line is missed by more than noise, so feasible.h has the last word
   int full_count;   // of the cells that `hits` now lists
   double objective;
@@ -41,9 +41,9 @@ struct Tally {
 
 template <class S>
 CTP_INLINE void judge_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
-  const double cost = s.cells.cost[cell.index], reduced = cost - sum_over(s.form, cell, s.dual);
+  const double cost = s.cells.cost[cell.index], reduced = cost - column_dot(s.form, cell, s.dual);
   if (reduced > 0 ? flow == 0 : flow == s.cells.room[cell.index]) return;
-  tally.judge(magnitude(reduced), s.cost_terms(cell, cost));
+  tally.judge(magnitude(reduced), cost_terms(s, cell, cost));
   tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
 }
 
@@ -71,14 +71,13 @@ CTP_INLINE int tally_full_cells(S& s, Arrays& arrays, Tally& tally) {
   const int count = find_full_cells(s), *places = s.hits.place;
   const PerCell costs = s.cells.cost, rooms = s.cells.room;
   copy_lines(s, arrays.miss, s.lines.target);
-  if constexpr (kHasFullPasses<S>)
-    if (are_many(s.form, count)) {
-      const FullCells full = subtract_full_cells(s, arrays.sums, arrays.miss, infinity());
-      tally.objective += full.cost, tally.paid += full.paid;
-      return count;
-    }
-  visit_and_add_to_lines(
-      s, arrays.miss, count, [=](int i) { return places[i]; },
+  if (arrays.full_pass.is_quicker(s.form, count)) {
+    const FullCells full = arrays.full_pass.subtract(s, arrays.miss, infinity());
+    tally.objective += full.cost, tally.paid += full.paid;
+    return count;
+  }
+  s.adder.visit_and_add(
+      s.team, s.form, arrays.miss, count, [=](int i) { return places[i]; },
       [&](int, const auto& cell) { tally.charge(costs[cell.index], rooms[cell.index]); },
       [=](int, const auto& cell) { return -rooms[cell.index]; });
   return count;
@@ -95,40 +94,28 @@ template <class S> CTP_INLINE bool settle_values(S& s, const double* needed) {
     was_forced |= mask_of(given < 0) | mask_of(value > upper * (1 + kFlowNoise));
     store(s.basis.value + row, value < upper * (1 - kFlowNoise) ? value : upper);
   });
-  return was_forced;
+  return s.team.any(was_forced != 0);
 }
 
 // Takes the basic values from `miss`.
 template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& arrays, Tally& tally) {
-  constexpr bool kIsAlone = S::Team::lanes == 1;
   const auto form = s.form;
-  const int* variables = s.basis.variable;
   const double *flows = s.basis.value, *dual = s.dual, smallest_cost = s.cells.costs.smallest;
   const PerCell costs = s.cells.cost;
-  double *miss = arrays.miss, *surplus = arrays.surplus;
+  double* surplus = arrays.surplus;
   clear_lines(s, surplus);
-  each_basic(
-      s,
-      [&](int row, int place) {
-        const auto cell = form.cell_at(place);
-        const double cost = costs[cell.index], off = magnitude(cost - sum_over(form, cell, dual));
+  s.adder.subtract_basis(
+      s.team, form, arrays.miss, s.basis.variable, [=](int row) { return flows[row]; },
+      [&](int row, const auto& cell) {
+        const double cost = costs[cell.index], off = magnitude(cost - column_dot(form, cell, dual));
         tally.charge(cost, flows[row]);
         tally.basic_reduced += off;
         tally.has_doubtful_basic |= !(off <= kCostNoise * (magnitude(cost) + smallest_cost));
-        if constexpr (kIsAlone) add_to_own_lines(form, miss, cell, -flows[row]);
       },
       [&](int row, int logical) {
-        const int line = form.line_of(logical);
         tally.charge(s.logical_cost(logical), flows[row]);
-        miss[line] -= times_sign(flows[row], form.sign_of(logical));
-        if (form.is_surplus(logical)) surplus[line] = flows[row];
+        if (form.is_surplus(logical)) surplus[form.line_of(logical)] = flows[row];
       });
-  if constexpr (kIsAlone && !S::Form::kIsGrid) miss[form.lines] = 0;  // the spare line
-  if constexpr (!kIsAlone)
-    add_to_lines(
-        s, miss, form.lines,
-        [&](int row) { return form.is_cell(variables[row]) ? variables[row] : 0; },
-        [&](int row, const auto&) { return form.is_cell(variables[row]) ? -flows[row] : 0; });
 }
 
 // The reduced costs of basic cells are usually rounding alone. Then a bound on their part of the
@@ -182,7 +169,7 @@ template <class S> CTP_INLINE bool misses_by_more_than_noise(S& s, const double*
 
 // The simplex takes a basic value within kFlowNoise of a bound to be on it. What the lines then
 // miss refines the values. Returns the flow that this shows to be misplaced, less its rounding.
-template <class S> CTP_STEP double overlooked_flow(S& s, const double* miss, double rounding) {
+template <class S> CTP_APART double overlooked_flow(S& s, const double* miss, double rounding) {
   Doubles total = {};
   s.inverse.solve(s.team, miss, s.lines.scale, [&](int row, const SolvedRows& correction) {
     const Doubles value = load(s.basis.value + row), room = load(s.basis.upper + row) - value;
@@ -193,14 +180,14 @@ template <class S> CTP_STEP double overlooked_flow(S& s, const double* miss, dou
 }
 
 // The largest price that overlooked flow might have to pay.
-template <class S> CTP_STEP double dearest_price(S& s) {
+template <class S> CTP_APART double dearest_price(S& s) {
   const int cells = s.form.indices;
   double dearest = 0;
   s.team.each(cells + s.form.lines, [&](int i) {
     const double price = i < cells ? s.cells.cost[Index(i)] : s.lines.dual_ceiling[i - cells];
     dearest = larger(dearest, price < infinity() ? magnitude(price) : 0);
   });
-  return s.form.limits() * s.team.max(dearest);
+  return s.form.entries() * s.team.max(dearest);
 }
 
 // Recomputes the plan and the duals of the basis, and checks lines, bounds, reduced-cost signs
@@ -220,8 +207,9 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   judge_basic_cells(s, tally, paid);
 
   const double gap = s.team.sum(tally.gap);
-  const double overlooked = is_inexact ? overlooked_flow(s, arrays.miss, rounding) : 0;
-  const double at_stake = overlooked > 0 ? overlooked * dearest_price(s) : 0;
+  auto& general = S::Team::general(s);
+  const double overlooked = is_inexact ? overlooked_flow(general, arrays.miss, rounding) : 0;
+  const double at_stake = overlooked > 0 ? overlooked * dearest_price(general) : 0;
   const double scale = paid > 0 ? paid : s.cells.costs.smallest * s.lines.least_scale;
   const bool feasible = !s.team.any(tally.infeasible);
   const bool closed_gap =
@@ -229,7 +217,7 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   return {feasible,
           !s.team.any(tally.wrong_sign) && feasible && closed_gap,
           s.team.any(tally.improvable),
-          kDoubles > 1 && was_forced,
+          was_forced,
           is_inexact && misses_by_more_than_noise(s, arrays.miss),
           full_count,
           s.cells.costs.has_negative ? s.team.sum(tally.objective) : paid,

@@ -29,15 +29,15 @@ template <class S> CTP_STEP void normalise_duals(S& s) {
 
 // Corrects the duals for what they miss on the basic cells. Residuals that are only rounding are
 // left out: from a big-M cell they would swamp the small duals.
-template <class S> CTP_STEP void refine_duals(S& s) {
+template <class S> CTP_APART void refine_duals(S& s) {
   constexpr double kResidualNoise = 4 * kEvaluation;
   s.team.each(s.form.lines, [&](int row) {
     const int variable = s.basis.variable[row];
     s.row_operand[row] = 0;
     if (!s.form.is_cell(variable)) return;
     const auto cell = s.form.cell_at(variable);
-    const double cost = s.cost_of(variable), residual = cost - sum_over(s.form, cell, s.dual);
-    if (magnitude(residual) > kResidualNoise * s.cost_terms(cell, cost))
+    const double cost = cost_of(s, variable), residual = cost - column_dot(s.form, cell, s.dual);
+    if (magnitude(residual) > kResidualNoise * cost_terms(s, cell, cost))
       s.row_operand[row] = residual;
   });
   s.inverse.add_transposed_product(s.team, s.dual, s.row_operand);
@@ -49,7 +49,7 @@ template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
   refresh_duals(s);
   CTP_ROLLED
   for (int round = 0; round <= refinements; ++round) {
-    if (round > 0) refine_duals(s);
+    if (round > 0) refine_duals(S::Team::general(s));
     normalise_duals(s);
   }
   each_basic(

@@ -130,14 +130,9 @@ class RoughBasis {
   // Calls body(first_row, pack) along the inverse times a cell's column.
   template <int Packs, class Form, class Cell, class Body>
   CTP_INLINE void each_pack_of_cell(const Form& form, const Cell& cell, Body body) const {
-    const float* columns[kMaxLimits];
-    const int limits = form.limits();
-    for (int limit = 0; limit < limits; ++limit) columns[limit] = of_line<Packs>(cell.line(limit));
-    for (int first = 0, end = stride<Packs>(); first < end; first += kFloats) {
-      Floats sum = load(columns[0] + first);
-      for (int limit = 1; limit < limits; ++limit) sum += load(columns[limit] + first);
-      body(first, sum);
-    }
+    const auto columns = prepared(form, cell, [&](Int line) { return of_line<Packs>(line); });
+    for (int first = 0, end = stride<Packs>(); first < end; first += kFloats)
+      body(first, weighted_sum(form, columns, [=](const float* at) { return load(at + first); }));
   }
 
   // `AreAll`: these packs are all the rows, so the stride is known and one word has all the lines.
@@ -167,11 +162,11 @@ class RoughBasis {
       for (auto bits = row.nonzero_lines[word]; bits; bits &= bits - 1) {
         const Int line = _tzcnt_u64(bits);
         const Floats entry = splat(entries[line * kSlots]);
-        float* const own = settled(columns + line * stride);
+        float* const of_line = settled(columns + line * stride);
         for (int p = 0; p < Count; ++p) {
-          const Floats old = load_once(own + p * kFloats);
+          const Floats old = load_once(of_line + p * kFloats);
           product[p] += old * entry;
-          store(own + p * kFloats, old - factor[p] * entry);
+          store(of_line + p * kFloats, old - factor[p] * entry);
         }
       }
     }

@@ -104,13 +104,11 @@ class ScoutedInverse : public DenseInverse {
                            int place) {
     if (!is_whole_) return DenseInverse::add_cell(team, form, per_row, factor, place);
     const auto cell = form.cell_at(place);
-    team.each<kDoubles>(
-        stride_, [&, entries = whole_entries(), per_entry = factor / determinant](int first) {
-          Doubles sum = entries(cell.line(0), first);
-          for (int limit = 1; limit < form.limits(); ++limit)
-            sum += entries(cell.line(limit), first);
-          store(per_row + first, load(per_row + first) + per_entry * sum);
-        });
+    team.each<kDoubles>(stride_, [&, entries = whole_entries(),
+                                  per_entry = factor / determinant](int first) {
+      const Doubles sum = weighted_sum(form, cell, [&](Int line) { return entries(line, first); });
+      store(per_row + first, load(per_row + first) + per_entry * sum);
+    });
   }
 
   CTP_INLINE bool is_free_of_noise() const { return is_whole_; }

@@ -52,12 +52,11 @@ template <class Form> class RatioTests {
   }
 
   CTP_INLINE void set_costs(const Form& form, int slot, const float* screen) {
-    // A route list has no padding, so it is one long row.
-    const Int rows = Form::kIsGrid ? form.rows : 1,
-              columns = Form::kIsGrid ? form.columns : form.places;
+    const bool is_one_row = form.columns == form.padded_columns;  // as no padding parts the rows
+    const Int rows = is_one_row ? 1 : form.rows, columns = is_one_row ? form.places : form.columns;
     const Int padded_columns = form.padded_columns;
     const unsigned char bit = 1 << slot;
-    const Bytes own = Bytes{} + bit;
+    const Bytes of_slot = Bytes{} + bit;
     Floats* to = costs_;
     unsigned char* full = full_;
     // The next row mends any overshoot.
@@ -65,16 +64,17 @@ template <class Form> class RatioTests {
       for (Int first = 0; first < columns; first += kGroup)
         for (int i = 0; i < kGroup; ++i) to[first + i][slot] = screen[first + i];
       for (Int first = 0; first < columns; first += kBytes) {
-        const Bytes are_full = as_bytes(
-            [=](int i) { return Screen<Form>::are_full(load(screen + first + i * kFloats)); });
-        store(full + first, (load(full + first) & ~own) | (are_full & own));
+        const Bytes are_full = as_bytes([=](int i) {
+          return Screen<typename Form::General>::are_full(load(screen + first + i * kFloats));
+        });
+        store(full + first, (load(full + first) & ~of_slot) | (are_full & of_slot));
       }
     }
   }
   CTP_INLINE void set_cost(int slot, Index index, float cost) {
     costs_[int(index)][slot] = cost;
     unsigned char& full = full_[int(index)];
-    full = (full & ~(1 << slot)) | Screen<Form>::marks_full(cost) << slot;
+    full = (full & ~(1 << slot)) | Screen<typename Form::General>::marks_full(cost) << slot;
   }
 
   // Where a slot's rooms are, and what scales them as its values are.
@@ -141,7 +141,7 @@ template <class Form> class RatioTests {
   DualBound* const bounds_;
   int bound_count_ = 0;
   Sample* const of_line_;
-  SlotSums<Form, Sample> sums_;
+  SlotSums<typename Form::General, Sample> sums_;
   PerCell rooms_[kSlots] = {};
   Floats flow_unit_ = {};
 
@@ -158,7 +158,7 @@ template <class Form> class RatioTests {
   int round_count_ = 0;
 
   static CTP_INLINE Floats signed_by_side(Floats x, Floats costs) {
-    return Screen<Form>::signed_by_side(x, costs);
+    return Screen<typename Form::General>::signed_by_side(x, costs);
   }
 
   CTP_INLINE SlotSteps nearest_dual_bounds() const {

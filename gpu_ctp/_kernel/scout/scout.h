@@ -19,7 +19,7 @@ constexpr int kMostLines = 128;
 inline bool suits_scout(const Batch& batch) {
   const FormTables& form = batch.form;
   return batch.may_scout && batch.method == kDual && form.lines <= kMostLines &&
-         form.rows * padded(int(form.columns)) < WorkingSet::kLeastPlaces;
+         form.rows * padded(int(form.columns)) < WorkingSet<Grid>::kLeastPlaces;
 }
 
 template <class S> class Scout {
@@ -75,7 +75,7 @@ template <class S> class Scout {
   bool hand_back(int slot) {
     is_busy_[slot] = 0;
     const bool is_sound = bases_[slot].copy_to(solvers_[slot]->inverse);
-    if (!is_sound) rebuild_basis(*solvers_[slot]);
+    if (!is_sound) rebuild_basis(HostTeam::general(*solvers_[slot]));
     return is_sound && rows_[slot] < 0;
   }
 
@@ -156,8 +156,8 @@ template <class S> class Scout {
     });
     int entering[kSlots];
     each_slot(found, [&](int slot) {
-      const int own = steps.entering[slot];
-      entering[slot] = form.is_cell(own) ? form.place_at(Index(own)) : own;
+      const int found_as = steps.entering[slot];
+      entering[slot] = form.is_cell(found_as) ? form.place_at(Index(found_as)) : found_as;
       bases_[slot].template load_column<Packs>(form, entering[slot]);
     });
     each_slot(found, [&](int slot) {
@@ -185,12 +185,12 @@ template <class S> class Scout {
 
   template <int Packs>
   CTP_INLINE void list_nonzero_lines(int slot, unsigned long long* bits) const {
-    const unsigned char own = 1 << slot;
+    const unsigned char bit = 1 << slot;
     for (int first = 0; first < bases_->template stride<Packs>(); first += 64) {
       const bool has_high = Packs == 0 || Packs * kFloats > kBytes;
       const unsigned long long high =
-          has_high ? nonzero_mask(load(nonzero_slots_ + first + kBytes) & own) : 0;
-      bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & own);
+          has_high ? nonzero_mask(load(nonzero_slots_ + first + kBytes) & bit) : 0;
+      bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & bit);
     }
   }
 
@@ -204,10 +204,10 @@ template <class S> class Scout {
     S& s = *solvers_[slot];
     const int row = rows_[slot], leaving = s.basis.variable[row];
     s.basis.variable[row] = entering;
-    s.basis.upper[row] = s.upper_of(entering);
+    s.basis.upper[row] = upper_of(s, entering);
     const float upper = bases_[slot].upper[row] = narrow(s.basis.upper[row] * s.cells.flow_unit);
     ++s.budget.iterations;
-    if (s.form.is_cell(leaving)) s.mark_nonbasic(leaving, leaves_full), mirror(slot, leaving);
+    if (s.form.is_cell(leaving)) mark_nonbasic(s, leaving, leaves_full), mirror(slot, leaving);
     if (!s.form.is_cell(entering)) return 0;
     const float start = upper * s.screen.is_full(entering);
     s.screen.mark_basic(entering);

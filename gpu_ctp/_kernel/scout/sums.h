@@ -22,15 +22,13 @@ template <class Number> CTP_INLINE const Number& at_offset(const Number* table, 
                                           offset * kOffsetUnit);
 }
 
-template <class Form, class Number> class SlotSums;
+template <class General, class Number> class SlotSums;
 
 // As in grid.h, a cell's sum is one number of its row plus one of its column. A pack holds a single
 // cell here, so the split is simply the one that makes the two tables smallest.
-template <int KnownAxes, class Number> class SlotSums<SmallGrid<KnownAxes>, Number> {
-  using Form = SmallGrid<KnownAxes>;
-
+template <class Number> class SlotSums<Grid, Number> {
  public:
-  SlotSums(const Form& grid, Block& block) {
+  SlotSums(const Grid& grid, Block& block) {
     for (int split = 1, rows = line_count(grid, 0); split < grid.limits();
          rows *= line_count(grid, split++)) {
       const int columns = grid.cells / rows, work = kCellsPerRow * rows +
@@ -44,24 +42,24 @@ template <int KnownAxes, class Number> class SlotSums<SmallGrid<KnownAxes>, Numb
     of_column_ = block.take<Number>(columns_);
   }
 
-  void prepare(const Form&) {
+  void prepare(const Grid&) {
     for (int row = 0; row < rows_; ++row)
       for (int column = 0; column < columns_; ++column)
         offsets_[row * columns_ + column] = {offset_of<Number>(row), offset_of<Number>(column)};
   }
 
-  CTP_INLINE void set(const Form& grid, const Number* per_line) {
+  CTP_INLINE void set(const Grid& grid, const Number* per_line) {
     sum_axes(grid, per_line, 0, split_, of_row_);
     sum_axes(grid, per_line, split_, grid.limits(), of_column_);
   }
 
-  CTP_INLINE Number at(const Form&, Int index) const {
+  CTP_INLINE Number at(const Grid&, Int index) const {
     return at_offset(of_row_, offsets_[index].row) + at_offset(of_column_, offsets_[index].column);
   }
 
   // Calls body(first, sum_of) for runs of cells, where sum_of(i) is the sum of cell first + i. The
   // end of a run may be wrong or past the last cell; the next run then starts there.
-  template <class Body> CTP_INLINE void each_run(const Form&, Body body) const {
+  template <class Body> CTP_INLINE void each_run(const Grid&, Body body) const {
     const Int rows = rows_, columns = columns_;
     const Number *of_row = of_row_, *of_column = of_column_;
     for (Int row = 0; row < rows; ++row) {
@@ -84,7 +82,7 @@ template <int KnownAxes, class Number> class SlotSums<SmallGrid<KnownAxes>, Numb
   Number *of_row_, *of_column_;
 
   // The table grows one axis at a time, in place and so from the back.
-  static CTP_INLINE void sum_axes(const Form& grid, const Number* per_line, int first, int end,
+  static CTP_INLINE void sum_axes(const Grid& grid, const Number* per_line, int first, int end,
                                   Number* sums) {
     const Number* from = per_line + grid.first_line(end - 1);
     Int length = line_count(grid, end - 1);
@@ -103,38 +101,36 @@ template <int KnownAxes, class Number> class SlotSums<SmallGrid<KnownAxes>, Numb
   }
 };
 
-template <int KnownLimits, class Number> class SlotSums<RouteList<KnownLimits>, Number> {
-  using Form = RouteList<KnownLimits>;
-
+template <class Number> class SlotSums<RouteList, Number> {
  public:
-  SlotSums(const Form& list, Block& block)
-      : offsets_(block.take<Offset>(list.places * list.limits())) {}
+  SlotSums(const RouteList& list, Block& block)
+      : offsets_(block.take<Offset>(list.places * list.entries())) {}
 
-  void prepare(const Form& list) {
+  void prepare(const RouteList& list) {
+    Offset* next = offsets_;
     for (int place = 0; place < list.places; ++place)
-      for (int limit = 0; limit < list.limits(); ++limit)
-        offsets_[place * list.limits() + limit] =
-            offset_of<Number>(list.cell_at(place).line(limit));
+      each_entry(list, list.cell_at(place),
+                 [&](int line, One) { *next++ = offset_of<Number>(line); });
   }
 
-  CTP_INLINE void set(const Form&, const Number* per_line) { per_line_ = per_line; }
+  CTP_INLINE void set(const RouteList&, const Number* per_line) { per_line_ = per_line; }
 
-  CTP_INLINE Number at(const Form& list, Int index) const {
-    const Offset* offsets = offsets_ + index * list.limits();
+  template <class Form> CTP_INLINE Number at(const Form& list, Int index) const {
+    const Offset* offsets = offsets_ + index * list.entries();
     Number sum = at_offset(per_line_, offsets[0]);
-    for (int limit = 1; limit < list.limits(); ++limit)
-      sum = sum + at_offset(per_line_, offsets[limit]);
+    for (int entry = 1; entry < list.entries(); ++entry)
+      sum = sum + at_offset(per_line_, offsets[entry]);
     return sum;
   }
 
-  template <class Body> CTP_INLINE void each_run(const Form& list, Body body) const {
-    const SlotSums own = *this;
+  template <class Form, class Body> CTP_INLINE void each_run(const Form& list, Body body) const {
+    const SlotSums copy = *this;
     for (Int first = 0, end = list.indices; first < end; first += kRun)
-      body(first, [&](int i) { return own.at(list, first + i); });
+      body(first, [&](int i) { return copy.at(list, first + i); });
   }
 
  private:
-  Offset* offsets_;  // per place and limit: where its line's number is
+  Offset* offsets_;  // per place and entry: where its line's number is
   const Number* per_line_ = nullptr;
 };
 

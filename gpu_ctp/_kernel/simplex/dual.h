@@ -64,14 +64,14 @@ template <class S> CTP_INLINE double row_noise(S& s) {
   return kFlowNoise * s.team.rough_sum(sum_of(terms));
 }
 
-// Moves the chosen hits to their other bound, and the basic values with them.
-template <class S> CTP_STEP void flip_chosen(S& s, int count) {
+// Moves the hits that `flipped` lists to their other bound, and the basic values with them.
+template <class S> CTP_STEP void flip_hits(S& s, int count) {
   if (count == 0) return;
-  const auto place = [&](int i) { return s.hits.place[s.hits.chosen[i]]; };
+  const auto place = [&](int i) { return s.hits.place[s.hits.flipped[i]]; };
   const auto flow_freed = [&](int i, const auto& cell) {
     return -times_sign(s.cells.upper(cell.index), s.screen.side(place(i)));
   };
-  if (s.inverse.prefers_product(count, s.form.limits())) {
+  if (s.inverse.prefers_product(count, s.form.entries())) {
     clear_lines(s, s.line_operand);
     add_to_lines(s, s.line_operand, count, place, flow_freed);
     s.inverse.add_product(s.team, s.basis.value, s.line_operand);
@@ -92,14 +92,14 @@ template <class S> CTP_STEP void flip_chosen(S& s, int count) {
 // Flips the cells whose reduced cost has the wrong sign, and returns how many there were.
 template <class S> CTP_STEP int flip_wrong_cells(S& s) {
   const int count =
-      s.team.compact(screen_cells_below<Pass::kPlain>(s, 0), s.hits.chosen, [&](int i) {
+      s.team.compact(screen_cells_below<Pass::kPlain>(s, 0), s.hits.flipped, [&](int i) {
         const int place = s.hits.place[i];
         const auto cell = s.form.cell_at(place);
         const double cost = s.cell_cost(place, cell.index);
-        const double reduced = cost - sum_over(s.form, cell, s.dual);
-        return -s.screen.side(place) * reduced > kCostNoise * s.cost_terms(cell, cost);
+        const double reduced = cost - column_dot(s.form, cell, s.dual);
+        return -s.screen.side(place) * reduced > kCostNoise * cost_terms(s, cell, cost);
       });
-  flip_chosen(s, count);
+  flip_hits(s, count);
   return count;
 }
 
@@ -126,11 +126,11 @@ template <class S> CTP_STEP Outcome dual_simplex(S& s, const Breakpoints& points
     }
     // `price_hits` has made the lengths past the last hit infinite.
     const int flips = s.team.template compact_packs<kDoubles>(
-        step.hit_count, s.hits.chosen,
+        step.hit_count, s.hits.flipped,
         [&](int i) { return mask_of(rank(load(points.length + i)) < rank(step.length)); });
     guess.learn(step, flips, s.form.places);
 
-    flip_chosen(s, flips);
+    flip_hits(s, flips);
     add_row(s, s.dual, times_sign(step.length, leaving.direction));
     load_column(s, step.entering);
     const double element = s.inverse.column[row];

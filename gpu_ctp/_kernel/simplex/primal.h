@@ -64,10 +64,10 @@ CTP_STEP Pick price_cells(S& s, const PrimalArrays& arrays, bool phase_one, doub
     const int place = s.hits.place[i];
     const auto cell = s.form.cell_at(place);
     const double cost = phase_one ? 0 : s.cell_cost(place, cell.index);
-    const double reduced = s.screen.side(place) * (cost - sum_over(s.form, cell, s.dual));
+    const double reduced = s.screen.side(place) * (cost - column_dot(s.form, cell, s.dual));
     arrays.reduced[i] = reduced;
     if (reduced < best.value && reduced <= threshold &&
-        -reduced > (phase_one ? kPivot : kCostNoise * s.cost_terms(cell, cost)))
+        -reduced > (phase_one ? kPivot : kCostNoise * cost_terms(s, cell, cost)))
       best = {reduced, place};
   });
   best = s.team.best(best);
@@ -150,7 +150,7 @@ template <class S> CTP_STEP bool pivot_nudges(S& s, double* nudge, int row) {
 // Needs current values. On kNoFeasiblePlan, `ray` is set. To finish what the dual simplex has
 // left, it needs no phase 1, and takes too few pivots to drift.
 template <bool HasPhaseOne, class S>
-CTP_STEP Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
+CTP_APART Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
   const double tolerance = kFlowNoise * s.cells.flow_scale;
   bool duals_current = false, nudges_current = false, was_phase_one = false;
   double last_gain = 0;
@@ -177,7 +177,7 @@ CTP_STEP Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
     const PrimalStep step = block_step(s, arrays.nudge, direction, tolerance);
     nudges_current = step.length == 0;
 
-    const double range = s.upper_of(variable);
+    const double range = upper_of(s, variable);
     if (range <= step.length) {
       if (range == infinity()) return Outcome::kTrouble;
       s.inverse.add_column(s.team, s.basis.value, -direction * range);

@@ -10,25 +10,24 @@
 // those that have changed sign by then are breakpoints, and only they are priced in float64.
 #pragma once
 
+#include "../platform/staging.h"
 #include "../state/basis.h"
 
 namespace ctp::CTP_TARGET {
 
 // Each array runs beside `hits`.
 struct Breakpoints {
-  double* const rate;     // at which the step uses up the reduced cost
-  double* const reduced;  // the reduced cost, signed so that positive is right
-  double* const room;
+  double* const rate;    // at which the step uses up the reduced cost
   double* const length;  // of the step to this breakpoint; infinite for a hit that is none
   double* const weight;
+  Staging looked_up;  // each hit's reduced cost, signed so that positive is right, and its room
 
   template <class Form>
   CTP_INLINE Breakpoints(const Form& form, Memory& memory)
       : rate(memory.far.take<double>(form.places)),
-        reduced(memory.far.take<double>(kDoubles == 1 ? 0 : form.places)),
-        room(memory.far.take<double>(kDoubles == 1 ? 0 : form.places)),
         length(memory.far.take<double>(form.places)),
-        weight(memory.far.take<double>(form.places)) {}
+        weight(memory.far.take<double>(form.places)),
+        looked_up(memory.far, form.places) {}
 };
 
 // The row that is to leave the basis. It must be loaded.
@@ -73,21 +72,15 @@ CTP_STEP Bracket price_hits(S& s, const Breakpoints& points, int count, const Le
     const auto cell = s.form.cell_at(place);
     const double side = s.screen.side(place);
     const double rate =
-        times_sign(sum_over(s.form, cell, s.inverse.row), times_sign(side, leaving.direction));
-    reduced = times_sign(s.cell_cost(place, cell.index) - sum_over(s.form, cell, s.dual), side);
+        times_sign(column_dot(s.form, cell, s.inverse.row), times_sign(side, leaving.direction));
+    reduced = times_sign(s.cell_cost(place, cell.index) - column_dot(s.form, cell, s.dual), side);
     room = s.cells.room[cell.index];
     points.rate[i] = rate;
   };
-  // A CPU gathers cell by cell first, so that the divisions can be done in packs.
-  if constexpr (kDoubles > 1)
-    s.team.each(count, [&](int i) { price(i, points.reduced[i], points.room[i]); });
 
   const Doubles never = splat(infinity()), far_bound = splat(s.cells.far_bound());
   Doubles weights = {}, shortest = never, longest = {}, enough_alone = never;
-  s.team.template each<kDoubles>(count, [&](int i) {
-    Doubles reduced, room;
-    if constexpr (kDoubles > 1) reduced = load(points.reduced + i), room = load(points.room + i);
-    else price(i, reduced, room);
+  points.looked_up.each_pack(s.team, count, price, [&](int i, Doubles reduced, Doubles room) {
     const Doubles rate = load(points.rate + i);
     Doubles length = quotient(higher(reduced, Doubles{}), rate);
     const auto crossed =

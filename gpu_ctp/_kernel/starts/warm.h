@@ -2,18 +2,15 @@
 //
 // While problems share one such *anchor*, a team builds its inverse once. When the batch shares its
 // *network* too (costs, capacities and minimums), so are the screen, the duals and the working set.
-// Where costs differ but rooms do not, a CPU still reuses what the full cells put on the lines.
-// A copy has the same bits as a fresh build, so no result depends on which team took which problem.
+// Where costs differ but rooms do not, a CPU still reuses what the full cells put on the lines; on
+// a GPU that would take scarce registers. A copy has the same bits as a fresh build, so no result
+// depends on which team took which problem.
 #pragma once
 
 #include "../state/basis.h"
 #include "../state/load.h"
 
 namespace ctp::CTP_TARGET {
-
-// Whether to reuse parts of a start where networks differ. On a GPU that would take scarce
-// registers.
-constexpr bool kHasShortCuts = kDoubles > 1;
 
 class WarmStart {
  public:
@@ -22,7 +19,7 @@ class WarmStart {
 
   template <class Form>
   CTP_INLINE WarmStart(const Form& form, Memory& memory)
-      : wanted_(kHasShortCuts ? memory.far.take<int>(form.padded_lines) : nullptr),
+      : wanted_(memory.far.take<int>(form.padded_lines)),
         variable_(memory.far.take<int>(form.lines)),
         dual_(memory.far.take<double>(form.padded_lines)),
         full_flow_(memory.far.take<double>(form.padded_lines)) {}
@@ -40,8 +37,7 @@ class WarmStart {
     } else {
       source_ = problem * s.batch.warm_stride;
       install_basis(s, s.batch.warm.basis + source_ * s.form.lines);
-      if constexpr (kHasShortCuts) reuse_full_cells(s);
-      else install_full_cells(s);
+      reuse_full_cells(s);
       refresh_duals(s);
       is_dual_feasible = false;
       has_network_ = has_inverse_ && shares_network(s.batch);
@@ -78,7 +74,7 @@ class WarmStart {
     return largest_full_ < cells.far_bound() && cells.far_bound() <= smallest_left_empty_;
   }
 
-  // Whether the rooms are the batch's own, and not this problem's.
+  // Whether the rooms are the batch's, and not this problem's.
   template <class S> static CTP_INLINE bool has_shared_rooms(const S& s) {
     const CellInput& capacity = s.batch.capacity;
     const bool is_as_given = capacity.stride == 0 && s.cells.capacity.data == capacity.data;
@@ -87,11 +83,12 @@ class WarmStart {
 
   // Installs them only if those of an earlier problem will not do.
   template <class S> CTP_INLINE void reuse_full_cells(S& s) {
-    if (has_full_cells_ && has_shared_rooms(s) && fills_same_cells(s.cells) &&
+    if (kHasVectors && has_full_cells_ && has_shared_rooms(s) && fills_same_cells(s.cells) &&
         s.screen.restore_full_marks(s.form))
       return;
     install_full_cells(s);
-    has_full_cells_ = has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
+    has_full_cells_ =
+        kHasVectors && has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
     if (has_full_cells_) s.screen.save(s.team, s.form);
   }
 
@@ -103,7 +100,7 @@ class WarmStart {
     if (s.form.is_surplus(variable))
       return s.lines.dual_floor[s.form.line_of(variable)] == 0 ? variable : -1;
     const double cost =
-        s.form.is_cell(variable) ? s.cells.cost[s.form.index_of(variable)] : s.cost_of(variable);
+        s.form.is_cell(variable) ? s.cells.cost[s.form.index_of(variable)] : cost_of(s, variable);
     return cost < infinity() ? variable : -1;
   }
 
@@ -131,8 +128,7 @@ class WarmStart {
   }
 
   template <class S> CTP_STEP void install_basis(S& s, const int* stored) {
-    if constexpr (kHasShortCuts)
-      if (has_inverse_ && anchor_is_open(s)) return restore_basis(s);
+    if (kHasVectors && has_inverse_ && anchor_is_open(s)) return restore_basis(s);
     bool incomplete = false;
     s.team.each(s.form.lines, [&](int row) {
       s.basis.wanted[row] = usable_variable(s, stored[row]);
@@ -143,9 +139,9 @@ class WarmStart {
     build_basis(s);
     if (!is_anchor) return;
     s.inverse.save(s.team);
-    s.team.each(s.form.lines, [&](int row) { variable_[row] = s.basis.variable[row]; });
-    if constexpr (kHasShortCuts)
-      s.team.each(s.form.lines, [&](int row) { wanted_[row] = s.basis.wanted[row]; });
+    s.team.each(s.form.lines, [&](int row) {
+      variable_[row] = s.basis.variable[row], wanted_[row] = s.basis.wanted[row];
+    });
     has_inverse_ = true;
   }
 
@@ -155,7 +151,7 @@ class WarmStart {
     double largest_full = 0, smallest_left_empty = infinity();
     const double far_bound = s.cells.far_bound();
     const auto place = [stored, form = s.form](int i) { return form.place_of(stored[i]); };
-    const auto exists = [=](int i) { return S::Form::kIsGrid || place(i) >= 0; };
+    const auto exists = [&](int i) { return s.form.is_place(place(i)); };
     const PerCell rooms = s.cells.room;
     auto screen = s.screen;
     const auto fill = [&](int i, const auto& cell) {
@@ -169,8 +165,8 @@ class WarmStart {
       }
     };
     clear_lines(s, full_flow_);
-    visit_and_add_to_lines(
-        s, full_flow_, count, [&](int i) { return larger(place(i), 0); }, fill,
+    s.adder.visit_and_add(
+        s.team, s.form, full_flow_, count, [&](int i) { return larger(place(i), 0); }, fill,
         [&](int i, const auto& cell) {
           return exists(i) && screen.is_full(cell.place) ? rooms[cell.index] : 0;
         });

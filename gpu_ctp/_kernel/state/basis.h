@@ -24,7 +24,7 @@ CTP_INLINE void each_basic(S& s, OfCell of_cell, OfLogical of_logical) {
 
 template <class S> CTP_INLINE void note_basic(S& s, int row, int entering) {
   s.basis.variable[row] = entering;
-  s.basis.upper[row] = s.upper_of(entering);
+  s.basis.upper[row] = upper_of(s, entering);
   if (s.form.is_cell(entering)) s.screen.mark_basic(entering);
 }
 
@@ -43,7 +43,7 @@ CTP_STEP void pivot(S& s, int row, int entering, double change, bool leaves_full
     const bool was_full = s.form.is_cell(entering) && s.screen.is_full(entering);
     note_basic(s, row, entering);
     s.basis.value[row] = (was_full ? s.basis.upper[row] : 0) + change;
-    if (s.form.is_cell(leaving)) s.mark_nonbasic(leaving, leaves_full);
+    if (s.form.is_cell(leaving)) mark_nonbasic(s, leaving, leaves_full);
   });
   s.inverse.update(s.team, row);
   ++s.budget.iterations;
@@ -61,10 +61,10 @@ template <class S> CTP_STEP void reset_basis(S& s, bool with_slacks) {
 
 // Builds the basis of `basis.wanted` by elimination with partial pivoting. A dependent column is
 // left out and an artificial keeps its row, so even a singular wish gives a basis.
-template <class S> CTP_STEP void eliminate_wanted(S& s) {
+template <class S> CTP_APART void eliminate_wanted(S& s) {
   reset_basis(s, false);
   const int lines = s.form.lines;
-  double* const is_taken = s.row_operand;
+  double* const is_taken = s.basis.is_taken;
   s.team.each(s.form.padded_lines, [&](int row) { is_taken[row] = row >= lines; });
   s.team.once([&] {
     CTP_ROLLED
@@ -74,7 +74,7 @@ template <class S> CTP_STEP void eliminate_wanted(S& s) {
       const int line = s.form.line_of(variable);
       is_taken[line] = 1;
       s.basis.variable[line] = variable;
-      s.basis.upper[line] = s.upper_of(variable);
+      s.basis.upper[line] = upper_of(s, variable);
       s.inverse.set(line, line, s.form.sign_of(variable));
     }
   });
@@ -97,13 +97,13 @@ template <class S> CTP_STEP void eliminate_wanted(S& s) {
 }
 
 template <class S> CTP_INLINE void build_basis(S& s) {
-  s.team.apart(s, [](S& own) { eliminate_wanted(own); });
+  s.team.apart(s, [](S& apart) { eliminate_wanted(S::Team::general(apart)); });
 }
 
 template <class S> CTP_STEP void rebuild_basis(S& s) {
   s.team.each(s.form.lines, [&](int row) {
     const int variable = s.basis.wanted[row] = s.basis.variable[row];
-    if (s.form.is_cell(variable)) s.mark_nonbasic(variable, false);
+    if (s.form.is_cell(variable)) mark_nonbasic(s, variable, false);
   });
   build_basis(s);
 }
@@ -118,7 +118,7 @@ template <class S> CTP_STEP void solve_values_quickly(S& s, const double* needed
   s.team.template each<kDoubles>(s.form.padded_lines,
                                  [&](int i) { scales += load(s.lines.scale + i); });
   const double near_zero = kFlowNoise * kLargestEntry * sum_of(scales);
-  int* const rows = s.hits.chosen;
+  int* const rows = s.basis.near_zero;
   const int count = s.team.template compact_packs<kDoubles>(s.form.padded_lines, rows, [=](int i) {
     return mask_of((load(values + i) != 0) & !(magnitude(load(values + i)) > near_zero));
   });
@@ -158,13 +158,19 @@ template <class S> CTP_STEP void refresh_duals(S& s) {
   s.inverse.add_transposed_product(s.team, s.dual, s.row_operand);
 }
 
+template <class S> CTP_APART void refresh_basis(S& s, bool with_inverse, bool with_duals) {
+  if (with_inverse) rebuild_basis(s);
+  refresh_values(s);
+  if (with_duals) refresh_duals(s);
+}
+
 // Whether it is time to look at the inverse, and a row of it no longer inverts the basis.
 template <class S> CTP_STEP bool has_drifted(S& s, int pivot_row) {
   if (s.budget.iterations & (s.budget.drift_interval - 1)) return false;
   load_row(s, pivot_row);
   bool drifted = false;
   s.team.each(s.form.lines, [&](int row) {
-    const double product = s.dot(s.basis.variable[row], s.inverse.row);
+    const double product = variable_dot(s.form, s.basis.variable[row], s.inverse.row);
     drifted |= !(magnitude(product - (row == pivot_row)) < kDrift);
   });
   return s.team.any(drifted);

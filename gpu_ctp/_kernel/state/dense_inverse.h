@@ -8,7 +8,7 @@
 // sparse_inverse.h offers the same, and this file describes each member.
 #pragma once
 
-#include "../forms/form.h"
+#include "../forms/columns.h"
 #include "../platform/vectors.h"
 #include "../tolerances.h"
 
@@ -87,9 +87,8 @@ class DenseInverse {
     if (form.is_cell(variable)) {
       const auto cell = form.cell_at(variable);
       team.template each<kDoubles>(stride_, [&](int first_row) {
-        Doubles sum = load(of_line(cell.line(0)) + first_row);
-        for (int limit = 1; limit < form.limits(); ++limit)
-          sum += load(of_line(cell.line(limit)) + first_row);
+        const Doubles sum =
+            weighted_sum(form, cell, [&](int line) { return load(of_line(line) + first_row); });
         store(column + first_row, without_noise(sum));
       });
     } else {
@@ -159,7 +158,7 @@ class DenseInverse {
   }
 
   // Whether `add_product` is quicker than adding this many cells' columns one by one.
-  CTP_INLINE bool prefers_product(int cells, int limits) const { return cells * limits > size_; }
+  CTP_INLINE bool prefers_product(int cells, int entries) const { return cells * entries > size_; }
 
   // per_line += per_row * inverse
   template <class Team>
@@ -177,10 +176,6 @@ class DenseInverse {
   }
 
  protected:
-  // A CPU keeps several packs of rows in registers across the lines, so that their sums overlap.
-  static constexpr int kPacksToUpdate = kDoubles == 1 ? 1 : 6,
-                       kPacksToSolve = kDoubles == 1 ? 1 : 4;
-
   const int size_, stride_;  // the lines past `size_` have columns of zeros
 
   // In these two, entries(line, first_row) gives a pack of the matrix.

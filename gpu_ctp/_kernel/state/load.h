@@ -2,11 +2,10 @@
 // its totals and measures its scales.
 #pragma once
 
+#include "read_cells.h"
 #include "rounding.h"
 
 namespace ctp::CTP_TARGET {
-
-constexpr int kReadPastEnd = kDoubles > 1 ? kGroup : 0;  // see PerCell
 
 // Once per team. Past the last line, every vector is zero and stays so.
 template <class S> CTP_STEP void load_rules(S& s) {
@@ -19,61 +18,6 @@ template <class S> CTP_STEP void load_rules(S& s) {
   });
   for (int i = 0; i < kReadPastEnd; ++i)
     s.cells.cost_copy[s.form.indices + i] = s.cells.capacity_copy[s.form.indices + i] = 0;
-}
-
-CTP_INLINE bool is_shared(const CellInput& input) { return input.stride == 0 && !input.factors; }
-
-// As they are in most samples of a rare event.
-CTP_INLINE bool are_all_one(const double* factors, Int count) {
-  for (Int i = 0; i < count; ++i)
-    if (factors[i] != 1) return false;
-  return true;
-}
-
-// `closed` is what padding holds, and what zero times infinity means.
-template <class S>
-CTP_STEP PerCell read_cells(S& s, const CellInput& input, Int problem, double* copy,
-                            double closed) {
-  const double* data = input.data + problem * input.stride;
-  const bool has_followers = (s.batch.count - 1 - problem) * input.stride >= kReadPastEnd;
-  if (S::Form::kIsGrid && !input.factors && (kReadPastEnd == 0 || has_followers)) return {data};
-  if (s.cells.holds_shared_data && is_shared(input)) return {copy};
-  const double* factors = input.factors ? input.factors + problem * input.group_count : nullptr;
-  if constexpr (S::Team::lanes == 1)
-    if (input.is_by_place && are_all_one(factors, input.group_count)) return {data};
-  const int *groups = input.groups, *cell_of_place = s.batch.form.cell_of_place;
-  const int count = s.form.indices, in_packs = count / kDoubles * kDoubles;
-  const auto copy_packs = [&](auto read) {
-    s.team.template stream<kDoubles>(in_packs, read,
-                                     [=](Position i, Doubles pack) { store(copy + i, pack); });
-  };
-  const auto product = [=](Doubles given, Doubles factor) {
-    return is_nan(given * factor) ? splat(closed) : given * factor;
-  };
-  if (S::Form::kIsGrid || (S::Team::lanes == 1 && input.is_by_place)) {
-    if (kReadPastEnd == 0 || factors)
-      copy_packs([=](int i) { return product(load(data + i), look_up(factors, groups + i)); });
-    else copy_packs([=](int i) { return load(data + i); });
-    for (int i = in_packs; i < count; ++i)
-      copy[i] = factors ? element(product(splat(data[i]), splat(factors[groups[i]])), 0) : data[i];
-  } else if constexpr (!S::Form::kIsGrid) {
-    const double* next = problem + 1 < s.batch.count ? data + input.stride : data;
-    const Position last_cell = s.form.cells - 1;
-    const auto copy_routes = [&](auto with_factors) {
-      copy_packs([=](Position first) {
-        prefetch(next + smaller(first, last_cell));
-        const auto cell = [=](int i) { return larger<Position>(cell_of_place[first + i], 0); };
-        const Doubles value = with_factors(gather([=](int i) { return data[cell(i)]; }), cell);
-        return are_negative(cell_of_place + first) ? splat(closed) : value;
-      });
-    };
-    if (!factors) copy_routes([](Doubles given, auto) { return given; });
-    else
-      copy_routes([=](Doubles given, auto cell) {
-        return product(given, gather([=](int i) { return factors[groups[cell(i)]]; }));
-      });
-  }
-  return {copy};
 }
 
 // The least of some numbers, and the smallest magnitude among them that is not zero.
@@ -98,7 +42,7 @@ template <class S> CTP_STEP Measured measure(S& s, const double* numbers, int co
 
 // A bad number is an error even on a route that the list leaves out.
 template <class S> CTP_STEP bool unlisted_cells_are_valid(S& s, Int problem) {
-  if (S::Form::kIsGrid || s.batch.form.routes == s.form.cells) return true;
+  if (s.form.has_every_cell()) return true;
   const auto least = [&](const CellInput& input) {
     if (!input.data || input.is_by_place) return 0.0;
     if (input.stride == 0 && s.cells.holds_shared_data) return 0.0;
@@ -112,7 +56,7 @@ template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
   Cells& cells = s.cells;
   cells.cost = read_cells(s, s.batch.cost, problem, cells.cost_copy, infinity());
   cells.next_costs = cells.cost.data;
-  if (S::Form::kIsGrid && !s.batch.cost.factors && problem + 1 < s.batch.count)
+  if (is_in_order(s.form, s.batch.cost) && !s.batch.cost.factors && problem + 1 < s.batch.count)
     cells.next_costs = s.batch.cost.data + (problem + 1) * s.batch.cost.stride;
   cells.room = cells.capacity = read_cells(s, s.batch.capacity, problem, cells.capacity_copy, 0);
   if (s.has_minimums())
@@ -201,14 +145,7 @@ template <class S> CTP_STEP bool reconcile_totals(S& s) {
 
 enum class Minimums { kFit, kDoNotFit, kInvalid };
 
-// Sets the cells' room, and the lines' targets and scales.
-template <class S> CTP_STEP Minimums shift_minimums(S& s) {
-  if constexpr (!S::Form::kIsGrid) {
-    copy_lines(s, s.lines.target, s.lines.quantity);
-    copy_lines(s, s.lines.scale, s.lines.quantity);
-  }
-  if (!s.has_minimums()) return Minimums::kFit;
-
+template <class S> CTP_APART Minimums take_off_minimums(S& s) {
   Cells& cells = s.cells;
   bool invalid = false, too_large = false;
   s.team.each(s.form.places, [&](int place) {
@@ -223,7 +160,7 @@ template <class S> CTP_STEP Minimums shift_minimums(S& s) {
     return cells.minimum[s.form.index_of(place)] > 0;
   });
 
-  double* const committed = s.line_operand;
+  double* const committed = s.lines.scale;  // or the quantity, if that turns out larger
   clear_lines(s, committed);
   add_to_lines(
       s, committed, cells.minimum_count, [&](int i) { return cells.with_minimum[i]; },
@@ -231,7 +168,7 @@ template <class S> CTP_STEP Minimums shift_minimums(S& s) {
   double least = s.lines.least_scale;
   s.team.each(s.form.lines, [&](int line) {
     s.lines.target[line] -= committed[line];
-    const double scale = s.lines.scale[line] = larger(s.lines.scale[line], committed[line]);
+    const double scale = s.lines.scale[line] = larger(s.lines.quantity[line], committed[line]);
     least = smaller(least, scale > 0 ? scale : infinity());
     invalid |= !(scale < infinity());
   });
@@ -240,13 +177,22 @@ template <class S> CTP_STEP Minimums shift_minimums(S& s) {
   return s.team.any(too_large) ? Minimums::kDoNotFit : Minimums::kFit;
 }
 
+// Sets the cells' room, and the lines' targets and scales.
+template <class S> CTP_INLINE Minimums shift_minimums(S& s) {
+  if constexpr (S::Form::kHasMinimums) {
+    copy_lines(s, s.lines.target, s.lines.quantity);
+    copy_lines(s, s.lines.scale, s.lines.quantity);
+  }
+  return s.has_minimums() ? take_off_minimums(S::Team::general(s)) : Minimums::kFit;
+}
+
 // A cell that pays, and whose lines may all exceed their quantities, runs at its capacity. With no
 // capacity the problem is unbounded as soon as it is feasible.
-template <class S> CTP_STEP void look_for_unbounded_cell(S& s) {
+template <class S> CTP_APART void look_for_unbounded_cell(S& s) {
   double largest = 0;
   s.team.each_pair(s.form.rows, s.form.columns, [&](int row, int column) {
     const auto cell = s.form.cell_at(row * s.form.padded_columns + column);
-    if (s.cells.cost[cell.index] < 0 && sum_over(s.form, cell, s.lines.dual_floor) == 0)
+    if (s.cells.cost[cell.index] < 0 && column_dot(s.form, cell, s.lines.dual_floor) == 0)
       largest = larger(largest, s.cells.room[cell.index]);
   });
   largest = s.team.max(largest);

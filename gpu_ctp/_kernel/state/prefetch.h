@@ -1,5 +1,6 @@
 // A CPU asks early for the short rows of the batch's arrays that it will need. It visits each array
-// only once per problem, which is too seldom for the processor to see the pattern.
+// only once per problem, which is too seldom for the processor to see the pattern. On a
+// GPU all this compiles to nothing.
 #pragma once
 
 #include "../arguments.h"

@@ -4,18 +4,18 @@
 // *room*. What the minimums put on a line comes off that line's quantity, and leaves its *target*.
 #pragma once
 
-#include "../forms/form.h"
+#include "../forms/grid.h"
+#include "../forms/route_list.h"
 
 namespace ctp::CTP_TARGET {
 
-// A number per cell. On a CPU, a group's worth of valid numbers follows the last.
+// A number per cell. The last is followed by kReadPastEnd valid ones.
 struct PerCell {
   const double* data = nullptr;
 
   CTP_INLINE double operator[](Index index) const { return data[int(index)]; }
   CTP_INLINE Doubles pack(Index first, Int offset, int length) const {
-    if constexpr (kDoubles > 1) return load(data + Int(first) + offset);
-    else return load_within(data, int(first) + offset, length, 0);
+    return load_padded(data, Int(first) + offset, length);
   }
 };
 
@@ -41,6 +41,7 @@ struct LoadedCells {
 
 struct Cells : LoadedCells {
   int* const with_minimum;  // the places with a minimum above zero
+  int* const held;          // positions in that list: see `find_held_cells`
 
   // Storage for data that cannot be read where it is.
   double *const cost_copy, *const capacity_copy, *const minimum_copy, *const room_copy;
@@ -48,11 +49,12 @@ struct Cells : LoadedCells {
 
   template <class Form>
   CTP_INLINE Cells(const Form& form, Memory& memory)
-      : with_minimum(memory.far.take<int>(Form::kIsGrid ? 0 : form.places)),
+      : with_minimum(memory.far.take<int>(Form::kHasMinimums ? form.places : 0)),
+        held(memory.far.take<int>(Form::kHasMinimums ? form.places : 0)),
         cost_copy(memory.far.take<double>(form.indices)),
         capacity_copy(memory.far.take<double>(form.indices)),
-        minimum_copy(memory.far.take<double>(Form::kIsGrid ? 0 : form.indices)),
-        room_copy(memory.far.take<double>(Form::kIsGrid ? 0 : form.indices)) {}
+        minimum_copy(memory.far.take<double>(Form::kHasMinimums ? form.indices : 0)),
+        room_copy(memory.far.take<double>(Form::kHasMinimums ? form.indices : 0)) {}
 
   CTP_INLINE bool is_open(Index index) const { return are_open(cost[index], room[index]); }
 
@@ -63,7 +65,7 @@ struct Cells : LoadedCells {
   CTP_INLINE double upper(Index index) const { return lower(room[index], far_bound()); }
 };
 
-// Each array has a number per line. A grid has no minimums, and there the first three are one.
+// Each array has a number per line. In a form without minimums, the first three are one.
 struct Lines {
   double* const quantity;
   double* const target;
@@ -74,8 +76,8 @@ struct Lines {
   template <class Form>
   CTP_INLINE Lines(const Form& form, Memory& memory)
       : quantity(memory.near.take<double>(form.padded_lines)),
-        target(Form::kIsGrid ? quantity : memory.near.take<double>(form.padded_lines)),
-        scale(Form::kIsGrid ? quantity : memory.near.take<double>(form.padded_lines)),
+        target(Form::kHasMinimums ? memory.near.take<double>(form.padded_lines) : quantity),
+        scale(Form::kHasMinimums ? memory.near.take<double>(form.padded_lines) : quantity),
         dual_floor(memory.near.take<double>(form.padded_lines)),
         dual_ceiling(memory.near.take<double>(form.padded_lines)) {}
 

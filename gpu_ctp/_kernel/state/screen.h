@@ -18,13 +18,13 @@ namespace ctp::CTP_TARGET {
 // The cells that a pass found.
 struct Hits {
   int* const place;
-  int* const chosen;           // positions in `place`, of those that a later step picks
+  int* const flipped;          // positions in `place`, of those that go to their other bound
   unsigned char* const marks;  // a bit per place, and what `list_marks` reads past them
 
   template <class Form>
   CTP_INLINE Hits(const Form& form, Memory& memory)
       : place(memory.far.take<int>(form.places)),
-        chosen(memory.far.take<int>(form.places + 3 * form.lines)),
+        flipped(memory.far.take<int>(form.places)),
         marks(memory.far.take<unsigned char>(form.places / 8 + 64)) {}
 };
 
@@ -41,16 +41,16 @@ struct Pricing {
   }
 };
 
-template <class Form> class Screen {
+template <class General> class Screen {
   static constexpr unsigned kFullBit = 1, kClosedBits = 0x7fc00000, kBasicBits = 0x7fc00002;
   static constexpr float kLargestCost = 1e37f;
-  static constexpr int kReadByScout = kFloats > 1 ? 3 * kGroup : 0;  // past the last place
+  static constexpr int kReadByScout = 3 * kReadPastEnd;  // past the last place
 
  public:
-  float* const trial_dual;                   // per line: the duals at which cells are screened
-  typename Form::template Sums<float> sums;  // of `trial_dual`
+  float* const trial_dual;                      // per line: the duals at which cells are screened
+  typename General::template Sums<float> sums;  // of `trial_dual`
 
-  CTP_INLINE Screen(const Form& form, Memory& memory)
+  CTP_INLINE Screen(const General& form, Memory& memory)
       : trial_dual(memory.near.take<float>(form.padded_lines)),
         sums(form, memory.near, memory.far),
         costs_(memory.scanned.take<float>(form.places + kReadByScout)),
@@ -85,7 +85,7 @@ template <class Form> class Screen {
 
   // Puts every open cell at zero. Returns false if a cell's room is negative or NaN.
   template <class Team>
-  CTP_STEP bool fill(Team& team, const Form& form, const Cells& cells, const Pricing& pricing) {
+  CTP_STEP bool fill(Team& team, const General& form, const Cells& cells, const Pricing& pricing) {
     const int columns = form.columns, padded_columns = form.padded_columns, length = form.indices;
     const PerCell costs = cells.cost, rooms = cells.room;
     const float perturbation = jitter_size(pricing);
@@ -115,19 +115,19 @@ template <class Form> class Screen {
           invalid |= is_negative_or_nan(given.room[part]);
           return are_open(given.cost[part], given.room[part]);
         });
-        if constexpr (kFloats == 1) is_open &= int(columns - column) > 0;
+        if constexpr (!kHasVectors) is_open &= int(columns - column) > 0;
         store(to + place, either(is_open, float_from(bits), closed()));
       };
       team.template stream_pairs<kFloats>(form.rows, padded_columns, read, write);
     });
-    if constexpr (kFloats > 1) close_padding(form);  // once a row is less work than once a pack
+    if constexpr (kHasVectors) close_padding(form);  // once a row is less work than once a pack
     return !team.any(mask_of(invalid) != 0);
   }
 
   // Fills the cells whose reduced cost is negative at `trial_dual`, as far as float32 can tell.
-  template <class Team> CTP_STEP void fill_attractive(Team& team, const Form& form) {
+  template <class Team, class Form> CTP_STEP void fill_attractive(Team& team, const Form& form) {
     sums.set(team, form, trial_dual);
-    sums.read([&, costs = costs_, columns = form.padded_columns](auto minus_duals) {
+    sums.read(form, [&, costs = costs_, columns = form.padded_columns](auto minus_duals) {
       team.template each_pair<kFloats>(form.rows, columns, [=](Int row, Int column) {
         const Floats cost = load(costs + row * columns + column);
         const Words is_full = minus_duals(cost, row, column) < 0 ? Words{} + kFullBit : Words{};
@@ -137,7 +137,7 @@ template <class Form> class Screen {
   }
 
   // Aims at the duals dual + step * row, and returns a bound on the size of a cell's sum of them.
-  template <class Team>
+  template <class Team, class Form>
   CTP_STEP float aim(Team& team, const Form& form, const double* dual, double step,
                      const double* row) {
     Doubles largest = {};
@@ -147,7 +147,7 @@ template <class Form> class Screen {
       store(trial_dual + line, trial);
     });
     // kScreenError allows for the roundings of eight lines.
-    const float size = float(form.limits() * (form.limits() > 8 ? 2 : 1)) *
+    const float size = float(form.entries() * (form.entries() > 8 ? 2 : 1)) *
                        float_from(team.max(bits_of(narrow(max_of(largest)))));
     if (!(size < float(kScreenLargest)))
       team.each(form.lines, [&](int line) { trial_dual[line] = 0; });
@@ -155,16 +155,16 @@ template <class Form> class Screen {
     return size;
   }
 
-  template <class Team> CTP_INLINE void save(Team& team, const Form& form) {
+  template <class Team> CTP_INLINE void save(Team& team, const General& form) {
     copy(team, saved_costs_, costs_, form.places);
   }
-  template <class Team> CTP_INLINE void restore(Team& team, const Form& form) {
+  template <class Team> CTP_INLINE void restore(Team& team, const General& form) {
     copy_long(team, costs_, saved_costs_, form.places);
   }
 
   // For one lane, and a screen with no full cell: fills those that were full when it was saved.
   // Does nothing and returns false unless the same cells can move as then.
-  CTP_INLINE bool restore_full_marks(const Form& form) {
+  CTP_INLINE bool restore_full_marks(const General& form) {
     float *const costs = costs_, *const saved = saved_costs_;
     const Int places = form.places;
     auto differs = Floats{} != Floats{};
@@ -184,7 +184,7 @@ template <class Form> class Screen {
     return narrow(lower(pricing.perturbation, kScreenLargest));
   }
   static CTP_INLINE Floats closed() { return float_from(Words{} + kClosedBits); }
-  CTP_INLINE void close_padding(const Form& form) {
+  CTP_INLINE void close_padding(const General& form) {
     const int columns = form.columns, padded_columns = form.padded_columns;
     for (int column = columns / kFloats * kFloats; column < padded_columns; column += kFloats) {
       const auto is_cell = counting<Ints>() < columns - column;

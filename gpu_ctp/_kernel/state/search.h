@@ -14,19 +14,7 @@ template <bool IsFrequent = false, class S, class Test> CTP_INLINE int find_cell
 
 // The same, within the groups that the working set lists.
 template <class S, class Test> CTP_INLINE int find_in_listed_groups(S& s, Test test) {
-  const int* groups = s.working_set.groups;
-  struct Spot {
-    Int row, column, place;
-  };
-  constexpr bool kAreLocated = S::Form::kIsGrid && kFloats > 1;  // in packs, which is quicker
-  int *const rows_found = s.hits.chosen, *const columns_found = rows_found + s.form.places / 2;
-  if constexpr (kAreLocated) s.working_set.locate(s.form, rows_found, columns_found);
-  const auto spot_of = [=, by = s.working_set.by_column, rows = Int(s.working_set.per_column),
-                        columns = Int(s.form.padded_columns)](Int i) {
-    if constexpr (kAreLocated) return Spot{rows_found[i], columns_found[i], groups[i]};
-    const Int across = S::Form::kIsGrid ? by.divide(groups[i]) : 0, row = groups[i] - across * rows;
-    return Spot{row, across * kGroup, row * columns + across * kGroup};
-  };
+  const auto spot_of = s.working_set.spots(s.form);
   int* places = s.hits.place;
   const int count = s.team.template find_cells<kFloats, true>(
       s.working_set.count, kGroup, s.hits.marks, places, [=](Int i, Int offset, Int) {
@@ -45,30 +33,25 @@ template <class S> CTP_STEP int find_full_cells(S& s) {
   });
 }
 
+// Lists in `cells.held` those that sit at a minimum above zero, and returns how many.
+template <class S> CTP_INLINE int find_held_cells(S& s) {
+  return s.team.compact(s.cells.minimum_count, s.cells.held, [&](int i) {
+    const int place = s.cells.with_minimum[i];
+    return !s.screen.is_full(place) && !s.screen.is_basic(place);
+  });
+}
+
 template <class S> CTP_INLINE bool wants_working_set(const S& s) {
   return s.working_set.suits_form() && s.batch.may_skip_cells;
 }
 
 template <class S> CTP_STEP void start_working_set(S& s) {
-  const float size = s.team.apart(s, [](S& own) {
-    const float aimed = own.screen.aim(own.team, own.form, own.dual, 0, own.inverse.row);
-    own.working_set.measure(own.team, own.form, own.screen);
+  const float size = s.team.apart(s, [](S& apart) {
+    const float aimed = apart.screen.aim(apart.team, apart.form, apart.dual, 0, apart.inverse.row);
+    apart.working_set.measure(apart.team, apart.form, apart.screen);
     return aimed;
   });
   s.working_set.start(size + narrow(s.pricing.perturbation));
-}
-
-// A dual step changes only the cells on the lines where the loaded row is not zero. Lists their
-// groups and returns true, unless a full pass is quicker.
-template <class S> CTP_INLINE bool list_groups_on_row(S& s) {
-  if constexpr (kFloats == 1) {
-    return false;
-  } else {
-    if (!s.batch.may_skip_cells) return false;
-    s.working_set.count = list_groups_of_lines(s.form, s.inverse.nonzero_lines,
-                                               s.inverse.nonzero_count, s.working_set.groups);
-    return s.working_set.count >= 0;
-  }
 }
 
 // The duals at which to screen, dual + step * row, and the reduced cost to stay below.
@@ -94,12 +77,8 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
       float(kScreenError) * size + (s.pricing.is_perturbed ? 0 : jitter) + float(kScreenSmallest);
   const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
 
-  bool is_listed = false;
-  if constexpr (kIsFrequent && S::Form::kIsGrid)
-    is_listed = s.working_set.is_active() &&
-                s.working_set.list(s.team, s.form, s.screen, s.hits, limit + margin);
-  else if constexpr (kIsFrequent) is_listed = list_groups_on_row(s);
-  return s.screen.sums.read([&](auto minus_duals) {
+  const bool is_listed = kIsFrequent && s.working_set.list(s, limit + margin);
+  return s.screen.sums.read(s.form, [&](auto minus_duals) {
     const auto test = [=, screen = s.screen.costs()](Int row, Int column, Int place) {
       const Floats costs = load(screen + place);
       const Floats reduced = minus_duals(kWithCosts ? costs : costs * 0.0f, row, column);

@@ -2,6 +2,7 @@
 // variable costs and may carry. An algorithm that needs arrays of its own defines them in its file.
 #pragma once
 
+#include "../forms/column_adder.h"
 #include "../platform/pick.h"
 #include "dense_inverse.h"
 #include "working_set.h"
@@ -15,15 +16,19 @@ enum class Outcome { kFinished, kNoFeasiblePlan, kOutOfIterations, kDrifted, kTr
 struct Basis {
   int* const variable;
   double* const value;
-  double* const upper;  // of that variable
-  int* const wanted;    // what `build_basis` is to put in; -1 for nothing
+  double* const upper;     // of that variable
+  int* const wanted;       // what `build_basis` is to put in; -1 for nothing
+  double* const is_taken;  // 1 once it has filled the row
+  int* const near_zero;    // the rows whose values `solve_values` looks at twice
 
   template <class Form>
   CTP_INLINE Basis(const Form& form, Memory& memory)
       : variable(memory.near.take<int>(form.padded_lines)),
         value(memory.near.take<double>(form.padded_lines)),
         upper(memory.near.take<double>(form.padded_lines)),
-        wanted(memory.far.take<int>(form.padded_lines)) {}
+        wanted(memory.far.take<int>(form.padded_lines)),
+        is_taken(memory.far.take<double>(form.padded_lines)),
+        near_zero(memory.far.take<int>(form.padded_lines)) {}
 };
 
 struct Budget {
@@ -40,7 +45,22 @@ struct Scalars {
   double least_scale;
 };
 
-template <class TeamType, class FormType, class InverseType> struct Solver {
+// A solver on a special form is a solver on the general one, with quicker ways to find its cells.
+template <class Team, class FormType, class Inverse, class GeneralForm = typename FormType::General>
+struct Solver : Solver<Team, GeneralForm, Inverse> {
+  using General = Solver<Team, GeneralForm, Inverse>;
+  using Form = FormType;
+  using Cell = typename Form::Cell;
+
+  const Form& form;
+
+  CTP_INLINE Solver(Team& team, const Form& form, const Batch& batch, Memory& memory)
+      : General(team, form, batch, memory), form(form) {}
+};
+
+template <class TeamType, class FormType, class InverseType>
+struct Solver<TeamType, FormType, InverseType, FormType> {
+  using General = Solver;
   using Team = TeamType;
   using Form = FormType;
   using Cell = typename Form::Cell;
@@ -60,12 +80,12 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   double* const ray;   // per line: weights that may prove that no plan exists
 
   Screen<Form> screen;
-  WorkingSet working_set;
+  WorkingSet<Form> working_set;
   Hits hits;
+  ColumnAdder<Team> adder;
 
   // The vector that a step is about to multiply with the inverse. It holds nothing between steps.
   double *const line_operand, *const row_operand;
-  double* const partial_sums;  // for `add_to_lines` on a GPU
 
   CTP_INLINE Solver(TeamType& team, const Form& form, const Batch& batch, Memory& memory)
       : team(team),
@@ -80,9 +100,9 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
         screen(form, memory),
         working_set(form, memory),
         hits(form, memory),
+        adder(form, memory),
         line_operand(memory.near.take<double>(form.padded_lines)),
-        row_operand(memory.near.take<double>(form.padded_lines)),
-        partial_sums(memory.far.take<double>(team.lanes > 1 ? kMostShares * form.lines : 0)) {}
+        row_operand(memory.near.take<double>(form.padded_lines)) {}
 
   CTP_INLINE Scalars scalars() const { return {cells, pricing, budget, lines.least_scale}; }
   CTP_INLINE void adopt(const Scalars& given) {
@@ -93,11 +113,8 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
 
   CTP_INLINE bool is_exact(int limit) const { return batch.rules.exact_limits >> limit & 1; }
   CTP_INLINE bool is_complete(int limit) const { return batch.rules.complete_limits >> limit & 1; }
-  CTP_INLINE bool has_minimums() const { return !Form::kIsGrid && batch.minimum.data; }
+  CTP_INLINE bool has_minimums() const { return Form::kHasMinimums && batch.minimum.data; }
 
-  CTP_INLINE double upper_of(int variable) const {
-    return form.is_cell(variable) ? cells.upper(form.index_of(variable)) : logical_upper(variable);
-  }
   CTP_INLINE double logical_upper(int logical) const {
     return form.is_artificial(logical) ? 0 : infinity();
   }
@@ -105,29 +122,9 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
   CTP_INLINE double cell_cost(int place, Index index) const {
     return pricing.cost(cells.cost[index], place);
   }
-  CTP_INLINE double cost_of(int variable) const {
-    return form.is_cell(variable) ? cell_cost(variable, form.index_of(variable))
-                                  : logical_cost(variable);
-  }
   CTP_INLINE double logical_cost(int logical) const {
     const double price = lines.dual_ceiling[smaller(logical - form.places, form.lines - 1)];
     return logical < form.surplus(0) ? price : 0;
-  }
-
-  // The product of a variable's column with a vector of one number per line.
-  CTP_INLINE double dot(int variable, const double* per_line) const {
-    if (form.is_cell(variable)) return sum_over(form, form.cell_at(variable), per_line);
-    return form.sign_of(variable) * per_line[form.line_of(variable)];
-  }
-
-  // The scale against which a cell's reduced cost is judged.
-  CTP_INLINE double cost_terms(const Cell& cell, double cost) const {
-    return magnitude(cost) + magnitude_over(form, cell, dual) + cells.costs.smallest;
-  }
-
-  CTP_INLINE void mark_nonbasic(int place, bool full) {
-    screen.mark_nonbasic(cells, pricing, place, form.index_of(place), full);
-    working_set.keep(form, place);
   }
 
   CTP_INLINE bool must_stop() {
@@ -135,6 +132,33 @@ template <class TeamType, class FormType, class InverseType> struct Solver {
            team.cancelled(form.places + form.lines * form.lines);
   }
 };
+
+template <class S> CTP_INLINE double upper_of(const S& s, int variable) {
+  return s.form.is_cell(variable) ? s.cells.upper(s.form.index_of(variable))
+                                  : s.logical_upper(variable);
+}
+
+template <class S> CTP_INLINE double cost_of(const S& s, int variable) {
+  return s.form.is_cell(variable) ? s.cell_cost(variable, s.form.index_of(variable))
+                                  : s.logical_cost(variable);
+}
+
+// The scale against which a cell's reduced cost is judged.
+template <class S>
+CTP_INLINE double cost_terms(const S& s, const typename S::Cell& cell, double cost) {
+  return magnitude(cost) + column_terms(s.form, cell, s.dual) + s.cells.costs.smallest;
+}
+
+template <class S> CTP_INLINE void mark_nonbasic(S& s, int place, bool full) {
+  s.screen.mark_nonbasic(s.cells, s.pricing, place, s.form.index_of(place), full);
+  s.working_set.keep(s.form, place);
+}
+
+// For i below `count`, adds the column of the cell at place(i) times amount(i, cell).
+template <class S, class Place, class Amount>
+CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amount amount) {
+  s.adder.add(s.team, s.form, per_line, count, place, amount);
+}
 
 // The caller's quantities for one limit, as a function of the line.
 template <class S> CTP_INLINE auto given_quantities(const S& s, Int problem, int limit) {

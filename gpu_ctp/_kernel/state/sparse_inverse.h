@@ -217,10 +217,10 @@ class SparseInverse {
                               double pivot_norm) {
     Doubles factor[Count], product[Count];
     double* entries[Count];
-    Int own[Count];
+    Int updated_row[Count];
     for (int i = 0; i < Count; ++i) {
-      own[i] = rows[i], entries[i] = settled(of_row(rows[i]));
-      factor[i] = splat((column[own[i]] - (own[i] == pivot_row)) * reciprocal);
+      updated_row[i] = rows[i], entries[i] = settled(of_row(rows[i]));
+      factor[i] = splat((column[updated_row[i]] - (updated_row[i] == pivot_row)) * reciprocal);
       product[i] = Doubles{};
     }
     const double* const pivot_entries = row;
@@ -235,13 +235,14 @@ class SparseInverse {
         const auto counts = magnitude(updated) > kInverseZero;
         product[i] += old * pivot;
         store(entries[i] + first, counts ? updated : Doubles{});
-        map[own[i]] = Mark(mask_of(counts));
+        map[updated_row[i]] = Mark(mask_of(counts));
       }
     }
     for (int i = 0; i < Count; ++i) {
       const double by = element(factor[i], 0);
-      const double norm = row_norm[own[i]] + by * (by * pivot_norm - 2 * sum_of(product[i]));
-      row_norm[own[i]] = larger(norm, kLeastRowNorm);
+      const double norm =
+          row_norm[updated_row[i]] + by * (by * pivot_norm - 2 * sum_of(product[i]));
+      row_norm[updated_row[i]] = larger(norm, kLeastRowNorm);
     }
   }
 
@@ -253,27 +254,24 @@ class SparseInverse {
   // Calls body(row, sum) for the rows that have an entry on one of a cell's lines.
   template <class Form, class Body>
   CTP_INLINE void each_entry_of_cell(const Form& form, int place, Body body) {
-    const int limits = form.limits();
-    const auto cell = form.cell_at(place);
-    unsigned lines[kMaxLimits];
-    for (int limit = 0; limit < limits; ++limit) lines[limit] = cell.line(limit);
-    const unsigned char* maps[kMaxLimits];
-    for (int limit = 0; limit < limits; ++limit) maps[limit] = map_of(int(lines[limit] / kDoubles));
+    struct Marks {
+      const unsigned char* map;
+      unsigned char bit;
+    };
+    const auto lines = prepared(form, form.cell_at(place), [](unsigned line) { return line; });
+    const auto marks = prepared(form, lines, [&](unsigned line) {
+      return Marks{map_of(int(line / kDoubles)), static_cast<unsigned char>(1 << line % kDoubles)};
+    });
     const int* const rows = found_rows_;
     const int count = list_nonzero(size_, found_rows_, [&](Int first) {
       Bytes any = {};
-      for (int limit = 0; limit < limits; ++limit) {
-        const unsigned char bit = 1 << lines[limit] % kDoubles;
-        any |= load(maps[limit] + first) & bit;
-      }
+      each_entry(form, marks,
+                 [&](Marks of_line, auto) { any |= load(of_line.map + first) & of_line.bit; });
       return any;
     });
     const double* const all = entries_;
     for (Int i = 0, stride = stride_; i < count; ++i) {
-      const double* entries = all + rows[i] * stride;
-      double sum = entries[lines[0]];
-      for (int limit = 1; limit < limits; ++limit) sum += entries[lines[limit]];
-      body(rows[i], sum);
+      body(rows[i], column_dot(form, lines, all + rows[i] * stride));
     }
   }
 

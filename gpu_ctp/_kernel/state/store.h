@@ -42,12 +42,7 @@ template <class S>
 CTP_STEP void store_result(S& s, Int problem, Status status, double objective, int full) {
   const Outputs& out = s.batch.out;
   const bool has_plan = status != kBadInput && status != kInfeasible;
-  int held = 0;
-  if (s.has_minimums() && has_plan)
-    held = s.team.compact(s.cells.minimum_count, s.hits.chosen, [&](int i) {
-      const int place = s.cells.with_minimum[i];
-      return !s.screen.is_full(place) && !s.screen.is_basic(place);
-    });
+  const int held = s.has_minimums() && has_plan ? find_held_cells(s) : 0;
 
   const Int start = s.team.take(s.batch.counters + 1, full + held);
   const auto form = s.form;
@@ -59,7 +54,7 @@ CTP_STEP void store_result(S& s, Int problem, Status status, double objective, i
   });
   if (s.has_minimums())
     s.team.each(held, [&](int i) {
-      const int place = s.cells.with_minimum[s.hits.chosen[i]];
+      const int place = s.cells.with_minimum[s.cells.held[i]];
       out.full_cells[start + full + i] = s.form.cell_number(place);
       out.full_flows[start + full + i] = s.cells.minimum[s.form.index_of(place)];
     });

@@ -2,8 +2,7 @@
 // `_studies/stress/sums.py` is the twin in NumPy.
 #pragma once
 
-#include "../arguments.h"
-#include "../platform/packs.h"
+#include "../forms/columns.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -41,13 +40,29 @@ CTP_INLINE auto numbers_of(const CellInput& input, Int sample) {
   };
 }
 
+// The columns by the caller's numbers, as much of a form as columns.h needs. `KnownEntries` unrolls
+// the loop over a column, and 0 leaves its length to run time.
+template <int KnownEntries> struct StoredColumns {
+  struct Cell {
+    const Line* lines;
+
+    CTP_INLINE Int line(int entry) const { return lines[entry]; }
+    CTP_INLINE One weight(int) const { return {}; }
+  };
+
+  const Line* cell_lines;
+  int given_entries;
+
+  CTP_INLINE int entries() const { return KnownEntries ? KnownEntries : given_entries; }
+  CTP_INLINE Cell of(Int cell) const { return {cell_lines + cell * entries()}; }
+};
+
 // Calls note(cell, saving) for each route of an optimal sample that is at its capacity.
-// dual_of(line) must be zero for the spare line. `KnownLimits` unrolls the loop over a route's
-// lines.
-template <int KnownLimits = 0, class DualOf, class Note>
+// dual_of(line) must be zero for the spare line.
+template <int KnownEntries = 0, class DualOf, class Note>
 CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, DualOf dual_of, Note note) {
-  const Int lines = s.lines, cells = s.cells, limits = KnownLimits ? KnownLimits : s.entries;
-  const Line* const cell_lines = s.cell_lines;
+  const Int lines = s.lines, cells = s.cells;
+  const StoredColumns<KnownEntries> columns = {s.cell_lines, int(s.entries)};
   const Outputs& out = s.out;
   const auto cost = numbers_of(s.cost, sample), capacity = numbers_of(s.capacity, sample);
   const auto note_if_full = [&](int cell, double flow) {
@@ -62,9 +77,7 @@ CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, DualOf dual_
   for (const int *at = out.full_cells + out.full_start[sample], *end = out.full_cells + held;
        at < end; ++at) {
     const Int cell = *at;
-    const Line* own = cell_lines + cell * limits;
-    double worth = dual_of(own[0]);
-    for (int limit = 1; limit < limits; ++limit) worth += dual_of(own[limit]);
+    const double worth = weighted_sum(columns, columns.of(cell), dual_of);
     note(cell, larger(worth - cost(cell), 0.0));
   }
 }

@@ -23,12 +23,11 @@ class Branching {
  public:
   template <class Form>
   CTP_INLINE Branching(const Form& form, Block& block, int most)
-      : most_(most),
-        lines_(block.take<Line>(Int(form.limits()) * most)),
-        sign_(block.take<double>(most)),
+      : table_(form, block, most),
         cheapness_(block.take<double>(most)),
         range_(block.take<double>(most)),
-        rows_(block.take<int>(form.lines)) {}
+        rows_(block.take<int>(form.lines)),
+        found_(block.take<int>(most)) {}
 
   // `slack` is the cutoff less the node's bound, which `node.proved` must belong to.
   template <class S>
@@ -40,14 +39,13 @@ class Branching {
     Branch branch = {-1, 0, false, false};
     if (fractional == 0) return branch;
 
-    const int free = columns.list(s, s.hits.chosen, [&](int i) {
+    const int free = columns.list(s, found_, [&](int i) {
       return load(node.way + i) != 0 && magnitude(load(node.proved + i)) < kFree * tiny;
     });
     if (free > kFreePerLine * s.form.lines) return round_one_up(s, node, fractional);
 
-    const int movable =
-        columns.list(s, s.hits.chosen, [&](int i) { return load(node.way + i) != 0; });
-    gather_columns(s, columns, node, 0, movable, s.hits.chosen, tiny);
+    const int movable = columns.list(s, found_, [&](int i) { return load(node.way + i) != 0; });
+    gather_columns(s, columns, node, 0, movable, found_, tiny);
     double best_score = -1;
     CTP_ROLLED
     for (int i = 0; i < smaller(fractional, kMostRows); ++i) {
@@ -74,10 +72,10 @@ class Branching {
   static constexpr double kEntryNoise = 1e-9;
 
   // The columns that can move, side by side, each turned so that it moves by zero or more.
-  const int most_;
-  Line* const lines_;
-  double *const sign_, *const cheapness_, *const range_;  // cheapness: 1 / the reduced cost
-  int* const rows_;
+  ColumnTable table_;
+  double *const cheapness_, *const range_;  // cheapness: 1 / the reduced cost
+  int* const rows_;                         // the fractional ones
+  int* const found_;                        // the free columns, and then all that can move
 
   struct Penalties {
     double down, up, cut;
@@ -89,9 +87,8 @@ class Branching {
     s.team.each(count + kDoubles - 1, [&](int i) {
       const int column = i < count ? listed[i] : 0;
       const double way = node.way[column], cost = way * node.proved[column];
-      for (int limit = 0; limit < s.form.limits(); ++limit)
-        lines_[limit * most_ + first + i] = columns.lines[limit * columns.most + column];
-      sign_[first + i] = i < count ? columns.sign[column] * (way < 0 ? -1 : 1) : 0;
+      const double turn = i >= count ? 0 : way < 0 ? -1 : 1;
+      table_.set_to_multiple(s.form, first + i, columns.table, column, turn);
       cheapness_[first + i] = reciprocal_of(larger(cost, tiny));
       range_[first + i] = i < count ? node.high[column] - node.low[column] : 0;
     });
@@ -109,10 +106,7 @@ class Branching {
   }
 
   template <class S> CTP_INLINE Doubles entries(const S& s, int first) const {
-    Doubles sum = look_up(s.inverse.row, lines_ + first);
-    for (int limit = 1; limit < s.form.limits(); ++limit)
-      sum += look_up(s.inverse.row, lines_ + limit * most_ + first);
-    return sum * load(sign_ + first);
+    return table_.times(s.form, s.inverse.row, first);
   }
 
   template <class S> CTP_STEP Penalties estimate(S& s, int count, double fraction) {
@@ -152,7 +146,7 @@ class Branching {
     });
     total = s.team.sum(total);
     const double entry_error =
-        kRounding * (s.form.limits() + 2) * (1 + s.form.limits() * s.team.max(largest));
+        kRounding * (s.form.entries() + 2) * (1 + s.form.entries() * s.team.max(largest));
     const auto is_nearly_whole = [](Doubles entry) {
       return magnitude(entry - floor_of(entry + 0.5)) <= kEntryNoise;
     };

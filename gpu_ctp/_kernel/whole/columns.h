@@ -10,6 +10,7 @@
 // unit is the line's artificial variable, which is otherwise fixed at zero.
 #pragma once
 
+#include "../forms/column_table.h"
 #include "../proof/cells.h"
 #include "../state/rounding.h"
 
@@ -21,8 +22,8 @@ class Columns {
   const int most;
   int count = 0;
   int* const variable;
-  Line* const lines;  // by limit, then column; the spare line where it has none
-  double *const sign, *const origin;
+  ColumnTable table;
+  double* const origin;
   double *const least_move, *const most_move;
   // The reduced cost. For a variable that can move only one way, its rounding error has been taken
   // off, so that it never overstates the cost of a move.
@@ -38,8 +39,7 @@ class Columns {
   CTP_INLINE Columns(const Form& form, Block& block, bool is_used)
       : most(is_used ? form.places + 3 * form.lines + kSpare : 0),
         variable(block.take<int>(most)),
-        lines(block.take<Line>(Int(form.limits()) * most)),
-        sign(block.take<double>(most)),
+        table(form, block, most),
         origin(block.take<double>(most)),
         least_move(block.take<double>(most)),
         most_move(block.take<double>(most)),
@@ -48,7 +48,9 @@ class Columns {
         leftover(block.take<double>(form.padded_lines)),
         given(block.take<double>(form.padded_lines)),
         needed(block.take<double>(form.padded_lines)),
-        is_basic_(block.take<bool>(3 * form.lines)) {}
+        is_basic_(block.take<bool>(3 * form.lines)),
+        idle_logicals_(block.take<int>(3 * form.lines)),
+        moved_(block.take<int>(most)) {}
 
   // Lists the basic variables, each in the place of its row, and the lines' own variables.
   template <class S> CTP_STEP void start(S& s) {
@@ -73,10 +75,10 @@ class Columns {
       if (leftover[row] > 0 && s.lines.dual_ceiling[row] < infinity())
         charge(s.lines.dual_ceiling[row] * leftover[row]);
     });
-    const int more = s.team.compact(3 * rows, s.hits.chosen, [&](int i) {
+    const int more = s.team.compact(3 * rows, idle_logicals_, [&](int i) {
       return !is_basic_[i] && range_of(s, s.form.places + i) > 0;
     });
-    s.team.each(more, [&](int i) { describe(s, rows + i, s.form.places + s.hits.chosen[i], 0); });
+    s.team.each(more, [&](int i) { describe(s, rows + i, s.form.places + idle_logicals_[i], 0); });
     set_count(s, rows + more);
     take_from_lines(s, needed, origin);
 
@@ -106,30 +108,15 @@ class Columns {
   template <class S> CTP_INLINE double price_of(const S& s, int of) const {
     if (s.form.is_cell(of)) return s.cell_cost(of, s.form.index_of(of));
     const int line = s.form.line_of(of);
-    if (!s.form.is_artificial(of)) return s.cost_of(of);
+    if (!s.form.is_artificial(of)) return cost_of(s, of);
     return has_cheap_unit(s, line) ? s.lines.dual_ceiling[line] * (1 + leftover[line]) : 0;
-  }
-
-  // A pack of columns, each times a vector that is zero on the spare line.
-  template <class Form>
-  CTP_INLINE Doubles times(const Form& form, const double* per_line, int first) const {
-    Doubles sum = look_up(per_line, lines + first);
-    for (int limit = 1; limit < form.limits(); ++limit)
-      sum += look_up(per_line, lines + limit * most + first);
-    return sum * load(sign + first);
   }
 
   // per_line -= the columns times these amounts. Whole amounts below 2^53 add up exactly.
   template <class S>
   CTP_STEP void take_from_lines(S& s, double* per_line, const double* amounts) const {
-    int* const used = s.hits.chosen;
-    const int moved = list(s, used, [=](int first) { return load(amounts + first) != 0; });
-    s.team.each(s.form.limits(), [&](int limit) {
-      CTP_ROLLED
-      for (int i = 0; i < moved; ++i)
-        if (const int line = lines[limit * most + used[i]]; line < s.form.lines)
-          per_line[line] -= sign[used[i]] * amounts[used[i]];
-    });
+    const int moved = list(s, moved_, [=](int first) { return load(amounts + first) != 0; });
+    table.subtract(s.team, s.form, per_line, moved_, moved, amounts);
   }
 
   // Lists the columns for which test(first) flags a pack.
@@ -140,7 +127,9 @@ class Columns {
   }
 
  private:
-  bool* const is_basic_;  // per slack, surplus and artificial
+  bool* const is_basic_;      // per slack, surplus and artificial
+  int* const idle_logicals_;  // those that are not basic, and may move
+  int* const moved_;          // the columns with an amount, in `take_from_lines`
 
   template <class S> CTP_INLINE bool has_cheap_unit(const S& s, int line) const {
     return leftover[line] < 0 && s.lines.dual_ceiling[line] < infinity();
@@ -161,22 +150,16 @@ class Columns {
     double reduced = 0, terms = 0;
     if (s.form.is_cell(of)) {
       const auto cell = s.form.cell_at(of);
-      for (int limit = 0; limit < s.form.limits(); ++limit)
-        lines[limit * most + column] = Line(cell.line(limit));
-      reduced = price - sum_over(s.form, cell, s.dual);
-      terms = magnitude(price) + magnitude_over(s.form, cell, s.dual);
+      reduced = price - column_dot(s.form, cell, s.dual);
+      terms = magnitude(price) + column_terms(s.form, cell, s.dual);
     } else {
       const int line = s.form.line_of(of);
-      for (int limit = 0; limit < s.form.limits(); ++limit) {
-        const bool is_own = s.form.first_line(limit) <= line && line < s.form.first_line(limit + 1);
-        lines[limit * most + column] = Line(is_own ? line : s.form.lines);
-      }
       if (range > 0) reduced = price - s.form.sign_of(of) * s.dual[line];
       if (range > 0) terms = magnitude(price) + magnitude(s.dual[line]);
     }
-    const double error = cost_error[column] = kRounding * (s.form.limits() + 4) * terms;
+    const double error = cost_error[column] = kRounding * (s.form.entries() + 4) * terms;
     variable[column] = of;
-    sign[column] = s.form.is_cell(of) ? 1 : s.form.sign_of(of);
+    table.set(s.form, column, of);
     origin[column] = at, least_move[column] = 0 - at, most_move[column] = range - at;
     cost[column] = column < s.form.lines ? reduced : at > 0 ? reduced + error : reduced - error;
   }
@@ -186,8 +169,8 @@ class Columns {
     count = listed;
     s.team.each(kDoubles - 1, [&](int i) {
       const int column = count + i;
-      for (int limit = 0; limit < s.form.limits(); ++limit) lines[limit * most + column] = 0;
-      sign[column] = origin[column] = least_move[column] = most_move[column] = cost[column] = 0;
+      table.set_to_zero(s.form, column);
+      origin[column] = least_move[column] = most_move[column] = cost[column] = 0;
     });
   }
 };

@@ -41,7 +41,8 @@ class Node {
         rest(block.take<double>(form.padded_lines + 1)),
         rate_(block.take<double>(most)),
         length_(block.take<double>(most)),
-        is_free_(block.take<double>(most)) {}
+        is_free_(block.take<double>(most)),
+        reordered_(block.take<int>(form.lines)) {}
 
   // Columns from `first` on are new.
   template <class S> CTP_STEP void adopt(S& s, const Columns& columns, int first) {
@@ -125,6 +126,7 @@ class Node {
   static constexpr int kPivotsPerLine = 20;
   // Per column: its entry in the leaving row, its breakpoint, and 1 unless it is basic.
   double *const rate_, *const length_, *const is_free_;
+  int* const reordered_;  // `column_of` for the rows of a fresh inverse
 
   // Weak duality. For any weights w on the lines, the excess of a plan within the bounds is at
   // least w'needed plus the least that each (cost - w'column) * move can be. Without costs, a
@@ -141,15 +143,15 @@ class Node {
     s.team.template each<kDoubles>(columns.count, [&](int i) {
       const Doubles cost = of_costs * load(columns.cost + i), least = load(low + i),
                     most = load(high + i);
-      const Doubles own = cost - factor * columns.times(s.form, weights, i);
-      const Doubles term = own * (own < 0 ? most : least), farthest = larger(most, -least);
-      store(proved + i, own);
+      const Doubles priced = cost - factor * columns.table.times(s.form, weights, i);
+      const Doubles term = priced * (priced < 0 ? most : least), farthest = larger(most, -least);
+      store(proved + i, priced);
       total += term, size += magnitude(term);
       reach += farthest, cost_reach += magnitude(cost) * farthest;
     });
-    const double weight = s.form.limits() * s.team.max(max_of(largest));
+    const double weight = s.form.entries() * s.team.max(max_of(largest));
     const double error = (columns.count + s.form.lines + 8) * sum_of(size) +
-                         (s.form.limits() + 2) * (sum_of(cost_reach) + weight * sum_of(reach));
+                         (s.form.entries() + 2) * (sum_of(cost_reach) + weight * sum_of(reach));
     const double bound = s.team.sum(sum_of(total) - kRounding * error);
     return bound == bound ? bound : -infinity();
   }
@@ -178,7 +180,7 @@ class Node {
                            double& excess) {
     constexpr double kLeastRate = 1e-7;
     s.team.template each<kDoubles>(columns.count, [&](int i) {
-      const Doubles rate = direction * columns.times(s.form, s.inverse.row, i),
+      const Doubles rate = direction * columns.table.times(s.form, s.inverse.row, i),
                     side = load(way + i);
       const Doubles length = quotient(larger(side * load(reduced + i), Doubles{}), side * rate);
       store(rate_ + i, rate);
@@ -232,10 +234,10 @@ class Node {
       int old = 0;
       while (old < s.form.lines - 1 && s.basis.wanted[old] != s.basis.variable[row]) ++old;
       is_lost |= s.basis.wanted[old] != s.basis.variable[row];
-      s.hits.chosen[row] = column_of[old];
+      reordered_[row] = column_of[old];
     });
     if ((has_lost_basis = s.team.any(is_lost))) return false;
-    s.team.each(s.form.lines, [&](int row) { row_of[column_of[row] = s.hits.chosen[row]] = row; });
+    s.team.each(s.form.lines, [&](int row) { row_of[column_of[row] = reordered_[row]] = row; });
     place_columns(s, columns, infinity());
     return true;
   }

@@ -24,6 +24,7 @@ class WholePlan {
   CTP_INLINE WholePlan(const Form& form, Block& block, int most)
       : place_(block.take<int>(most)),
         flow_(block.take<double>(most)),
+        picked_(block.take<int>(most)),
         short_(block.take<double>(form.padded_lines)) {}
 
   // The listed cells, those that stayed full, and those that stayed at a minimum.
@@ -34,24 +35,19 @@ class WholePlan {
     const auto listed_flow = [&](int i) {
       return least(columns.variable[i]) + (columns.origin[i] + (i < best.count ? best.move[i] : 0));
     };
-    const int* chosen = s.hits.chosen;
     count_ = 0;
     append(
         s,
         s.team.compact(
-            columns.count, s.hits.chosen,
+            columns.count, picked_,
             [&](int i) { return s.form.is_cell(columns.variable[i]) && listed_flow(i) != 0; }),
-        [&](int i) { return columns.variable[chosen[i]]; },
-        [&](int i, int) { return listed_flow(chosen[i]); });
+        [&](int i) { return columns.variable[picked_[i]]; },
+        [&](int i, int) { return listed_flow(picked_[i]); });
     append(
         s, find_full_cells(s), [&](int i) { return s.hits.place[i]; },
         [&](int, int place) { return s.cells.capacity[s.form.index_of(place)]; });
-    const int held = s.team.compact(s.cells.minimum_count, s.hits.chosen, [&](int i) {
-      return !s.screen.is_full(s.cells.with_minimum[i]) &&
-             !s.screen.is_basic(s.cells.with_minimum[i]);
-    });
     append(
-        s, held, [&](int i) { return s.cells.with_minimum[chosen[i]]; },
+        s, find_held_cells(s), [&](int i) { return s.cells.with_minimum[s.cells.held[i]]; },
         [&](int, int place) { return least(place); });
   }
 
@@ -95,12 +91,12 @@ class WholePlan {
     CTP_ROLLED
     for (int part = 0; part < 2; ++part) {
       full = written;
-      const int found = s.team.compact(count, s.hits.chosen, [&](int i) {
+      const int found = s.team.compact(count, picked_, [&](int i) {
         return (flow_[i] == s.cells.capacity[s.form.index_of(place_[i])]) == (part == 0);
       });
       s.team.each(found, [&](int i) {
-        out.full_cells[start + written + i] = s.form.cell_number(place_[s.hits.chosen[i]]);
-        out.full_flows[start + written + i] = flow_[s.hits.chosen[i]];
+        out.full_cells[start + written + i] = s.form.cell_number(place_[picked_[i]]);
+        out.full_flows[start + written + i] = flow_[picked_[i]];
       });
       written += found;
     }
@@ -126,6 +122,7 @@ class WholePlan {
  private:
   int* const place_;
   double* const flow_;
+  int* const picked_;  // the columns with flow, and later the cells that go to one part of the pool
   double* const short_;  // per line: its given quantity less what it carries
   int count_ = 0;
 

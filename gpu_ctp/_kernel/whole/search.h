@@ -26,15 +26,15 @@ class WholeSearch {
         tree_(form, memory.far, columns_.most),
         plan_(form, memory.far, columns_.most) {}
 
-  template <class S> CTP_STEP Leftovers note_leftovers(S& s, Int problem) {
+  template <class S> CTP_APART Leftovers note_leftovers(S& s, Int problem) {
     bool cannot_be_met = false, is_priced = false;
     CTP_ROLLED
     for (int limit = 0; limit < s.form.limits(); ++limit) {
       const auto given = given_quantities(s, problem, limit);
       each_line_of(s, limit, [&](int line) {
-        const double own = given(line);
-        const double rest = columns_.leftover[line] = leftover_of(s, line, own);
-        columns_.given[line] = rest != 0 ? own : s.lines.quantity[line];
+        const double quantity = given(line);
+        const double rest = columns_.leftover[line] = leftover_of(s, line, quantity);
+        columns_.given[line] = rest != 0 ? quantity : s.lines.quantity[line];
         cannot_be_met |= rest > 0 && s.lines.dual_ceiling[line] == infinity();
         is_priced |=
             rest != 0 && s.lines.dual_ceiling[line] > 0 && s.lines.dual_ceiling[line] < infinity();
@@ -96,13 +96,13 @@ class WholeSearch {
     bool is_dive = false;
     CTP_ROLLED
     for (int passes = 0, adopted = 0;; adopted = columns_.count) {
-      const double own_room = is_dive ? dive_room * room : passes == 0 && is_whole ? 0 : room;
-      columns_.widen(s, own_room);
+      const double pass_room = is_dive ? dive_room * room : passes == 0 && is_whole ? 0 : room;
+      columns_.widen(s, pass_room);
       node_.adopt(s, columns_, adopted);
       find_unit(s, adopted);
       tree_.set_cutoff(s, columns_, steps_);
-      const double tiny = nudge_size(s), least = set_bounds(s, own_room, tiny);
-      const double cutoff = on_a_unit(s, own_room + least, own_room == 0);
+      const double tiny = nudge_size(s), least = set_bounds(s, pass_room, tiny);
+      const double cutoff = on_a_unit(s, pass_room + least, pass_room == 0);
       known = larger(known, least);
 
       const Int first_node = tree_.nodes;
@@ -110,7 +110,7 @@ class WholeSearch {
       const Stops stops = {soon, is_dive ? soon : most_nodes};
       const double open = tree_.search(s, columns_, node_, steps_, cutoff, known, stops, tiny);
       known = larger(known,
-                     smaller(smaller(open, own_room + least), smaller(cutoff, tree_.best.cutoff)));
+                     smaller(smaller(open, pass_room + least), smaller(cutoff, tree_.best.cutoff)));
       const bool is_cut_short = open < infinity() && tree_.nodes >= stops.at(tree_.best);
       if (known >= tree_.best.cutoff || tree_.nodes >= most_nodes || node_.has_lost_basis ||
           s.budget.iterations >= s.batch.max_iterations || s.team.cancelled(0))
@@ -125,7 +125,7 @@ class WholeSearch {
         const Int size = tree_.nodes - first_node;
         growth = size < 2 * last_size + 2 ? growth * kFasterGrowth : kFirstGrowth;
         last_size = size;
-        if (own_room > 0) room = passes < kMostPasses ? growth * room : infinity();
+        if (pass_room > 0) room = passes < kMostPasses ? growth * room : infinity();
         ++passes;
       }
     }
@@ -161,7 +161,7 @@ class WholeSearch {
     s.team.each(2 * kSampled, [&](int i) {
       const auto cell = s.form.cell_at(s.form.place_at(sampled_cell(s.form, i)));
       if (!s.cells.is_open(cell.index)) return;
-      const double size = magnitude(s.cells.cost[cell.index] - sum_over(s.form, cell, s.dual));
+      const double size = magnitude(s.cells.cost[cell.index] - column_dot(s.form, cell, s.dual));
       sums[0] += i < kSampled ? size : 0, sums[1] += i < kSampled ? 0 : size;
     });
     const double mean = smaller(s.team.sum(sums[0]), s.team.sum(sums[1])) / kSampled;

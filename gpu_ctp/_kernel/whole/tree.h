@@ -44,7 +44,8 @@ class Tree {
         branching_(form, block, most),
         path_(block.take<Level>(deepest_)),
         trail_(block.take<Bounds>(trail_size_)),
-        trial_(block.take<double>(most)) {}
+        trial_(block.take<double>(most)),
+        tightened_(block.take<int>(most)) {}
 
   CTP_INLINE void forget() { nodes = 0, best.count = 0, best.excess = best.cutoff = infinity(); }
 
@@ -124,8 +125,9 @@ class Tree {
   const int deepest_, trail_size_;
   Branching branching_;
   Level* const path_;
-  Bounds* const trail_;  // what each change of bounds replaced
-  double* const trial_;  // per column: the moves of a plan that is being checked
+  Bounds* const trail_;   // what each change of bounds replaced
+  double* const trial_;   // per column: the moves of a plan that is being checked
+  int* const tightened_;  // the columns whose bounds `tighten` draws in
   int depth_ = 0, trail_length_ = 0;
 
   // Raises `bound`. Returns whether the node has an optimum that is not past the cutoff.
@@ -150,14 +152,14 @@ class Tree {
   // A column cannot move so far that its reduced cost alone would use up the slack.
   template <class S> CTP_STEP void tighten(S& s, const Columns& columns, Node& node, double slack) {
     const double allowed = slack * (1 + kCostNoise);
-    const int count = columns.list(s, s.hits.chosen, [&](int i) {
+    const int count = columns.list(s, tightened_, [&](int i) {
       return load(node.way + i) * load(node.proved + i) *
                  (load(node.high + i) - load(node.low + i)) >
              allowed;
     });
     if (trail_length_ + count > trail_size_ - deepest_) return;
     s.team.each(count, [&](int i) {
-      const int column = s.hits.chosen[i];
+      const int column = tightened_[i];
       const double range = floor_of_one(allowed / magnitude(node.proved[column]));
       trail_[trail_length_ + i] = {column, node.low[column], node.high[column]};
       if (node.way[column] > 0) node.high[column] = node.low[column] + range;
