@@ -19,6 +19,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native gpu_ctp/_kernel/entry/module.cpp)
+if(TARGET nanobind-static)  # as one unit it compiles in a third of the time
+  set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endif()
 
 function(add_unit name source definitions)
   add_library(${name} OBJECT gpu_ctp/_kernel/entry/${source})
@@ -46,11 +49,16 @@ else()
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # Short loops stay loops and do not become memset; and loads are moved ahead of their uses.
     list(APPEND options -fno-tree-loop-distribute-patterns -fschedule-insns -fsched-pressure)
+    # These steps of -O3 only lengthen the build, as does unrolling loops longer than a pack.
+    list(APPEND options -fno-ipa-cp-clone -fno-split-paths -fno-tree-partial-pre
+      -fno-predictive-commoning -fno-split-loops -fno-unswitch-loops
+      --param=max-completely-peel-times=8)
   endif()
   include(CheckCXXSourceCompiles)
   check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" IS_X86_64)
   if(IS_X86_64)
-    add_kernel(baseline 0 ${options})
+    # Few processors lack AVX2, so their build is the quick one.
+    add_kernel(baseline 0 ${options} -O2 -fpeel-loops)
     add_kernel(avx2 1 ${options} -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
     target_compile_definitions(_native PRIVATE CTP_WITH_AVX2)
   else()

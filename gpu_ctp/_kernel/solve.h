@@ -29,22 +29,36 @@ struct Attempt {
   }
 };
 
+// The arrays that each algorithm has for itself.
+template <class General> struct Workspaces {
+  ProofArrays<General> proof;
+  PlanMender mender;
+  WarmStart warm;
+  GreedyStart<General> greedy;
+  CrashArrays<General> crash;
+  Breakpoints breakpoints;
+  PrimalArrays primal;
+  WholeSearch whole;
+
+  CTP_SET_UP Workspaces(const General& form, Memory& memory, bool is_whole)
+      : proof(form, memory),
+        mender(form, memory),
+        warm(form, memory),
+        greedy(form, memory),
+        crash(form, memory),
+        breakpoints(form, memory),
+        primal(form, memory),
+        whole(form, memory, is_whole) {}
+};
+
 // A GPU compiles the greedy starts and the search for whole plans only when it is asked for them.
 // Without the greedy starts, every attempt is dual.
-template <class Team, class Form, class Inverse, bool HasGreedy = true, bool HasWhole = true>
+template <class Team, class Form, class Inverse, bool HasGreedy = true, bool HasWhole = true,
+          bool IsScouted = false>
 class Worker {
  public:
   CTP_INLINE Worker(Team& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
-      : s(team, form, batch, memory),
-        proof_(form, memory),
-        mender_(form, memory),
-        warm_(form, memory),
-        greedy_(form, memory),
-        crash_(form, memory),
-        breakpoints_(form, memory),
-        primal_(form, memory),
-        whole_(form, memory, is_whole),
-        is_whole_(is_whole) {}
+      : s(team, form, batch, memory), parts_(form, memory, is_whole), is_whole_(is_whole) {}
 
   CTP_STEP void solve_queue() {
     load_rules(s);
@@ -110,7 +124,8 @@ class Worker {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
       if (is_whole_)
-        whole_.store(general(), problem_, search_whole(status_, objective_ - gap_, leftovers_));
+        parts_.whole.store(general(), problem_,
+                           search_whole(status_, objective_ - gap_, leftovers_));
     if (is_whole_) return;
     const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
     const bool has_plan = status_ != kBadInput && status_ != kInfeasible;
@@ -124,16 +139,7 @@ class Worker {
   static constexpr int kProblemsAhead = 2;  // whose inputs are prefetched
   static constexpr Status kUnsolved = Status(kBadInput + 1);
 
-  using General = typename Form::General;
-
-  ProofArrays<General> proof_;
-  PlanMender mender_;
-  WarmStart warm_;
-  GreedyStart<General> greedy_;
-  CrashArrays<General> crash_;
-  Breakpoints breakpoints_;
-  PrimalArrays primal_;
-  WholeSearch whole_;
+  Workspaces<typename Form::General> parts_;
   const bool is_whole_;
 
   Int problem_ = 0;
@@ -154,7 +160,7 @@ class Worker {
       return kBadInput;
     if constexpr (HasWhole)
       if (is_whole_)
-        round_cells(general()), leftovers_ = whole_.note_leftovers(general(), problem_);
+        round_cells(general()), leftovers_ = parts_.whole.note_leftovers(general(), problem_);
     const bool totals_agree = s.batch.start_only || reconcile_totals(s);
     const Minimums minimums = shift_minimums(s);
     if (minimums == Minimums::kInvalid) return kBadInput;
@@ -178,7 +184,7 @@ class Worker {
   }
 
   CTP_STEP Status start() {
-    const bool reuse = attempt_.is_warm && warm_.can_reuse_network(s.cells);
+    const bool reuse = attempt_.is_warm && parts_.warm.can_reuse_network(s.cells);
     s.budget.drift_interval = attempt_.is_careful ? 1 : kDriftInterval;
     s.working_set.drop();
     s.pricing.is_perturbed = is_dual();
@@ -196,7 +202,7 @@ class Worker {
     }
     if (is_dual() && !start.is_dual_feasible) {
       const bool was_right = !flip_to_right_sides();
-      if (attempt_.is_warm && s.pricing.is_perturbed) warm_.is_dual_feasible = was_right;
+      if (attempt_.is_warm && s.pricing.is_perturbed) parts_.warm.is_dual_feasible = was_right;
       s.pricing.is_perturbed |= !was_right;
     }
     guess_ = start.guess;
@@ -205,8 +211,8 @@ class Worker {
 
   // Returns whether the start is known to be dual feasible.
   CTP_STEP bool start_warm(bool reuse) {
-    warm_.start(s, problem_, reuse);
-    if (choose_leaving_row(s) >= 0) return warm_.is_dual_feasible;
+    parts_.warm.start(s, problem_, reuse);
+    if (choose_leaving_row(s) >= 0) return parts_.warm.is_dual_feasible;
     // The plan still fits, and may be optimal as it is, which only the true costs show.
     s.pricing.is_perturbed = false;
     refresh_duals(s);
@@ -228,22 +234,28 @@ class Worker {
     return has_flipped;
   }
   CTP_INLINE DualStart start_cold() {
-    return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.crash_); });
+    return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.parts_.crash); });
   }
   CTP_INLINE void start_greedy(bool is_vogel) {
-    s.team.apart(*this, [=](Worker& w) { w.greedy_.start(w.general(), is_vogel); });
+    s.team.apart(*this, [=](Worker& w) { w.parts_.greedy.start(w.general(), is_vogel); });
+  }
+  // The scout leaves few pivots to make.
+  CTP_INLINE Outcome pivot_dual() {
+    if constexpr (IsScouted) return dual_simplex(general(), parts_.breakpoints, guess_);
+    else return dual_simplex(s, parts_.breakpoints, guess_);
   }
   CTP_INLINE Outcome pivot_primal() {
     s.working_set.drop();
     return s.team.apart(
-        *this, [](Worker& w) { return primal_simplex<HasGreedy>(w.general(), w.primal_); });
+        *this, [](Worker& w) { return primal_simplex<HasGreedy>(w.general(), w.parts_.primal); });
   }
   CTP_INLINE bool is_proved_infeasible() {
-    return s.team.apart(*this, [](Worker& w) { return proves_infeasible(w.general(), w.proof_); });
+    return s.team.apart(*this,
+                        [](Worker& w) { return proves_infeasible(w.general(), w.parts_.proof); });
   }
   CTP_INLINE Verdict check(int refinements) {
-    const Verdict verdict =
-        s.team.apart(*this, [=](Worker& w) { return check_basis(w.s, w.proof_, refinements); });
+    const Verdict verdict = s.team.apart(
+        *this, [=](Worker& w) { return check_basis(w.s, w.parts_.proof, refinements); });
     objective_ = verdict.objective, gap_ = verdict.gap, full_count_ = verdict.full_count;
     return verdict;
   }
@@ -255,8 +267,9 @@ class Worker {
   }
 
   CTP_INLINE WholeVerdict search_whole(Status status, double bound, Leftovers leftovers) {
-    return s.team.apart(
-        *this, [=](Worker& w) { return w.whole_.find(w.general(), status, bound, leftovers); });
+    return s.team.apart(*this, [=](Worker& w) {
+      return w.parts_.whole.find(w.general(), status, bound, leftovers);
+    });
   }
 
   // The check finds its own values and duals. It would let a value be out of bounds by as much as
@@ -271,8 +284,8 @@ class Worker {
   // Ends the attempt. A search for whole plans needs the inverse, and checks its plans exactly.
   CTP_INLINE Status if_plan_exists(const Verdict& verdict, Status status) {
     if (!verdict.is_rough || (HasWhole && is_whole_)) return status;
-    const bool exists =
-        s.team.apart(*this, [](Worker& w) { return w.mender_.finds_plan(w.general(), w.proof_); });
+    const bool exists = s.team.apart(
+        *this, [](Worker& w) { return w.parts_.mender.finds_plan(w.general(), w.parts_.proof); });
     return exists ? status : kNumericalError;
   }
 
@@ -284,7 +297,7 @@ class Worker {
     for (int round = 0; round < kRounds;) {
       const Int stall_limit = use_dual ? batch.dual_stall_limit : batch.primal_stall_limit;
       s.budget.limit = int(smaller(batch.max_iterations, earlier + stall_limit));
-      const Outcome outcome = use_dual ? dual_simplex(s, breakpoints_, guess_) : pivot_primal();
+      const Outcome outcome = use_dual ? pivot_dual() : pivot_primal();
       s.pricing.is_perturbed &= outcome == Outcome::kDrifted;
       if (outcome == Outcome::kOutOfIterations)
         return s.budget.iterations >= batch.max_iterations ? kIterationLimit : kNumericalError;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstdlib>
 #include <new>
+#include <type_traits>
 
 #include "../forms/zones.h"
 #include "../solve.h"
@@ -48,12 +49,16 @@ void run_queue(HostTeam& team, const Form& form, const Batch& batch, bool zeroes
   Queue(team, form, batch, memory, batch.whole.is_wanted).solve_queue();
 }
 
+Sizes sizes_of(const FormTables& tables) {
+  return {int(tables.limits), int(tables.lines),   int(tables.cells),
+          int(tables.rows),   int(tables.columns), int(tables.split)};
+}
+
 // Calls use(form), with a form that is unrolled if it has one of these numbers of limits. The build
 // for old processors unrolls nothing.
 template <class General, int... Unrolls, class Use>
 void with_form(const FormTables& tables, Use use) {
-  const Sizes sizes = {int(tables.limits), int(tables.lines),   int(tables.cells),
-                       int(tables.rows),   int(tables.columns), int(tables.split)};
+  const Sizes sizes = sizes_of(tables);
   if constexpr (CTP_UNROLLS)
     if (((tables.limits == Unrolls && (use(Unrolled<General, Unrolls>(sizes, tables)), true)) ||
          ...))
@@ -70,18 +75,21 @@ void run(HostTeam& team, const Batch& batch) {
 }
 
 #if CTP_VECTOR_BYTES == 32
+using SquareInverse = ScoutedInverse;
+
 template <class Form> void run_with_scout(HostTeam& team, const Form& form, const Batch& batch) {
-  run_queue<ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse>>>(team, form, batch, true, false);
+  constexpr bool kIsSpecial = !std::is_same_v<Form, typename Form::General>;
+  run_queue<ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse, true, true, kIsSpecial>>>(
+      team, form, batch, true, false);
 }
 
 // Returns false, having done nothing, if the batch is not for the scout.
 template <FormKind Kind> bool run_scouted(HostTeam& team, const Batch& batch) {
   if (!suits_scout(batch)) return false;
   if constexpr (Kind == kGrid) {
-    with_form<Grid, 2, 3, 4>(batch.form, [&](auto grid) {
-      const typename SmallGrid<decltype(grid)>::Tables tables(grid);
-      run_with_scout(team, SmallGrid<decltype(grid)>(grid, tables), batch);
-    });
+    const Grid grid(sizes_of(batch.form), batch.form);
+    const SmallGrid::Tables tables(grid);
+    run_with_scout(team, SmallGrid(grid, tables), batch);
   } else if constexpr (Kind == kRouteList) {
     with_form<RouteList, 3, 4>(batch.form, [&](auto list) { run_with_scout(team, list, batch); });
   } else {
@@ -92,17 +100,19 @@ template <FormKind Kind> bool run_scouted(HostTeam& team, const Batch& batch) {
   return true;
 }
 #else
+using SquareInverse = DenseInverse;
+
 template <FormKind> bool run_scouted(HostTeam&, const Batch&) { return false; }
 #endif
 
 }  // namespace
 
-// Each unrolled form takes seconds to compile, so only those that gain a tenth or more have one.
+// Each unrolled form takes seconds to compile, so there is one only where it pays.
 template <FormKind Kind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument) {
   HostTeam team{poll, poll_argument};
   if (run_scouted<Kind>(team, batch)) return;
-  if constexpr (Kind == kGrid) run<Grid, DenseInverse, 4>(team, batch);
-  else if constexpr (Kind == kRouteList) run<RouteList, DenseInverse>(team, batch);
+  if constexpr (Kind == kGrid) run<Grid, SquareInverse, 4>(team, batch);
+  else if constexpr (Kind == kRouteList) run<RouteList, SquareInverse>(team, batch);
   else run<RouteList, SparseInverse, 3, 4>(team, batch);
 }
 

@@ -45,9 +45,13 @@ class ColumnTable {
   // A pack of columns, each times a vector that is zero on the spare line.
   template <class Form>
   CTP_INLINE Doubles times(const Form& form, const double* per_line, int first) const {
-    Doubles sum = look_up(per_line, lines_ + first);
-    for (int entry = 1; entry < form.entries(); ++entry)
-      sum += look_up(per_line, lines_ + entry * most_ + first);
+    const auto of_entry = [&](int entry) {
+      return look_up(per_line, lines_ + entry * most_ + first);
+    };
+    // The usual length is written out, as the search spends much of its time here.
+    const bool has_four = form.entries() >= 4;
+    Doubles sum = has_four ? of_entry(0) + of_entry(1) + of_entry(2) + of_entry(3) : of_entry(0);
+    for (int entry = has_four ? 4 : 1; entry < form.entries(); ++entry) sum += of_entry(entry);
     return sum * load(sign_ + first);
   }
 

@@ -8,24 +8,22 @@
 
 namespace ctp::CTP_TARGET {
 
-template <class Plain> class SmallGrid : public Plain {
-  static constexpr int kLinesPerPlace = Plain::kMostEntries;
-
+class SmallGrid : public Grid {
  public:
   // These must outlive the small grid, which may have up to 65,536 places.
   struct Tables {
     std::vector<Line> lines;  // by place, then axis
     std::vector<unsigned short> index_of_place, place_of_index;
 
-    explicit Tables(const Plain& grid)
-        : lines(grid.places * kLinesPerPlace),
+    CTP_SET_UP explicit Tables(const Grid& grid)
+        : lines(grid.places * kTableWidth),
           index_of_place(grid.places),
           place_of_index(grid.indices) {
       for (int place = 0; place < grid.places; ++place)
         index_of_place[place] = grid.cell_number(place);
       for (int index = 0; index < grid.indices; ++index) {  // padding lies on no line
         const auto cell = grid.cell_at(place_of_index[index] = grid.place_of(index));
-        Line* next = &lines[cell.place * kLinesPerPlace];
+        Line* next = &lines[cell.place * kTableWidth];
         each_entry(grid, cell, [&](int line, One) { *next++ = Line(line); });
       }
     }
@@ -40,8 +38,8 @@ template <class Plain> class SmallGrid : public Plain {
     CTP_INLINE One weight(int) const { return {}; }
   };
 
-  SmallGrid(const Plain& grid, const Tables& tables)
-      : Plain(grid),
+  SmallGrid(const Grid& grid, const Tables& tables)
+      : Grid(grid),
         lines_(tables.lines.data()),
         index_of_place_(tables.index_of_place.data()),
         place_of_index_(tables.place_of_index.data()) {}
@@ -51,7 +49,7 @@ template <class Plain> class SmallGrid : public Plain {
   CTP_INLINE Index index_of(int place) const { return Index(cell_number(place)); }
   CTP_INLINE int place_at(Index index) const { return place_of(int(index)); }
   CTP_INLINE Cell cell_at(int place) const {
-    return {place, index_of(place), lines_ + Int(place) * kLinesPerPlace};
+    return {place, index_of(place), lines_ + Int(place) * kTableWidth};
   }
 
  private:

@@ -7,14 +7,17 @@
 #define CTP_INLINE __device__ __forceinline__
 #define CTP_STEP __device__ __forceinline__
 #define CTP_APART __device__ __forceinline__
+#define CTP_SET_UP __device__ __forceinline__
 #elif defined(__GNUC__)
 #define CTP_INLINE inline __attribute__((always_inline))
 #define CTP_STEP inline
-#define CTP_APART __attribute__((noinline))  // kept out of the code that every problem runs
+#define CTP_APART __attribute__((noinline))         // kept out of the code that every problem runs
+#define CTP_SET_UP __attribute__((noinline, cold))  // runs once a batch, so it is compiled for size
 #else
 #define CTP_INLINE inline
 #define CTP_STEP inline
 #define CTP_APART
+#define CTP_SET_UP
 #endif
 
 // With sizes as constants a GPU compiler would unroll these loops whole, and run out of registers.

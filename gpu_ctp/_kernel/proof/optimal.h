@@ -72,7 +72,7 @@ CTP_INLINE int tally_full_cells(S& s, Arrays& arrays, Tally& tally) {
   const PerCell costs = s.cells.cost, rooms = s.cells.room;
   copy_lines(s, arrays.miss, s.lines.target);
   if (arrays.full_pass.is_quicker(s.form, count)) {
-    const FullCells full = arrays.full_pass.subtract(s, arrays.miss, infinity());
+    const FullCells full = arrays.full_pass.subtract(S::Team::general(s), arrays.miss, infinity());
     tally.objective += full.cost, tally.paid += full.paid;
     return count;
   }

@@ -4,6 +4,8 @@
 // A basis holds zeros and ones, so its determinant times its inverse is a matrix of whole numbers:
 // its *adjugate*. Float32 holds those exactly, so the start and the proof can multiply with the
 // scout's own entries and lose nothing. The float64 square is filled only if the solver must pivot.
+//
+// Until it is handed to a scout this is a plain DenseInverse, so one solver serves every batch.
 #pragma once
 
 #include "../platform/host_team.h"
@@ -12,6 +14,8 @@
 #include "../state/rounding.h"
 
 namespace ctp::CTP_TARGET {
+
+constexpr int kMostLines = 128;
 
 class ScoutedInverse : public DenseInverse {
  public:
@@ -23,17 +27,20 @@ class ScoutedInverse : public DenseInverse {
   const int whole_stride;
   float* const adjugate;  // by line, then row
 
-  // The block `scanned` must hold zeros, which the columns past the last line keep.
   template <class Form>
   ScoutedInverse(const Form& form, Memory& memory)
       : DenseInverse(form, memory),
         whole_stride(padded(form.padded_lines)),
-        adjugate(memory.scanned.take<float>(stride_ * whole_stride)),
-        saved_adjugate_(memory.far.take<float>(size_ * whole_stride)) {}
+        adjugate(memory.scanned.take<float>(may_be_scouted() ? stride_ * whole_stride : 0)),
+        saved_adjugate_(memory.far.take<float>(may_be_scouted() ? size_ * whole_stride : 0)) {}
+
+  // Before the first problem. The block `scanned` must hold zeros, which the columns past the last
+  // line keep.
+  void hand_to_scout() { has_scout_ = true; }
 
   // Returns whether `adjugate` is now the form in use.
   bool use_adjugate() {
-    if (is_whole_ || !(determinant < kLargestDeterminant)) return is_whole_;
+    if (is_whole_ || !has_scout_ || !(determinant < kLargestDeterminant)) return is_whole_;
     const double scale = determinant = floor_of_one(determinant + 0.5);
     each_pack(
         [=](double* entries, float* whole) { store(whole, nearest_whole(load(entries) * scale)); });
@@ -57,6 +64,7 @@ class ScoutedInverse : public DenseInverse {
   }
 
   void set_identity(HostTeam& team) {
+    if (!has_scout_) return DenseInverse::set_identity(team);
     const Int size = size_, stride = whole_stride;
     std::memset(adjugate, 0, size * stride * sizeof(float));
     for (Int line = 0; line < size; ++line) adjugate[line * stride + line] = 1;
@@ -67,7 +75,8 @@ class ScoutedInverse : public DenseInverse {
 
   // Only after `set_identity`.
   CTP_INLINE void set(int basis_row, int line, double entry) {
-    adjugate[line * whole_stride + basis_row] = float(entry);
+    if (is_whole_) adjugate[line * whole_stride + basis_row] = float(entry);
+    else DenseInverse::set(basis_row, line, entry);
   }
 
   CTP_INLINE void load_row(HostTeam& team, int basis_row) {
@@ -139,7 +148,9 @@ class ScoutedInverse : public DenseInverse {
 
  private:
   float* const saved_adjugate_;
-  bool is_whole_ = false, saved_is_whole_ = false;
+  bool has_scout_ = false, is_whole_ = false, saved_is_whole_ = false;
+
+  bool may_be_scouted() const { return size_ <= kMostLines; }
 
   struct WholeEntries {
     const float* adjugate;

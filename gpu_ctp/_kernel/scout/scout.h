@@ -8,12 +8,10 @@
 #pragma once
 
 #include "../simplex/dual.h"
-#include "basis.h"
+#include "bases.h"
 #include "ratio_tests.h"
 
 namespace ctp::CTP_TARGET {
-
-constexpr int kMostLines = 128;
 
 // With more places the packs of costs outgrow the cache, and a grid has its working set.
 inline bool suits_scout(const Batch& batch) {
@@ -27,16 +25,18 @@ template <class S> class Scout {
 
  public:
   // `block` must hold zeros.
-  Scout(const Form& form, Block& block) : form_(form), tests_(form, block) {}
+  CTP_SET_UP Scout(const Form& form, Block& block)
+      : form_(form), tests_(form, block), bases_(form.lines) {}
 
   // Every slot needs a solver, but idle slots may share one.
-  void attach(int slot, S& s, Block& block) {
+  CTP_SET_UP void attach(int slot, S& s, Block& block) {
     solvers_[slot] = &s;
+    s.inverse.hand_to_scout();
     bases_[slot] = RoughBasis(form_, s.inverse, block);
   }
 
   // Once, before the first problem.
-  void prepare(const Rules& rules) { tests_.prepare(form_, rules); }
+  CTP_SET_UP void prepare(const Rules& rules) { tests_.prepare(form_, rules); }
 
   // Whether float32 can hold the problem, and tell its smallest quantity from rounding.
   static CTP_INLINE bool suits(S& s) {
@@ -49,8 +49,7 @@ template <class S> class Scout {
 
   void take_over(int slot, S& s, StepGuess guess) {
     constexpr Int kTurnsPerLine = 16;  // a problem that needs more is stalling
-    bases_[slot].copy_from(s);
-    unit_[slot] = bases_[slot].unit;
+    bases_.copy_from(slot, s);
     tests_.set_rooms(slot, s.cells);
     for (int line = 0; line < form_.lines; ++line) tests_.dual[line][slot] = narrow(s.dual[line]);
     tests_.set_costs(form_, slot, s.screen.costs());
@@ -58,15 +57,14 @@ template <class S> class Scout {
     growth_[slot] = 1;
     turns_left_[slot] = int(smaller(s.batch.max_iterations, kTurnsPerLine * form_.lines));
     is_busy_[slot] = -1;
-    choose_leaving_row<0>(slot);
   }
 
   // Pivots until some problems are done, and returns their slots.
   unsigned advance() {
     for (;; turn()) {
       const FloatFlags is_sound =
-          (determinant_ >= 1) & (determinant_ < ScoutedInverse::kLargestDeterminant);
-      const FloatFlags is_done = (rows_ < 0) | (turns_left_ <= 0) | ~is_sound;
+          (bases_.determinants >= 1) & (bases_.determinants < ScoutedInverse::kLargestDeterminant);
+      const FloatFlags is_done = (bases_.rows < 0) | (turns_left_ <= 0) | ~is_sound;
       if (const unsigned done = mask_of(is_busy_ & is_done)) return done;
     }
   }
@@ -76,74 +74,44 @@ template <class S> class Scout {
     is_busy_[slot] = 0;
     const bool is_sound = bases_[slot].copy_to(solvers_[slot]->inverse);
     if (!is_sound) rebuild_basis(HostTeam::general(*solvers_[slot]));
-    return is_sound && rows_[slot] < 0;
+    return is_sound && bases_.rows[slot] < 0;
   }
 
  private:
   // A guess that falls short wastes a whole turn, so it is longer than the solver's.
   static constexpr float kTimesMean = 3, kFirstGrowth = 4, kLargestGrowth = 1e6f;
 
-  struct LeavingRows {
-    FloatFlags too_high;
-    Floats sign, bound, norm;
-  };
-
   const Form& form_;
   RatioTests<Form> tests_;
   S* solvers_[kSlots] = {};
-  RoughBasis bases_[kSlots];
+  RoughBases bases_;
 
   // Per slot.
   FloatFlags is_busy_ = {};
-  Ints turns_left_ = {}, rows_ = {};  // the row that is to leave, or -1
-  Floats value_ = {}, upper_ = {};    // of that row
-  Floats determinant_ = {}, unit_ = {}, mean_step_ = {}, growth_ = {};
-
-  unsigned char nonzero_slots_[kMostLines] = {};  // per line: where the leaving row has an entry
-
-  template <int Packs> CTP_INLINE void choose_leaving_row(int slot) {
-    const RoughBasis& basis = bases_[slot];
-    const int row = larger(rows_[slot] = basis.choose_leaving_row<Packs>(), 0);
-    value_[slot] = basis.value[row];
-    upper_[slot] = basis.upper[row];
-    determinant_[slot] = basis.determinant;
-  }
-
-  // Returns their squared lengths.
-  CTP_INLINE Floats load_rows(Floats scale) {
-    const float* from[kSlots];
-    for (int slot = 0; slot < kSlots; ++slot) from[slot] = bases_[slot].row(larger(rows_[slot], 0));
-    Floats *rows = tests_.row, squares = {};
-    for (Int line = 0, at = 0, lines = form_.lines, stride = bases_->stride(); line < lines;
-         ++line, at += stride) {
-      const Floats entries =
-          nearest_whole(scale * from_each_slot([&](int slot) { return from[slot][at]; }));
-      rows[line] = entries;
-      squares += entries * entries;
-      nonzero_slots_[line] = mask_of(entries != 0);
-    }
-    return squares;
-  }
+  Ints turns_left_ = {};
+  Floats mean_step_ = {}, growth_ = {};
 
   // One pivot of each problem whose guess of the step is long enough.
   void turn() {
     const Form form = form_;
-    const FloatFlags too_high = value_ > 0;
-    const Floats bound = kept_where(too_high, upper_);
-    const Floats sign = too_high ? splat(1.0f) : splat(-1.0f);
-    const Floats norm = load_rows(kept_where(is_busy_, sign * determinant_ * unit_));
-    const SlotSteps steps = tests_.run(form, is_busy_, magnitude(value_ - bound) * determinant_,
-                                       kTimesMean * mean_step_ * growth_ / determinant_);
+    const LeavingRows leaving = bases_.load_rows(is_busy_, tests_.row);
+    const SlotSteps steps = tests_.run(form, is_busy_, leaving.violation,
+                                       kTimesMean * mean_step_ * growth_ / bases_.determinants);
     for (int line = 0; line < form.lines; ++line)
       tests_.dual[line] += steps.length * tests_.row[line];
     learn_from(steps);
-    pivot<RoughBasis::kPacksAtOnce>(steps, {too_high, sign, bound, norm});
+    const unsigned found = mask_of(steps.is_found);
+    int entering[kSlots];
+    bases_.with_packs([&](auto packs) { load_columns<packs.count>(steps, entering); });
+    float starts[kSlots];
+    each_slot(found, [&](int slot) {
+      starts[slot] = exchange(slot, entering[slot], leaving.too_high[slot]);
+    });
+    bases_.pivot(found, leaving, tests_.row, starts);
   }
 
-  // Goes on to the code for as many packs as the rows take: see basis.h.
-  template <int Packs> CTP_INLINE void pivot(const SlotSteps& steps, const LeavingRows& leaving) {
-    if constexpr (Packs > 0)
-      if (bases_->stride() != Packs * kFloats) return pivot<Packs - 1>(steps, leaving);
+  // After the flips that the steps have passed. Gives each slot's entering variable.
+  template <int Packs> CTP_INLINE void load_columns(const SlotSteps& steps, int* entering) {
     const Form form = form_;
     const unsigned found = mask_of(steps.is_found);
     tests_.each_flip(found, [&](int slot, Index index, float room) {
@@ -154,26 +122,15 @@ template <class S> class Scout {
       screen.flip(place);
       tests_.set_cost(slot, index, screen.costs()[place]);
     });
-    int entering[kSlots];
     each_slot(found, [&](int slot) {
       const int found_as = steps.entering[slot];
       entering[slot] = form.is_cell(found_as) ? form.place_at(Index(found_as)) : found_as;
       bases_[slot].template load_column<Packs>(form, entering[slot]);
     });
-    each_slot(found, [&](int slot) {
-      unsigned long long nonzero_lines[kMostLines / 64];
-      list_nonzero_lines<Packs>(slot, nonzero_lines);
-      const float start = exchange(slot, entering[slot], leaving.too_high[slot]);
-      const float* entries = reinterpret_cast<const float*>(tests_.row) + slot;
-      bases_[slot].template pivot<Packs>(
-          {rows_[slot], leaving.sign[slot], leaving.norm[slot], entries, nonzero_lines}, start,
-          leaving.bound[slot]);
-    });
-    each_slot(found, [&](int slot) { choose_leaving_row<Packs>(slot); });
   }
 
   CTP_INLINE void learn_from(const SlotSteps& steps) {
-    const Floats length = steps.length * determinant_;
+    const Floats length = steps.length * bases_.determinants;
     const Floats kept = tests_.breakpoint_count > StepGuess::kUsualHits
                             ? splat(float(StepGuess::kKeptAfterOvershoot))
                             : splat(float(StepGuess::kKept));
@@ -181,17 +138,6 @@ template <class S> class Scout {
     const FloatFlags fell_short = is_busy_ & ~steps.is_found;
     turns_left_ = (fell_short & (growth_ > kLargestGrowth)) ? Ints{} : turns_left_ + is_busy_;
     growth_ = fell_short ? kFirstGrowth * growth_ * growth_ : splat(1.0f);
-  }
-
-  template <int Packs>
-  CTP_INLINE void list_nonzero_lines(int slot, unsigned long long* bits) const {
-    const unsigned char bit = 1 << slot;
-    for (int first = 0; first < bases_->template stride<Packs>(); first += 64) {
-      const bool has_high = Packs == 0 || Packs * kFloats > kBytes;
-      const unsigned long long high =
-          has_high ? nonzero_mask(load(nonzero_slots_ + first + kBytes) & bit) : 0;
-      bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & bit);
-    }
   }
 
   // The solver keeps the cells' states, and the ratio tests have a copy.
@@ -202,7 +148,7 @@ template <class S> class Scout {
   // Notes who is basic. Returns the value that the entering variable had.
   CTP_INLINE float exchange(int slot, int entering, bool leaves_full) {
     S& s = *solvers_[slot];
-    const int row = rows_[slot], leaving = s.basis.variable[row];
+    const int row = bases_.rows[slot], leaving = s.basis.variable[row];
     s.basis.variable[row] = entering;
     s.basis.upper[row] = upper_of(s, entering);
     const float upper = bases_[slot].upper[row] = narrow(s.basis.upper[row] * s.cells.flow_unit);

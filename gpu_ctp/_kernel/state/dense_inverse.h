@@ -21,6 +21,11 @@ CTP_INLINE Doubles without_noise(Doubles entries) {
 // A row times its own column is one, and a column has at most kMaxLimits ones.
 constexpr double kLeastRowNorm = 1.0 / kMaxLimits;
 
+// A number of packs that the compiler knows.
+template <int Count> struct Packs {
+  static constexpr int count = Count;
+};
+
 struct SolvedRows {
   Doubles value, terms;  // the inverse times a vector, and the scale of its rounding error
 };
@@ -229,10 +234,6 @@ class DenseInverse {
     }
   };
   CTP_INLINE CleanEntries clean_entries() const { return {entries_, stride_}; }
-
-  template <int Count> struct Packs {
-    static constexpr int count = Count;
-  };
 
   double *const entries_, *const saved_entries_, *const saved_norm_;
   double saved_determinant_ = 1;

@@ -87,7 +87,7 @@ struct Solver<TeamType, FormType, InverseType, FormType> {
   // The vector that a step is about to multiply with the inverse. It holds nothing between steps.
   double *const line_operand, *const row_operand;
 
-  CTP_INLINE Solver(TeamType& team, const Form& form, const Batch& batch, Memory& memory)
+  CTP_SET_UP Solver(TeamType& team, const Form& form, const Batch& batch, Memory& memory)
       : team(team),
         form(form),
         batch(batch),
