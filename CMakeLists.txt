@@ -46,19 +46,19 @@ if(MSVC)
 else()
   # The hot loops are written in packs; the compiler's own vectoriser only adds set-up to short ones.
   set(options -Wall -Wextra -fno-tree-vectorize)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_FLAGS_RELEASE MATCHES -O3)
     # Short loops stay loops and do not become memset; and loads are moved ahead of their uses.
     list(APPEND options -fno-tree-loop-distribute-patterns -fschedule-insns -fsched-pressure)
     # These steps of -O3 only lengthen the build, as does unrolling loops longer than a pack.
     list(APPEND options -fno-ipa-cp-clone -fno-split-paths -fno-tree-partial-pre
       -fno-predictive-commoning -fno-split-loops -fno-unswitch-loops
       --param=max-completely-peel-times=8)
+    set(quicker_build -O2 -fpeel-loops)  # about 4% slower to run
   endif()
   include(CheckCXXSourceCompiles)
   check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" IS_X86_64)
   if(IS_X86_64)
-    # Few processors lack AVX2, so their build is the quick one.
-    add_kernel(baseline 0 ${options} -O2 -fpeel-loops)
+    add_kernel(baseline 0 ${options} ${quicker_build})  # few processors need it
     add_kernel(avx2 1 ${options} -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
     target_compile_definitions(_native PRIVATE CTP_WITH_AVX2)
   else()

@@ -10,7 +10,7 @@ import struct
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product, repeat
+from itertools import cycle, product, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -114,13 +114,15 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two grids and one route list")
+    parser.add_argument("--quick", action="store_true", help="one build for each GPU")
     cases = [("loose", shape, "dual") for shape in PAPER_SHAPES]
     cases += [("lanes", shape, "dual") for shape in NETWORK_SHAPES]
     cases += [("sparse", SPARSE_SHAPES[0], "dual"), ("loose", PAPER_SHAPES[1], "vogel4")]
     cases += [("loose", PAPER_SHAPES[1], "whole")]
+    jobs = [*product(cases, ARCHITECTURES)]
     if parser.parse_args().quick:
-        cases = [cases[9], cases[10], cases[-1]]
+        # A grid, a route list and a search in turn, so that sm_80 to sm_89 have one of each.
+        jobs = [*zip(cycle([cases[9], cases[10], cases[-1]]), ARCHITECTURES)]
     print(
         "| Case | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident "
         "| Seconds |"
@@ -128,7 +130,7 @@ def main() -> int:
     print("|---" * 10 + "|")
     faults = 0
     with ProcessPoolExecutor() as pool:
-        for row, is_faulty in pool.map(report, *zip(*product(cases, ARCHITECTURES), strict=True)):
+        for row, is_faulty in pool.map(report, *zip(*jobs, strict=True)):
             print(row, flush=True)
             faults += is_faulty
         builds = pool.map(compile_entry, repeat("stress.cu"), repeat(()), ARCHITECTURES)

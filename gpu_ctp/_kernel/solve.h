@@ -124,7 +124,7 @@ class Worker {
     while (status_ == kUnsolved && start_attempt()) end_attempt();
     if constexpr (HasWhole)
       if (is_whole_)
-        parts_.whole.store(general(), problem_,
+        parts_.whole.store(general(s), problem_,
                            search_whole(status_, objective_ - gap_, leftovers_));
     if (is_whole_) return;
     const bool are_listed = status_ == kOptimal && !(HasGreedy && s.batch.start_only);
@@ -150,7 +150,6 @@ class Worker {
   double objective_ = 0, gap_ = 0;
   int full_count_ = 0;
 
-  CTP_INLINE auto& general() { return Team::general(s); }
   CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
 
   CTP_STEP Status load() {
@@ -160,14 +159,14 @@ class Worker {
       return kBadInput;
     if constexpr (HasWhole)
       if (is_whole_)
-        round_cells(general()), leftovers_ = parts_.whole.note_leftovers(general(), problem_);
+        round_cells(general(s)), leftovers_ = parts_.whole.note_leftovers(general(s), problem_);
     const bool totals_agree = s.batch.start_only || reconcile_totals(s);
     const Minimums minimums = shift_minimums(s);
     if (minimums == Minimums::kInvalid) return kBadInput;
     if (!totals_agree || leftovers_.cannot_be_met || minimums == Minimums::kDoNotFit)
       return refuse(totals_agree);
     if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
-      look_for_unbounded_cell(general());
+      look_for_unbounded_cell(general(s));
     s.cells.flow_unit = s.team.divide(1, s.cells.flow_scale);
     return kUnsolved;
   }
@@ -197,7 +196,7 @@ class Worker {
     else if constexpr (HasGreedy) start_greedy(attempt_.method == kVogel4);
 
     if (HasGreedy && s.batch.start_only) {
-      objective_ = cost_of_plan(general());
+      objective_ = cost_of_plan(general(s));
       return kOptimal;
     }
     if (is_dual() && !start.is_dual_feasible) {
@@ -237,21 +236,21 @@ class Worker {
     return s.team.apart(*this, [](Worker& w) { return crash_start(w.s, w.parts_.crash); });
   }
   CTP_INLINE void start_greedy(bool is_vogel) {
-    s.team.apart(*this, [=](Worker& w) { w.parts_.greedy.start(w.general(), is_vogel); });
+    s.team.apart(*this, [=](Worker& w) { w.parts_.greedy.start(general(w.s), is_vogel); });
   }
   // The scout leaves few pivots to make.
   CTP_INLINE Outcome pivot_dual() {
-    if constexpr (IsScouted) return dual_simplex(general(), parts_.breakpoints, guess_);
+    if constexpr (IsScouted) return dual_simplex(general(s), parts_.breakpoints, guess_);
     else return dual_simplex(s, parts_.breakpoints, guess_);
   }
   CTP_INLINE Outcome pivot_primal() {
     s.working_set.drop();
     return s.team.apart(
-        *this, [](Worker& w) { return primal_simplex<HasGreedy>(w.general(), w.parts_.primal); });
+        *this, [](Worker& w) { return primal_simplex<HasGreedy>(general(w.s), w.parts_.primal); });
   }
   CTP_INLINE bool is_proved_infeasible() {
     return s.team.apart(*this,
-                        [](Worker& w) { return proves_infeasible(w.general(), w.parts_.proof); });
+                        [](Worker& w) { return proves_infeasible(general(w.s), w.parts_.proof); });
   }
   CTP_INLINE Verdict check(int refinements) {
     const Verdict verdict = s.team.apart(
@@ -262,13 +261,13 @@ class Worker {
   // Fresh duals price every artificial at zero, so cells must change sides to stay dual feasible.
   CTP_INLINE void refresh(bool with_inverse, bool with_duals) {
     if (with_inverse) s.working_set.drop();
-    s.team.apart(*this, [=](Worker& w) { refresh_basis(w.general(), with_inverse, with_duals); });
+    s.team.apart(*this, [=](Worker& w) { refresh_basis(general(w.s), with_inverse, with_duals); });
     if (with_duals) flip_to_right_sides();
   }
 
   CTP_INLINE WholeVerdict search_whole(Status status, double bound, Leftovers leftovers) {
     return s.team.apart(*this, [=](Worker& w) {
-      return w.parts_.whole.find(w.general(), status, bound, leftovers);
+      return w.parts_.whole.find(general(w.s), status, bound, leftovers);
     });
   }
 
@@ -285,7 +284,7 @@ class Worker {
   CTP_INLINE Status if_plan_exists(const Verdict& verdict, Status status) {
     if (!verdict.is_rough || (HasWhole && is_whole_)) return status;
     const bool exists = s.team.apart(
-        *this, [](Worker& w) { return w.parts_.mender.finds_plan(w.general(), w.parts_.proof); });
+        *this, [](Worker& w) { return w.parts_.mender.finds_plan(general(w.s), w.parts_.proof); });
     return exists ? status : kNumericalError;
   }
 

@@ -8,6 +8,7 @@ import subprocess
 import threading
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock
 
@@ -24,6 +25,8 @@ SANITIZER_FLAGS = [
     "-fno-exceptions",
     "--param=asan-instrumentation-with-call-threshold=0",
 ]
+#: These macros become variables, which each launch sets. One build then serves every shape.
+_SIZE_OPTION = re.compile(r"(-DCTP_(?:LIMITS|LINES|CELLS|ROWS|COLUMNS|SPLIT|SHARED)=)(\d+)")
 _one_at_a_time = threading.Lock()  # the emulator has one scheduler
 
 
@@ -31,8 +34,23 @@ class CompileError(Exception):
     pass
 
 
-@cache
+class Library(NamedTuple):
+    functions: ctypes.CDLL
+    sizes: list[int]
+
+
 def build(source, options):
+    flags, sizes = [], []
+    for option in options:
+        if size := _SIZE_OPTION.fullmatch(option):
+            option = f"{size[1]}emulated_sizes[{len(sizes)}]"
+            sizes.append(int(size[2]))
+        flags.append(option)
+    return Library(_compiled(source, tuple(flags)), sizes)
+
+
+@cache
+def _compiled(source, options):
     kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)", source)
     text = HEADER.read_text() + source + "".join(f"\nEXPORT_KERNEL({name})" for name in kernels)
     flags = [*options, "-g1", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"]
@@ -53,7 +71,7 @@ def build(source, options):
 
 
 def signature(library, name):
-    function = getattr(library, f"signature_of_{name}")
+    function = getattr(library.functions, f"signature_of_{name}")
     function.restype = ctypes.c_char_p
     return function().decode().split()
 
@@ -62,8 +80,10 @@ def launch(library, name, arguments, blocks, threads, shared_bytes):
     """`arguments` holds the bytes of each parameter."""
     buffers = [ctypes.create_string_buffer(argument) for argument in arguments]
     pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
-    function = getattr(library, f"launch_{name}")
+    function = getattr(library.functions, f"launch_{name}")
     function.restype = ctypes.c_bool
+    sizes = (ctypes.c_int * len(library.sizes)).in_dll(library.functions, "emulated_sizes")
     with _one_at_a_time:
+        sizes[:] = library.sizes
         is_whole = function(pointers, blocks, threads, shared_bytes)
     assert is_whole, "lanes parted ways at a barrier, or a mask left some out"

@@ -208,6 +208,11 @@ template <class... Parameters, void (*Kernel)(Parameters...)> struct Entry<Kerne
 
 }  // namespace emulator
 
+// What a GPU's build has as macros: see emulation.py.
+extern "C" {
+int emulated_sizes[16];
+}
+
 #define EXPORT_KERNEL(name)                                                                      \
   extern "C" const char* signature_of_##name() { return emulator::Entry<name>::signature(); }    \
   extern "C" bool launch_##name(void** arguments, int blocks, int threads, int shared_bytes) {   \

@@ -14,9 +14,9 @@ struct Team : CudaTeam<CTP_LANES> {
   template <class Owner, class Step> CTP_INLINE auto apart(Owner& owner, Step step) const;
 };
 #if CTP_IS_GRID
-using Form = Unrolled<Grid, CTP_LIMITS>;
+using Form = Grid;
 #else
-using Form = Unrolled<RouteList, CTP_LIMITS>;
+using Form = RouteList;
 #endif
 using DeviceWorker = Worker<Team, Form, DenseInverse, CTP_GREEDY, CTP_WHOLE>;
 
@@ -32,7 +32,8 @@ CTP_INLINE Memory measure_memory(const Batch& batch, void* anywhere) {
   return sizes;
 }
 
-constexpr bool kNearIsShared = CTP_SHARED >= 1, kScannedIsShared = CTP_SHARED >= 2;
+CTP_INLINE bool near_is_shared() { return CTP_SHARED >= 1; }
+CTP_INLINE bool scanned_is_shared() { return CTP_SHARED >= 2; }
 
 // The bytes that a team needs in each kind of memory, and where its blocks start.
 struct Footprint {
@@ -40,8 +41,8 @@ struct Footprint {
   const Int near, scanned, far;
 
   CTP_INLINE explicit Footprint(const Memory& sizes)
-      : near(append(kNearIsShared ? shared : global, sizes.near)),
-        scanned(append(kScannedIsShared ? shared : global, sizes.scanned)),
+      : near(append(near_is_shared() ? shared : global, sizes.near)),
+        scanned(append(scanned_is_shared() ? shared : global, sizes.scanned)),
         far(append(global, sizes.far)) {}
 
   static CTP_INLINE Int append(Int& used, const Block& block) {
@@ -55,8 +56,8 @@ CTP_INLINE auto with_worker(const Batch& batch, unsigned char* team_memory, Use 
   const Footprint at(measure_memory(batch, team_memory));
   unsigned char* shared = reinterpret_cast<unsigned char*>(shared_memory);
   unsigned char* global = static_cast<unsigned char*>(__builtin_assume_aligned(team_memory, 16));
-  Memory memory = {Block((kNearIsShared ? shared : global) + at.near),
-                   Block((kScannedIsShared ? shared : global) + at.scanned),
+  Memory memory = {Block((near_is_shared() ? shared : global) + at.near),
+                   Block((scanned_is_shared() ? shared : global) + at.scanned),
                    Block(global + at.far)};
   Team team{{shared}, global};
   const Form form = compiled_form(batch.form);

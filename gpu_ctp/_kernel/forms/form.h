@@ -78,7 +78,8 @@ struct Variables {
   CTP_INLINE double sign_of(int logical) const { return is_surplus(logical) ? -1 : 1; }
 };
 
-// A form whose number of limits is known, which unrolls the loops over limits and entries.
+// A form whose number of limits is known, which unrolls the loops over limits and entries. A GPU
+// needs none, as all its sizes are constants.
 template <class Form, int Limits> struct Unrolled : Form {
   CTP_INLINE Unrolled(const Sizes& sizes, const FormTables& tables) : Form(sizes, tables) {}
 

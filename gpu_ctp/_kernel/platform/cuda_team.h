@@ -104,7 +104,7 @@ template <int Lanes> struct CudaTeam {
   template <int Width, bool IsFrequent, class Test>
   CTP_INLINE int find_cells(int rows, int columns, unsigned char*, int* list, Test test) const {
     // The turns whose loads overlap: more from global memory, but each takes time to compile.
-    constexpr unsigned kTogether = !IsFrequent ? 1 : CTP_SHARED == 2 ? 2 : 4;
+    const unsigned together = !IsFrequent ? 1 : CTP_SHARED == 2 ? 2 : 4;
     constexpr int kRun = 4, kTurns = 32 / kRun;
     const unsigned per_row = columns / kRun, runs = rows * per_row;
     int kept = 0;
@@ -113,10 +113,10 @@ template <int Lanes> struct CudaTeam {
     for (unsigned first = 0; first < runs; first += kTurns * Lanes) {
       unsigned marks = 0;
       CTP_ROLLED
-      for (unsigned turn = 0; turn < kTurns && first + turn * Lanes < runs; turn += kTogether) {
+      for (unsigned turn = 0; turn < kTurns && first + turn * Lanes < runs; turn += together) {
         unsigned found = 0;
         CTP_UNROLLED
-        for (unsigned next = 0; next < kTogether && next * Lanes < runs; ++next) {
+        for (unsigned next = 0; next < together && next * Lanes < runs; ++next) {
           const unsigned wanted = first + (turn + next) * Lanes + lane(),
                          run = smaller(wanted, runs - 1);
           unsigned mask = 0;
@@ -138,7 +138,6 @@ template <int Lanes> struct CudaTeam {
     return kept;
   }
 
-  template <class Solver> static CTP_INLINE Solver& general(Solver& solver) { return solver; }
   static CTP_INLINE Int scratch_at(Int start) { return start; }
 
   CTP_INLINE Int take(unsigned long long* counter, int count) const {

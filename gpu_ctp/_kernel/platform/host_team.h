@@ -120,12 +120,6 @@ struct HostTeam {
     return step(owner);
   }
 
-  // The solver for a step that few problems take, or that is long. A CPU compiles such a step once,
-  // for the general form, and not again for each unrolled one.
-  template <class Solver> static CTP_INLINE typename Solver::General& general(Solver& solver) {
-    return solver;
-  }
-
   // Where a turn of a loop may work in a scratch array, if `start` keeps it clear of other turns.
   // One lane can use the same memory each time.
   static CTP_INLINE Int scratch_at([[maybe_unused]] Int start) { return 0; }

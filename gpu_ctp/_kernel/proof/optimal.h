@@ -72,7 +72,7 @@ CTP_INLINE int tally_full_cells(S& s, Arrays& arrays, Tally& tally) {
   const PerCell costs = s.cells.cost, rooms = s.cells.room;
   copy_lines(s, arrays.miss, s.lines.target);
   if (arrays.full_pass.is_quicker(s.form, count)) {
-    const FullCells full = arrays.full_pass.subtract(S::Team::general(s), arrays.miss, infinity());
+    const FullCells full = arrays.full_pass.subtract(general(s), arrays.miss, infinity());
     tally.objective += full.cost, tally.paid += full.paid;
     return count;
   }
@@ -207,9 +207,8 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   judge_basic_cells(s, tally, paid);
 
   const double gap = s.team.sum(tally.gap);
-  auto& general = S::Team::general(s);
-  const double overlooked = is_inexact ? overlooked_flow(general, arrays.miss, rounding) : 0;
-  const double at_stake = overlooked > 0 ? overlooked * dearest_price(general) : 0;
+  const double overlooked = is_inexact ? overlooked_flow(general(s), arrays.miss, rounding) : 0;
+  const double at_stake = overlooked > 0 ? overlooked * dearest_price(general(s)) : 0;
   const double scale = paid > 0 ? paid : s.cells.costs.smallest * s.lines.least_scale;
   const bool feasible = !s.team.any(tally.infeasible);
   const bool closed_gap =

@@ -49,7 +49,7 @@ template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
   refresh_duals(s);
   CTP_ROLLED
   for (int round = 0; round <= refinements; ++round) {
-    if (round > 0) refine_duals(S::Team::general(s));
+    if (round > 0) refine_duals(general(s));
     normalise_duals(s);
   }
   each_basic(

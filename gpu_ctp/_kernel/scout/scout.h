@@ -73,7 +73,7 @@ template <class S> class Scout {
   bool hand_back(int slot) {
     is_busy_[slot] = 0;
     const bool is_sound = bases_[slot].copy_to(solvers_[slot]->inverse);
-    if (!is_sound) rebuild_basis(HostTeam::general(*solvers_[slot]));
+    if (!is_sound) rebuild_basis(general(*solvers_[slot]));
     return is_sound && bases_.rows[slot] < 0;
   }
 

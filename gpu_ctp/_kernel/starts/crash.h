@@ -99,8 +99,8 @@ template <class S, class Arrays> CTP_STEP DualStart crash_start(S& s, Arrays& ar
     start_from_trial_duals(s);
     start = {false, StepGuess::from_mean(width / kStepsPerWidth)};
     if (arrays.full_pass.is_quicker(s.form, total / room)) {
-      s.screen.fill_attractive(s.team, S::Team::general(s).form);
-      arrays.full_pass.subtract(S::Team::general(s), s.basis.value, s.cells.far_bound());
+      s.screen.fill_attractive(s.team, general(s).form);
+      arrays.full_pass.subtract(general(s), s.basis.value, s.cells.far_bound());
       start.is_dual_feasible = true;  // to float32, and the proof sees to the rest
     }
   }

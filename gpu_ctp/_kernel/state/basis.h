@@ -97,7 +97,7 @@ template <class S> CTP_APART void eliminate_wanted(S& s) {
 }
 
 template <class S> CTP_INLINE void build_basis(S& s) {
-  s.team.apart(s, [](S& apart) { eliminate_wanted(S::Team::general(apart)); });
+  s.team.apart(s, [](S& apart) { eliminate_wanted(general(apart)); });
 }
 
 template <class S> CTP_STEP void rebuild_basis(S& s) {

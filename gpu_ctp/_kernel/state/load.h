@@ -183,7 +183,7 @@ template <class S> CTP_INLINE Minimums shift_minimums(S& s) {
     copy_lines(s, s.lines.target, s.lines.quantity);
     copy_lines(s, s.lines.scale, s.lines.quantity);
   }
-  return s.has_minimums() ? take_off_minimums(S::Team::general(s)) : Minimums::kFit;
+  return s.has_minimums() ? take_off_minimums(general(s)) : Minimums::kFit;
 }
 
 // A cell that pays, and whose lines may all exceed their quantities, runs at its capacity. With no

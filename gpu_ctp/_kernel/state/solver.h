@@ -133,6 +133,10 @@ struct Solver<TeamType, FormType, InverseType, FormType> {
   }
 };
 
+// For a step that few problems take, or that gains little from a special form. It is then compiled
+// once, and not again for each of those.
+template <class S> CTP_INLINE typename S::General& general(S& s) { return s; }
+
 template <class S> CTP_INLINE double upper_of(const S& s, int variable) {
   return s.form.is_cell(variable) ? s.cells.upper(s.form.index_of(variable))
                                   : s.logical_upper(variable);
