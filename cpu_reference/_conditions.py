@@ -52,7 +52,9 @@ def is_optimal(
     flow, tolerance = problem.numbers(plan).ravel(), problem.flow_tolerance
     within_bounds = (flow >= -tolerance) & (flow <= problem.capacity + tolerance)
     meets_margins = abs(problem.carried(flow) - problem.margin) <= tolerance
-    reduced = problem.reduced_costs(np.concatenate([problem.numbers(own) for own in potentials]))
+    reduced = problem.reduced_costs(
+        np.concatenate([problem.numbers(of_index) for of_index in potentials])
+    )
     may_rise, may_fall = flow < problem.capacity - tolerance, flow > tolerance
     improvable = (may_rise & (reduced < 0)) | (may_fall & (reduced > 0))
     is_number = reduced == reduced

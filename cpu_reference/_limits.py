@@ -23,8 +23,10 @@ def read_limits(
 ) -> list[Rows | None]:
     """An entry per axis, None where it has no margin, and then one per limit."""
     nothing = [None] * len(shape)
-    given = [nothing if own is None else own for own in (margins, senses, shortfall_cost)]
-    if any(len(own) != len(shape) for own in given):
+    given = [
+        nothing if per_axis is None else per_axis for per_axis in (margins, senses, shortfall_cost)
+    ]
+    if any(len(per_axis) != len(shape) for per_axis in given):
         raise ValueError(
             f"cost has {len(shape)} axes: give margins, senses and prices one entry for each"
         )
@@ -42,7 +44,7 @@ def read_limits(
                 f"a limit has the unknown key {min(unknown)!r}: use {', '.join(_KEYS)}"
             )
         found.append(_rows(shape, *map(keys.get, _KEYS)))
-    if not any(own and own.quantity for own in found):
+    if not any(limit and limit.quantity for limit in found):
         raise ValueError("the problem has no line: give margins or limits")
     return found
 

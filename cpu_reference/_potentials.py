@@ -97,14 +97,16 @@ def place_the_rest(problem: Problem, flow: Array, pricing: Pricing, trace: list[
 
     # Each source sends its rest to the fictitious points; the fictitious source serves the others.
     table[(real[0], *corner[1:])] = rest[0]
-    while all(max(own) > 0 for own in rest[1:]):
-        members = [next(i for i, left in enumerate(own) if left > 0) for own in rest[1:]]
-        amount = min(own[i] for own, i in zip(rest[1:], members, strict=True))
+    while all(max(remaining) > 0 for remaining in rest[1:]):
+        members = [
+            next(i for i, left in enumerate(remaining) if left > 0) for remaining in rest[1:]
+        ]
+        amount = min(remaining[i] for remaining, i in zip(rest[1:], members, strict=True))
         table[(corner[0], *members)] = amount
-        for own, i in zip(rest[1:], members, strict=True):
-            own[i] -= amount
+        for remaining, i in zip(rest[1:], members, strict=True):
+            remaining[i] -= amount
 
-    extended = Problem(cost, [[*own, xi] for own in problem.margins], capacity, problem.exact)
+    extended = Problem(cost, [[*margin, xi] for margin in problem.margins], capacity, problem.exact)
     extended_flow = table.reshape(-1)
     improve(extended, extended_flow, interesting_cells(extended, extended_flow), pricing, trace)
     flow[:] = table[real].ravel()

@@ -32,16 +32,16 @@ class Problem:
         self.shape = cost.shape
         keys = "limits", "senses", "shortfall_cost"
         self.arguments = read_limits(self.shape, margins, *map(rules.get, keys))
-        limits = [own for own in self.arguments if own]
-        self.margins = [self.numbers(own.quantity) for own in limits]
+        limits = [limit for limit in self.arguments if limit]
+        self.margins = [self.numbers(limit.quantity) for limit in limits]
         quantity = np.concatenate(self.margins)
-        self.senses = np.array([sense for own in limits for sense in own.sense])
-        self.prices = self.numbers([price for own in limits for price in own.price])
+        self.senses = np.array([sense for limit in limits for sense in limit.sense])
+        self.prices = self.numbers([price for limit in limits for price in limit.price])
         capacity, least = (
             np.broadcast_to(self.numbers(default if given is None else given), self.shape).ravel()
             for given, default in ((capacity, inf), (rules.get("minimum"), 0))
         )
-        are_finite = all(((own >= 0) & (own < inf)).all() for own in (quantity, least))
+        are_finite = all(((values >= 0) & (values < inf)).all() for values in (quantity, least))
         if not (
             are_finite
             and (capacity >= 0).all()
@@ -61,8 +61,8 @@ class Problem:
         #: none.
         self.lines_of = np.transpose(
             [
-                np.where(own.of_cells < 0, -1, own.of_cells + first)
-                for own, first in zip(limits, self.first_line, strict=False)
+                np.where(limit.of_cells < 0, -1, limit.of_cells + first)
+                for limit, first in zip(limits, self.first_line, strict=False)
             ]
         )
         self.margin = quantity - self.carried(least)
@@ -127,7 +127,7 @@ class Problem:
         return tuple(map(int, np.unravel_index(cell, self.shape)))
 
     def per_index(self, per_line: Any) -> list[list[Number]]:
-        return [own.tolist() for own in np.split(np.asarray(per_line), self.first_line[1:-1])]
+        return [part.tolist() for part in np.split(np.asarray(per_line), self.first_line[1:-1])]
 
     def per_argument(self, per_limit: list[list[Number]]) -> list[Any]:
         """None for an axis without a margin, and nested lists for a limit, NaN where it has no

@@ -34,7 +34,7 @@ class Step:
             return f"pivot {entering} in, {leaving} out, theta = {_number(self.value)}"
         if self.kind == "phase":
             return f"-- {self.value}"
-        per_index = (" ".join(map(_number, own)) for own in self.value)
+        per_index = (" ".join(map(_number, numbers)) for numbers in self.value)
         return f"  {self.kind} " + " | ".join(per_index)
 
 

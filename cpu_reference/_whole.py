@@ -15,7 +15,7 @@ def search(problem: Problem, solve: Callable[[Problem], Any]) -> Any:
     the best node's, or None if there is no whole plan."""
     quantity = np.concatenate(problem.margins)
     unpriced = problem.prices == inf
-    if any(own % 1 for own in quantity[unpriced & (problem.senses == "==")]):
+    if any(amount % 1 for amount in quantity[unpriced & (problem.senses == "==")]):
         return None
     quantity = np.where(problem.senses == "<=", _each(floor, quantity), quantity)
     quantity = np.where(unpriced & (problem.senses == ">="), _each(ceil, quantity), quantity)
@@ -50,4 +50,6 @@ def search(problem: Problem, solve: Callable[[Problem], Any]) -> Any:
 
 
 def _each(rounding: Callable[[Number], int], values: Array) -> Array:
-    return np.array([own if own == inf else rounding(own) + 0 * own for own in values], object)
+    return np.array(
+        [value if value == inf else rounding(value) + 0 * value for value in values], object
+    )

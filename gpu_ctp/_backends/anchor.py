@@ -48,12 +48,14 @@ def _mean_problem(problem: Problem) -> Problem:
     with np.errstate(all="ignore"):
         data: dict[str, Any] = {
             name: CellData(
-                mean(own.values), None if own.factors is None else mean(own.factors), own.groups
+                mean(given.values),
+                None if given.factors is None else mean(given.factors),
+                given.groups,
             )
-            for name, own in first.cell_data().items()
+            for name, given in first.cell_data().items()
         }
         quantities = list(map(mean, first.quantities))
-    rounding = tuple(own + _AVERAGED * ROUNDING for own in problem.rounding)
+    rounding = tuple(error + _AVERAGED * ROUNDING for error in problem.rounding)
     return replace(first, count=1, quantities=quantities, rounding=rounding, **data)
 
 
@@ -61,7 +63,7 @@ def _is_too_crowded(problem: Problem, anchor: Results, of_costs: float) -> bool:
     full_per_line = int(anchor.full_count[0]) / problem.lines.count
     if full_per_line <= CROWDED_CELLS:
         return False
-    of_margins = max(distance(own) for own in problem.quantities if own.size)
+    of_margins = max(distance(of_limit) for of_limit in problem.quantities if of_limit.size)
     return (of_costs / CROWDED_COSTS + of_margins / CROWDED_MARGINS) * full_per_line > 1
 
 

@@ -98,7 +98,9 @@ class _Tree:
 
     def _solve(self, nodes: list[_Node]) -> None:
         root, lines = self.root, self.data.lines
-        low, high = (np.repeat(own, len(nodes), axis=0) for own in (root.least, root.capacity))
+        low, high = (
+            np.repeat(bounds, len(nodes), axis=0) for bounds in (root.least, root.capacity)
+        )
         for row, node in enumerate(nodes):
             for cell, least, most in node.branches:
                 low[row, cell], high[row, cell] = least, most
@@ -106,7 +108,9 @@ class _Tree:
         start = None
         if nodes[0].start is not None:
             start = Results.empty(len(nodes), lines.count)
-            start.fill([(slice(i, i + 1), own.start) for i, own in enumerate(nodes) if own.start])
+            start.fill(
+                [(slice(i, i + 1), queued.start) for i, queued in enumerate(nodes) if queued.start]
+            )
         exact = replace(batch, rounding=(0.0,) * len(lines.limits))
         found = self.relaxation(exact, start, self.options.max_iterations - self.pivots)
         self.nodes, self.pivots = self.nodes + len(nodes), self.pivots + int(found.iterations.sum())
@@ -125,9 +129,9 @@ class _Tree:
                 self.least_open = min(self.least_open, bound)
                 continue
             sides = [(cell, low[row, cell], below), (cell, below + 1, high[row, cell])]
-            own = found.select(slice(row, row + 1)).compacted()
+            vertex = found.select(slice(row, row + 1)).compacted()
             for side in sides if flows[cell] - below > 0.5 else sides[::-1]:
-                self.waiting.append(_Node(bound, (*node.branches, side), own))
+                self.waiting.append(_Node(bound, (*node.branches, side), vertex))
 
     def _offer(self, plan: Array) -> None:
         if whole.is_whole_plan(self.data, plan)[0]:

@@ -37,7 +37,7 @@ def run(problem: Problem, backend: str, options: Options) -> Run:
             f"the input is on GPU {problem.device} and is solved there: leave device out, or pass "
             "host arrays"
         )
-    with problem.own_device():
+    with problem.input_device():
         return _run_with_fallback(problem, backend, options)
 
 

@@ -22,8 +22,8 @@ START_SECONDS, COMPILE_SECONDS = 1.0, 8.0
 def gpu_is_sooner(problem: Problem, count: int, method: str, cores: int, has_kernel: bool) -> bool:
     """For `count` problems like those of `problem`."""
     lines = problem.lines
-    own_arrays = sum(len(data.values) > 1 for data in problem.cell_data().values())
-    copying = count * 8 * own_arrays * lines.cells / _COPIED_BYTES_PER_SECOND
+    batched_arrays = sum(len(data.values) > 1 for data in problem.cell_data().values())
+    copying = count * 8 * batched_arrays * lines.cells / _COPIED_BYTES_PER_SECOND
     start = 0.0 if "cupy" in sys.modules else START_SECONDS
 
     def on_host(routes: int) -> float:

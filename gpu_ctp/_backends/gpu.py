@@ -40,7 +40,7 @@ def usable_devices(devices: tuple[int, ...] | None) -> tuple[int, ...]:
             "cuda13 extra needs driver 580 or later, and cuda12 needs 525"
         ) from error
     devices = devices or (cupy.cuda.runtime.getDevice(),)
-    if faults := [_broken[own] for own in devices if own in _broken]:
+    if faults := [_broken[device] for device in devices if device in _broken]:
         raise choice.DeviceFault(faults[0])
     if max(devices) >= count:
         raise BackendError(f"there is no GPU {max(devices)}: this machine has {count}, from 0")

@@ -36,8 +36,8 @@ def command(
         return common.print_json(document)
     say(f"gpu-ctp {__version__}")
     rows = [
-        (own["name"], "yes" if own["works"] else "no", own["detail"])
-        for own in document["backends"]
+        (backend["name"], "yes" if backend["works"] else "no", backend["detail"])
+        for backend in document["backends"]
     ]
     show_table("Backends, fastest first", ("backend", "works", "detail"), rows)
     if warm_up:

@@ -96,7 +96,7 @@ def _case(
         raise InputError("--scenario needs its table: add --changes FILE")
     model = read_model(source, encoding=encoding, decimal=decimal)
     cases, _ = open_cases(model, changes, axis, balance, encoding, decimal, {})
-    keys = [name_key(own) for own in cases.names]
+    keys = [name_key(case_name) for case_name in cases.names]
     if name_key(name) not in keys:
         raise InputError(f"there is no case {name!r}: {suggest(name, cases.names)}")
     position = keys.index(name_key(name))

@@ -48,7 +48,8 @@ def command(
     if out:
         protect_results(files.solution_paths(out, sensitivity), [path], overwrite)
     models = [
-        own._with_integer(integer) for own in read_models(path, encoding=encoding, decimal=decimal)
+        model._with_integer(integer)
+        for model in read_models(path, encoding=encoding, decimal=decimal)
     ]
     if (trace or warm_start) and len(models) != 1:
         raise InputError(f"{path}: is a list; --trace and --warm-start need one model or batch")

@@ -50,16 +50,16 @@ def command(
     else:
         columns = "backend", "method", "judge", "compared", "worst gap", "disagreements"
         rows = (
-            (own | {"worst_gap": f"{own['worst_gap']:.1e}"}).values() for own in report.comparisons
+            (row | {"worst_gap": f"{row['worst_gap']:.1e}"}).values() for row in report.comparisons
         )
         show_table("Relative gaps in the objective", columns, map(list, rows))
         say()
         if report.skipped:
             say(f"Not run: {', '.join(report.skipped)}. See gpu-ctp doctor.")
-        for own in report.disagreements[:_LISTED]:
+        for found in report.disagreements[:_LISTED]:
             say(
-                f"{own['problem']}: {own['backend']} {own['method']} gave {own['answer']}, against "
-                f"{own['judge']} {own['expected'] or 'check'}. Saved as {own['saved']}"
+                "{problem}: {backend} {method} gave {answer}, against ".format_map(found)
+                + f"{found['judge']} {found['expected'] or 'check'}. Saved as {found['saved']}"
             )
         say("All agree." if report.ok else f"{len(report.disagreements):,} disagreements.", "bold")
     raise typer.Exit(int(not report.ok))

@@ -50,8 +50,8 @@ def parse_problem(
     given = given or [None] * len(shape)
 
     parsed = {
-        f"margins[{own.lines.axes[0]}]": own
-        for own in _margins_as_limits(shape, given, senses, shortfall_cost)
+        f"margins[{limit.lines.axes[0]}]": limit
+        for limit in _margins_as_limits(shape, given, senses, shortfall_cost)
     }
     is_plain = routes is None and len(parsed) == len(shape)
     for index, limit in enumerate(as_limits(limits)):
@@ -63,12 +63,15 @@ def parse_problem(
         incidence = margins_of(shape)
     else:
         incidence = incidence_of(
-            routes or Cells(shape), tuple(own.lines for own in parsed.values())
+            routes or Cells(shape), tuple(limit.lines for limit in parsed.values())
         )
     lines = _lines(incidence, list(parsed.values()))
 
     batch = _BatchAxis()
-    rows = [batch.rows(own.quantity, name, own.quantity.shape[-1:]) for name, own in parsed.items()]
+    rows = [
+        batch.rows(limit.quantity, name, limit.quantity.shape[-1:])
+        for name, limit in parsed.items()
+    ]
     stored = lines.routes.stored_shape
     cell_data = (
         CellData(batch.rows(cost, "cost", stored)),
@@ -108,7 +111,7 @@ def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Pro
     assert cost and capacity
     count = max(len(rows) for rows in (*given, data.quantity) if rows is not None)
     quantities = lines.split(data.quantity)
-    rounding = tuple(_rounding(own.dtype, own.shape[1]) for own in quantities)
+    rounding = tuple(_rounding(rows.dtype, rows.shape[1]) for rows in quantities)
     return Problem(
         lines, count, is_batch, cost, capacity, minimum, quantities, rounding, None, integer
     )
@@ -161,16 +164,16 @@ def _margins_as_limits(
     if len(margins) != len(shape):
         raise InputError(f"margins needs a list of {len(shape)} entries, one per axis")
     parsed = []
-    for axis, own in enumerate(_margin_sets(shape)):
+    for axis, line_set in enumerate(_margin_sets(shape)):
         margin, sense, price = margins[axis], senses[axis], prices[axis]
         if sense is not None:
-            sense = parse_senses(sense, f"senses[{axis}]", own.lines)
+            sense = parse_senses(sense, f"senses[{axis}]", line_set.lines)
         if price is not None:
-            price = parse_prices(price, f"shortfall_cost[{axis}]", own.lines)
+            price = parse_prices(price, f"shortfall_cost[{axis}]", line_set.lines)
         if margin is not None:
             if margin.shape[-1] != shape[axis]:
                 raise InputError(f"margins[{axis}] needs {shape[axis]} entries, one per member")
-            parsed.append(ParsedLimit(own, margin, sense, price))
+            parsed.append(ParsedLimit(line_set, margin, sense, price))
         elif {*(sense or ())} - {"=="} or {*(price or ())} - {np.inf}:
             raise InputError(
                 f"axis {axis} has a sense or a shortfall_cost, and no margin: give it one, or use "
@@ -184,11 +187,12 @@ def _lines(incidence: Incidence, limits: list[ParsedLimit]) -> Lines:
         if not any(lists):
             return None
         filled = (
-            own or [default] * it.lines.lines.count for own, it in zip(lists, limits, strict=True)
+            values or [default] * it.lines.lines.count
+            for values, it in zip(lists, limits, strict=True)
         )
-        return tuple([value for own in filled for value in own])
+        return tuple([value for values in filled for value in values])
 
-    senses, prices = [own.senses for own in limits], [own.prices for own in limits]
+    senses, prices = [limit.senses for limit in limits], [limit.prices for limit in limits]
     return lines_of(incidence, joined(senses, "=="), joined(prices, np.inf))
 
 
@@ -245,13 +249,15 @@ def check_values(problem: Problem) -> None:
     margins = sum(limit.is_margin for limit in lines.limits)
     checks: list[tuple[str, Array, Cells, Any, str]] = [
         (
-            f"margins[{own.axes[0]}]" if own.is_margin else f"limits[{index - margins}].quantity",
+            f"margins[{limit.axes[0]}]"
+            if limit.is_margin
+            else f"limits[{index - margins}].quantity",
             problem.quantities[index],
-            own.lines,
+            limit.lines,
             is_quantity,
-            finite if own.is_margin else f"{finite}, or leave the line out through `where`",
+            finite if limit.is_margin else f"{finite}, or leave the line out through `where`",
         )
-        for index, own in enumerate(lines.limits)
+        for index, limit in enumerate(lines.limits)
     ]
     rules = {
         "cost": (_is_cost, "use a number, or +inf to close the route"),

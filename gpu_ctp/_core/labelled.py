@@ -46,8 +46,10 @@ def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], 
     limits = as_limits(arguments.get("limits"))
     per_axis = [arguments.get(key) for key in _PER_AXIS]
     parts = [arguments.get(key) for key in _PER_CELL]
-    parts += [item for own in per_axis if isinstance(own, list | tuple) for item in own]
-    parts += [item for own in limits if isinstance(own, Limit) for item in vars(own).values()]
+    parts += [
+        item for argument in per_axis if isinstance(argument, list | tuple) for item in argument
+    ]
+    parts += [item for limit in limits if isinstance(limit, Limit) for item in vars(limit).values()]
     arguments = arguments | {"limits": limits}
     if not any(map(is_labelled, parts)):
         return arguments, None
@@ -60,8 +62,10 @@ def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], 
         )
     for key, given in zip(_PER_AXIS, per_axis, strict=True):
         if isinstance(given, list | tuple) and len(given) == len(every_axis):
-            arguments[key] = [aligner.plain(own, f"{key}[{a}]", [a]) for a, own in enumerate(given)]
-    arguments["limits"] = [aligner.limit(own, f"limits[{i}]") for i, own in enumerate(limits)]
+            arguments[key] = [
+                aligner.plain(of_axis, f"{key}[{a}]", [a]) for a, of_axis in enumerate(given)
+            ]
+    arguments["limits"] = [aligner.limit(limit, f"limits[{i}]") for i, limit in enumerate(limits)]
     return arguments, aligner.labels(arguments["cost"])
 
 
@@ -100,7 +104,7 @@ def _unpack(value: Any, argument: str) -> Labelled:
     values[tuple(index.codes)] = entries
     return Labelled(
         values,
-        [Dimension(own.name and str(own.name), [*map(_text, own)]) for own in index.levels],
+        [Dimension(level.name and str(level.name), [*map(_text, level)]) for level in index.levels],
         True,
     )
 
@@ -122,18 +126,25 @@ class _Aligner:
         self.batch, self._source = Dimension(None, None), {}
         self.axes = [Dimension(None, None)] * count
         if isinstance(given, Mapping) and len(given) == count:
-            self.axes = [Dimension(str(name), [*map(str, own)]) for name, own in given.items()]
+            self.axes = [
+                Dimension(str(name), [*map(str, members)]) for name, members in given.items()
+            ]
             self._source = dict.fromkeys(range(count), "axes")
             return
         # The margins say which axis is which, however the costs are transposed.
         of_margins = [
-            _unpack(own, "margins").dimensions if is_labelled(own) else []
-            for own in (margins if isinstance(margins, list | tuple) else ())
+            _unpack(margin, "margins").dimensions if is_labelled(margin) else []
+            for margin in (margins if isinstance(margins, list | tuple) else ())
         ]
-        in_many = Counter(own.name for dimensions in of_margins for own in dimensions)
+        in_many = Counter(dimension.name for dimensions in of_margins for dimension in dimensions)
         for axis, given in enumerate(of_margins):
             if match := _matching(
-                [own for own in given if not own.name or in_many[own.name] == 1], dimensions
+                [
+                    dimension
+                    for dimension in given
+                    if not dimension.name or in_many[dimension.name] == 1
+                ],
+                dimensions,
             ):
                 self.axes[axis], self._source[axis] = match, "cost"
 
@@ -150,9 +161,9 @@ class _Aligner:
         values = values.transpose(order)
         if labelled.is_long and missing == missing:
             values = np.where(values != values, missing, values)
-        for position, (slot, own) in enumerate(zip(slots, order, strict=True)):
+        for position, (slot, source) in enumerate(zip(slots, order, strict=True)):
             wanted = self._positions(
-                slot, dimensions[own], argument, may_lack=labelled.is_long and missing == missing
+                slot, dimensions[source], argument, may_lack=labelled.is_long and missing == missing
             )
             if wanted is not None:
                 lacking = (wanted < 0).reshape(-1, *[1] * (values.ndim - position - 1))
@@ -169,8 +180,8 @@ class _Aligner:
             raise InputError(f"{argument}.axes: {error}") from None
         fillers = {"quantity": -np.inf, "sense": "==", "shortfall_cost": np.inf, "where": False}
         plain = {
-            key: self.plain(getattr(limit, key), f"{argument}.{key}", axes, own)
-            for key, own in fillers.items()
+            key: self.plain(getattr(limit, key), f"{argument}.{key}", axes, filler)
+            for key, filler in fillers.items()
         }
         if (
             is_labelled(limit.quantity)
@@ -209,15 +220,15 @@ class _Aligner:
                 wanted = key(self._slot(slot))
                 found = [
                     i
-                    for i, own in enumerate(dimensions)
-                    if i not in order and wanted and key(own) == wanted
+                    for i, dimension in enumerate(dimensions)
+                    if i not in order and wanted and key(dimension) == wanted
                 ]
                 if order[position] is None and len(found) == 1:
                     order[position] = found[0]
         rest = iter([i for i in range(len(dimensions)) if i not in order])
-        found = [next(rest) if own is None else own for own in order]
-        for slot, own in zip(slots, found, strict=True):
-            name, expected = dimensions[own].name, self._slot(slot).name
+        found = [next(rest) if source is None else source for source in order]
+        for slot, source in zip(slots, found, strict=True):
+            name, expected = dimensions[source].name, self._slot(slot).name
             if name and expected and name != expected and name in (axis.name for axis in self.axes):
                 raise InputError(
                     f"{argument} is by {name!r}, where the problem has {expected!r}: put the axes "
@@ -252,20 +263,20 @@ class _Aligner:
         if given.members == known.members:
             return None
         position, keys = (
-            {name_key(own): i for i, own in enumerate(given.members)},
+            {name_key(member): i for i, member in enumerate(given.members)},
             [*map(name_key, known.members)],
         )
         source, wanted = self._source[slot], set(keys)
         if len(position) < len(given.members):
             raise InputError(f"{argument} has a label twice: give each member one entry")
-        for label in (own for own in given.members if name_key(own) not in wanted):
+        for label in (member for member in given.members if name_key(member) not in wanted):
             raise InputError(
                 f"{argument} has the label {label!r}, which {source} lacks: "
                 f"{suggest(label, known.members)}"
             )
         for label in (
-            own
-            for own, key in zip(known.members, keys, strict=True)
+            member
+            for member, key in zip(known.members, keys, strict=True)
             if key not in position and not may_lack
         ):
             raise InputError(f"{argument} lacks the label {label!r}, which {source} has: add it")
@@ -275,10 +286,10 @@ class _Aligner:
 def _matching(of_margin: list[Dimension], of_cost: list[Dimension]) -> Dimension | None:
     """The one dimension of the costs that has the margin's name, or else its members."""
     for key in _name_of, _members_of:
-        for own in reversed(of_margin):
+        for dimension in reversed(of_margin):
             if (
-                key(own)
-                and len(found := [other for other in of_cost if key(other) == key(own)]) == 1
+                key(dimension)
+                and len(found := [other for other in of_cost if key(other) == key(dimension)]) == 1
             ):
                 return found[0]
     return None

@@ -41,7 +41,9 @@ class Labels:
         names: list[str] = []
         for limit in limits:
             members = zip(limit.axes, limit.lines.members(), strict=True)
-            columns = [[self.members[axis][i] for i in own.tolist()] for axis, own in members]
+            columns = [
+                [self.members[axis][i] for i in numbers.tolist()] for axis, numbers in members
+            ]
             axes += [self.limit_name(limit)] * limit.lines.count
             names += (
                 map(" / ".join, zip(*columns, strict=True))
@@ -61,7 +63,7 @@ class Labels:
 
     @cached_property
     def _positions(self) -> list[dict[str, int]]:
-        return [{name_key(name): i for i, name in enumerate(own)} for own in self.members]
+        return [{name_key(name): i for i, name in enumerate(names)} for names in self.members]
 
     def line_names(self, limits: Sequence[LineSet]) -> list[str]:
         return list(map(line_name, *self.line_columns(limits)))
@@ -93,7 +95,7 @@ def parse_labels(axes: Any, shape: tuple[int, ...]) -> Labels:
     for (axis, members), size in zip(axes.items(), shape, strict=True):
         if isinstance(members, str) or not isinstance(members, Sized) or len(members) != size:
             raise InputError(f"axis {axis!r} needs a list of {size} member names")
-    labels = Labels(tuple(map(str, axes)), tuple(tuple(map(str, own)) for own in axes.values()))
+    labels = Labels(tuple(map(str, axes)), tuple(tuple(map(str, names)) for names in axes.values()))
     for axis in labels.axes:
         check_axis_name(axis)
     for names in labels.axes, *labels.members:

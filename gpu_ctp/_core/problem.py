@@ -134,7 +134,7 @@ class Problem:
         """Whether version 1 of the file formats can hold it."""
         return self.lines.has_only_margins and self.minimum is None and not self.integer
 
-    def own_device(self) -> AbstractContextManager[Any]:
+    def input_device(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.device is None else self.xp.cuda.Device(self.device)
 
     def cell_data(self) -> dict[str, CellData]:
@@ -165,13 +165,13 @@ class Problem:
             values = copied(data.values)
             return CellData(values, data.factors, data.groups, values is data.values)
 
-        with self.own_device():
+        with self.input_device():
             cell_data = (
                 of_cells(self.cost),
                 of_cells(self.capacity),
                 self.minimum and of_cells(self.minimum),
             )
-            quantities = [own.copy() for own in self.quantities]
+            quantities = [quantity.copy() for quantity in self.quantities]
         return Problem(
             self.lines,
             self.count,
@@ -191,7 +191,7 @@ class Problem:
         return replace(self.select(slice(index, index + 1)), is_batch=False)
 
     def quantity_rows(self, xp: Any = np) -> Array:
-        parts = [self._per_problem(as_float_rows(own, xp), xp) for own in self.quantities]
+        parts = [self._per_problem(as_float_rows(quantity, xp), xp) for quantity in self.quantities]
         return xp.concatenate(parts, axis=1)
 
     def dense(self, xp: Any = np) -> Dense:

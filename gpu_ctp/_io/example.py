@@ -24,8 +24,8 @@ def write_example(folder: StrPath, *, kind: str = "freight", overwrite: bool = F
     if folder.is_file():
         raise InputError(f"{folder}: is a file; give a folder")
     contents = {
-        folder / own.name: own.read_bytes()
-        for own in (files("gpu_ctp") / "_example" / kind).iterdir()
+        folder / file.name: file.read_bytes()
+        for file in (files("gpu_ctp") / "_example" / kind).iterdir()
     }
     for path, content in contents.items():
         if not overwrite and path.exists() and path.read_bytes() != content:

@@ -95,10 +95,12 @@ def _as_plain_text(frame: pl.DataFrame) -> pl.DataFrame:
     import polars as pl
 
     texts = [
-        own.replace(SENSE_WORDS) if own.name == "sense" else own
-        for own in frame
-        if own.dtype == pl.String
+        column.replace(SENSE_WORDS) if column.name == "sense" else column
+        for column in frame
+        if column.dtype == pl.String
     ]
-    guarded = frame.with_columns(own.str.replace(f"^({FORMULA_START})", "'${1}") for own in texts)
+    guarded = frame.with_columns(
+        column.str.replace(f"^({FORMULA_START})", "'${1}") for column in texts
+    )
     guarded.columns = [re.sub(f"^({FORMULA_START})", r"'\1", name) for name in frame.columns]
     return guarded

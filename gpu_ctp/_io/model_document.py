@@ -71,7 +71,9 @@ def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
         margins, cost = document.get("margins"), real_array(document["cost"], "cost")
         axes = len(margins) if isinstance(margins, list) else cost.ndim
         shape = routes.shape if routes else cost.shape[-axes:]
-        limits = [_limit(own, f"limits[{i}]", shape, axis_names) for i, own in enumerate(limits)]
+        limits = [
+            _limit(limit, f"limits[{i}]", shape, axis_names) for i, limit in enumerate(limits)
+        ]
     keys = "cost", "margins", "capacity", "senses", "shortfall_cost", "minimum", "integer"
     given = {key: document.get(key) for key in keys}
     return parse_problem(**given, limits=limits, axis_names=axis_names, routes=routes)

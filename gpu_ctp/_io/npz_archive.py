@@ -63,4 +63,6 @@ def _memory_bytes() -> float:
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, allow_pickle=False, **{name: to_host(own) for name, own in arrays.items()})
+        np.savez(
+            file, allow_pickle=False, **{name: to_host(array) for name, array in arrays.items()}
+        )

@@ -45,14 +45,16 @@ def _check_model_shapes(arrays: Arrays) -> None:
 def read(path: Path) -> Model:
     arrays = read_arrays(path, _check_model_shapes)
     check_version(path, arrays.get("gpu_ctp_model", np.array(1)).tolist(), model_document.VERSION)
-    arrays = {k: own.astype(str) if own.dtype.kind == "S" else own for k, own in arrays.items()}
+    arrays = {
+        k: array.astype(str) if array.dtype.kind == "S" else array for k, array in arrays.items()
+    }
     with located(path):
         document, used = _document(arrays)
         axes = None
         if "axis_names" in arrays:
             used += (members := _numbered(arrays, "members_{}"))
             names = arrays["axis_names"].ravel().tolist()
-            axes = dict(zip(names, (arrays[own].tolist() for own in members), strict=False))
+            axes = dict(zip(names, (arrays[key].tolist() for key in members), strict=False))
         model = model_document.from_document(document, axes, str(arrays.get("name", path.stem)))
     warn_of_ignored(path, "key", ignored_keys(arrays, [*_KEYS, *used]))
     return model
@@ -90,10 +92,12 @@ def _document(arrays: Arrays) -> tuple[dict[str, Any], list[str]]:
 
 def _per_axis(values: Array, margins: list[Array | None]) -> Any:
     """The array has an entry per axis, or per line of the margins."""
-    ends = np.cumsum([0 if own is None or not own.ndim else own.shape[-1] for own in margins])
+    ends = np.cumsum(
+        [0 if margin is None or not margin.ndim else margin.shape[-1] for margin in margins]
+    )
     if values.shape != (ends[-1],):
         return values.tolist()
-    return [own.tolist() or None for own in np.split(values, ends[:-1])]
+    return [part.tolist() or None for part in np.split(values, ends[:-1])]
 
 
 def write(model: Model, path: Path) -> None:
@@ -103,14 +107,16 @@ def write(model: Model, path: Path) -> None:
     arrays |= {key: document[key] for key in (*_AS_THEY_ARE, "routes") if key in document}
     if version > 1:
         arrays["shape"] = model.shape
-    with_margin = [axis for axis, own in enumerate(document["margins"]) if own is not None]
+    with_margin = [axis for axis, margin in enumerate(document["margins"]) if margin is not None]
     arrays |= {f"margin_{axis}": document["margins"][axis] for axis in with_margin}
     if with_margin:
         senses, prices = (
             [document[key][a] for a in with_margin] for key in ("senses", "shortfall_cost")
         )
-        is_per_axis = version == 1 and all(len(set(own)) == 1 for own in senses)
-        arrays["senses"] = [own[0] for own in senses] if is_per_axis else np.concatenate(senses)
+        is_per_axis = version == 1 and all(len(set(of_axis)) == 1 for of_axis in senses)
+        arrays["senses"] = (
+            [of_axis[0] for of_axis in senses] if is_per_axis else np.concatenate(senses)
+        )
         if np.isfinite(np.concatenate(prices)).any():
             arrays["shortfall_cost"] = np.concatenate(prices)
     for index, limit in enumerate(document.get("limits", ())):
@@ -118,5 +124,5 @@ def write(model: Model, path: Path) -> None:
         arrays |= {f"limit_{index}_{key}": value for key, value in limit.items()}
     if model._given_labels:
         arrays["axis_names"] = list(model.axes)
-        arrays |= {f"members_{axis}": own for axis, own in enumerate(model.axes.values())}
+        arrays |= {f"members_{axis}": members for axis, members in enumerate(model.axes.values())}
     write_arrays(path, arrays)

@@ -62,17 +62,17 @@ def read_numbers(columns: list[tuple[Table, str]], decimal: str | None) -> list[
     readings = [_column_readings(table, name, decimal) for table, name in columns]
     shown: dict[str, set[str]] = {table.source: set() for table, _ in columns}
     for (table, _), by_cell in zip(columns, readings, strict=True):
-        shown[table.source].update(*(own for own in by_cell.values() if len(own) == 1))
+        shown[table.source].update(*(by_mark for by_mark in by_cell.values() if len(by_mark) == 1))
 
     arrays = []
     for (table, name), by_cell in zip(columns, readings, strict=True):
         values, mark = {}, None
-        for cell, own in by_cell.items():
-            if len(own) == 2 and own["."] != own[","] and own["."] == own["."]:
+        for cell, by_mark in by_cell.items():
+            if len(by_mark) == 2 and by_mark["."] != by_mark[","] and by_mark["."] == by_mark["."]:
                 mark = mark or _choose_mark(table, name, cell, shown)
-                values[cell] = own[mark]
+                values[cell] = by_mark[mark]
             else:
-                values[cell] = next(iter(own.values()))
+                values[cell] = next(iter(by_mark.values()))
         arrays.append(np.array([values.get(cell, cell) for cell in table.cells(name)], float))
     return arrays
 
@@ -85,8 +85,10 @@ def _column_readings(table: Table, name: str, decimal: str | None) -> dict[Any, 
     for cell in dict.fromkeys(cells):
         if type(cell) is not str and isinstance(cell, Real | Decimal):
             continue
-        own, currency = _readings(cell_text(cell))
-        by_cell[cell] = {decimal: own[decimal]} if decimal in own else {} if decimal else own
+        by_mark, currency = _readings(cell_text(cell))
+        by_cell[cell] = (
+            {decimal: by_mark[decimal]} if decimal in by_mark else {} if decimal else by_mark
+        )
         if not by_cell[cell]:
             remedy = f"write it as 1234{decimal or '.'}5, with no unit"
             raise table.error(
@@ -102,12 +104,12 @@ def _column_readings(table: Table, name: str, decimal: str | None) -> dict[Any, 
 
 def _choose_mark(table: Table, name: str, cell: str, shown: dict[str, set[str]]) -> str:
     place = table.place(table.cells(name).index(cell), name)
-    own, anywhere = shown[table.source], set().union(*shown.values())
-    if len(own) == 1:
-        return next(iter(own))
-    if not own and table.delimiter != ";" and "," not in cell and "," not in anywhere:
+    in_table, anywhere = shown[table.source], set().union(*shown.values())
+    if len(in_table) == 1:
+        return next(iter(in_table))
+    if not in_table and table.delimiter != ";" and "," not in cell and "," not in anywhere:
         return "."
-    if not own and len(anywhere) == 1:
+    if not in_table and len(anywhere) == 1:
         return next(iter(anywhere))
     if not anywhere and table.delimiter == ",":
         message = (

@@ -52,7 +52,7 @@ def as_json(
     yield "]" + (f', "risk": {to_json(risk)}' if risk else "")
     for name, pieces in (plans or {}).items():
         yield f', "{name}": ['
-        for position, frame in enumerate(own for own in pieces.frames() if len(own)):
+        for position, frame in enumerate(piece for piece in pieces.frames() if len(piece)):
             yield ", " * bool(position) + to_json(frame.to_dicts())[1:-1]
         yield "]"
     yield "}"

@@ -43,7 +43,7 @@ def to_state(solution: Solution) -> State:
     if solution._given_labels:
         state |= {
             "axis_names": labels.axes,
-            "members": [name for own in labels.members for name in own],
+            "members": [name for names in labels.members for name in names],
         }
     if problem.has_only_margins:
         del state["held_count"]
@@ -55,10 +55,10 @@ def _structure(lines: Lines) -> State:
     """What version 2 adds. Each limit's axes are padded with -1."""
     limits, axes = lines.limits, len(lines.shape)
     state = {
-        "limit_axes": [[*own.axes, *[-1] * (axes - len(own.axes))] for own in limits],
-        "limit_is_margin": [own.is_margin for own in limits],
-        "limit_lengths": [own.lines.count for own in limits],
-        "limit_lines": np.concatenate([own.lines.key() for own in limits]),
+        "limit_axes": [[*limit.axes, *[-1] * (axes - len(limit.axes))] for limit in limits],
+        "limit_is_margin": [limit.is_margin for limit in limits],
+        "limit_lengths": [limit.lines.count for limit in limits],
+        "limit_lines": np.concatenate([limit.lines.key() for limit in limits]),
     }
     return state if lines.routes.keys is None else state | {"routes": lines.routes.keys}
 
@@ -69,12 +69,12 @@ def _incidence(state: State) -> Incidence:
     if "limit_axes" not in state:
         return margins_of(shape)
     limits, keys = [], np.split(state["limit_lines"], np.cumsum(state["limit_lengths"])[:-1])
-    for padded, is_margin, own in zip(
+    for padded, is_margin, positions in zip(
         state["limit_axes"], state["limit_is_margin"], keys, strict=True
     ):
         axes = parse_axes([int(axis) for axis in padded if axis >= 0], len(shape), None)
         whole = Cells(tuple(shape[axis] for axis in axes))
-        lines = parse_positions(own, "limit_lines", whole.shape)
+        lines = parse_positions(positions, "limit_lines", whole.shape)
         limits.append(LineSet(axes, whole if lines == whole else lines, bool(is_margin)))
     routes = (
         parse_positions(state["routes"], "routes", shape) if "routes" in state else Cells(shape)
@@ -124,7 +124,7 @@ def from_state(state: State) -> Solution:
     labels = None
     if "axis_names" in state:
         members = np.split(np.array(state["members"]), np.cumsum(lines.shape)[:-1])
-        axes = dict(zip(state["axis_names"], (own.tolist() for own in members), strict=True))
+        axes = dict(zip(state["axis_names"], (names.tolist() for names in members), strict=True))
         labels = parse_labels(axes, lines.shape)
     return Solution(problem, results, str(state["backend"]), str(state["method"]), labels)
 

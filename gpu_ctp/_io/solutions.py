@@ -94,7 +94,9 @@ def save_solutions(
         )
         return write_frames(path, _frames(solutions, names) | more)
     states, results = [to_state(solution) for solution in solutions], summary(solutions, names)
-    version = max((model_document.version_for(own._problem) for own in solutions), default=1)
+    version = max(
+        (model_document.version_for(solution._problem) for solution in solutions), default=1
+    )
     if suffix == ".json":
         document = {"gpu_ctp_solution": version, "results": results, "solutions": states}
         document |= ranges_document(ranges) if ranges else {}
@@ -112,7 +114,7 @@ def _flatten(states: list[dict[str, Any]], results: list[dict[str, Any]]) -> dic
     arrays["objective"] = np.array([row["objective"] for row in results])
     arrays["status"] = np.array([STATUS_NAMES.index(row["status"]) for row in results], np.int8)
     return arrays | {
-        f"{i}/{key}": own for i, state in enumerate(states) for key, own in state.items()
+        f"{i}/{key}": array for i, state in enumerate(states) for key, array in state.items()
     }
 
 
@@ -132,7 +134,9 @@ def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]
     rows = []
     for solution, name in zip(solutions, names, strict=True):
         results, prefix = solution._results.moved(np), f"{name}/" if len(names) > 1 else ""
-        columns = (own.tolist() for own in (results.status, results.objective, results.iterations))
+        columns = (
+            array.tolist() for array in (results.status, results.objective, results.iterations)
+        )
         for index, (status, objective, iterations) in enumerate(zip(*columns, strict=True)):
             rows.append({
                 "name": f"{prefix}{index}" if solution._problem.is_batch else name,
@@ -152,7 +156,7 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
     import polars as pl
 
     schema = {"name": str, "status": str, "objective": float, "iterations": int}
-    if any(own._problem.integer for own in solutions):
+    if any(solution._problem.integer for solution in solutions):
         schema |= {"bound": float, "nodes": int}
     overview = pl.DataFrame(summary(solutions, names), schema).fill_nan(None)
     overview = overview.with_row_index("problem").with_columns(format_version=_TABLES_VERSION)

@@ -79,7 +79,8 @@ def split_text(source: str, text: str, score: Callable[[list[list[str]]], Any]) 
     rows: list[list[str]] = []
     try:
         delimiter = max(
-            ",;\t|", key=lambda own: score(list(islice(reader(own, False), HEADER_SEARCH_ROWS)))
+            ",;\t|",
+            key=lambda candidate: score(list(islice(reader(candidate, False), HEADER_SEARCH_ROWS))),
         )
         # Strict reading catches an open quote, which would swallow rows; it also rejects spaces
         # after a closing quote, which are harmless.

@@ -24,9 +24,11 @@ def read_text(path: Path, encoding: str | None = None, siblings: tuple[Path, ...
     encoding = _marked_encoding(raw) or encoding or ("utf-8" if _is_utf8(raw) else None)
     if encoding is None:
         together = [
-            own for other in sorted({path, *siblings}) if not _is_utf8(own := read_bytes(other))
+            content
+            for other in sorted({path, *siblings})
+            if not _is_utf8(content := read_bytes(other))
         ]
-        encoding = _guess_code_page(b"\n".join(own[:20000] for own in together))
+        encoding = _guess_code_page(b"\n".join(content[:20000] for content in together))
         warnings.warn(
             f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as "
             "UTF-8 or give --encoding",

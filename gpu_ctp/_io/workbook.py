@@ -30,7 +30,9 @@ def _open(path: Path) -> Any:
 def sheet_titles(path: Path, with_cells: bool = False) -> list[str]:
     with parsing(path, "workbook"), _open(path) as book:
         return [
-            own for own in book.sheet_names if not with_cells or book.get_sheet_by_name(own).height
+            title
+            for title in book.sheet_names
+            if not with_cells or book.get_sheet_by_name(title).height
         ]
 
 
@@ -38,7 +40,9 @@ def read_sheet(path: Path, name: str, percentages: bool = False) -> Rows:
     """The sheet called `name`, or the only one with cells."""
     with parsing(path, "workbook"), _open(path) as book:
         titles = book.sheet_names
-        title = next((own for own in titles if name_key(own) == name_key(name)), None)
+        title = next(
+            (sheet_name for sheet_name in titles if name_key(sheet_name) == name_key(name)), None
+        )
         if title is None:
             filled = sheet_titles(path, with_cells=True)
             if len(filled) != 1 or (name in ("routes", "limits") and name_key(path.stem) != name):

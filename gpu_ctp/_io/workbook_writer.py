@@ -28,7 +28,7 @@ def write_workbook(path: Path, sheets: dict[str, Pieces], round_shown: bool) -> 
     """`round_shown` only sets number formats: the cells keep every digit."""
     import xlsxwriter
 
-    if (longest := max(own.rows for own in sheets.values())) > _MAX_ROWS:
+    if (longest := max(sheet.rows for sheet in sheets.values())) > _MAX_ROWS:
         raise InputError(f"{longest:,} rows do not fit a worksheet: write CSV or Parquet instead")
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         for title, pieces in sheets.items():
@@ -42,7 +42,7 @@ def _write_sheet(book: Any, title: str, pieces: Pieces, round_shown: bool) -> No
     for frame in pieces.frames():
         is_text = [series.dtype == pl.String for series in frame]
         if not row:
-            formats = [_number_format(own) if round_shown else "General" for own in frame]
+            formats = [_number_format(series) if round_shown else "General" for series in frame]
             for column, (name, number_format) in enumerate(
                 zip(frame.columns, formats, strict=True)
             ):
@@ -62,11 +62,11 @@ def _write_sheet(book: Any, title: str, pieces: Pieces, round_shown: bool) -> No
                 )
                 widths.append(_width(name))
         widths = [
-            max(old, _column_width(own, round_shown))
-            for old, own in zip(widths, frame, strict=True)
+            max(old, _column_width(series, round_shown))
+            for old, series in zip(widths, frame, strict=True)
         ]
         for row, values in enumerate(frame.iter_rows(), row + 1):  # noqa: B020
-            texts = [own for own, text in zip(values, is_text, strict=True) if text and own]
+            texts = [value for value, text in zip(values, is_text, strict=True) if text and value]
             if (lines := max(map(_line_count, texts), default=1)) > 1:
                 sheet.set_row(row, min(lines * _LINE_HEIGHT, _TALLEST))
             for column, value in enumerate(values):
@@ -106,7 +106,7 @@ def _number_format(series: pl.Series) -> str:
 
 
 def _width(text: str) -> int:
-    return sum(2 if unicodedata.east_asian_width(own) in "WF" else 1 for own in text)
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def _line_count(text: str) -> int:

@@ -37,6 +37,6 @@ constexpr double kScreenLargest = 1e30, kScreenSmallest = 1e-30;
 
 // The dual simplex breaks ties by raising costs a little. One part is a share of the smallest
 // cost, large enough for the screen to see; one part survives rounding beside any larger cost.
-constexpr double kPerturbSmallest = 0x1p-12, kPerturbOwn = 0x1p-32;
+constexpr double kPerturbSmallest = 0x1p-12, kPerturbEach = 0x1p-32;
 
 }  // namespace ctp

@@ -145,7 +145,9 @@ class Model:
         problem = self._problem
         cell_rows = {name: data.values for name, data in problem.cell_data().items()}
         quantities = list(problem.quantities)
-        if portable and any(own.dtype.kind == "f" and own.itemsize < 8 for own in quantities):
+        if portable and any(
+            quantity.dtype.kind == "f" and quantity.itemsize < 8 for quantity in quantities
+        ):
             quantities = problem.lines.split(self._reconciled_quantities())
         if all(len(rows) != problem.count for rows in (*cell_rows.values(), *quantities)):
             quantities[0] = problem.xp.broadcast_to(

@@ -34,7 +34,7 @@ def advice(summary: Summary) -> list[str]:
             f"{_with_interval(summary['saving'], 'mean')}."
         )
     if without["infeasible_share"] or bought["infeasible_share"]:
-        shares = (percent(own["infeasible_share"]) for own in (without, bought))
+        shares = (percent(side["infeasible_share"]) for side in (without, bought))
         text.append("The chance of having no plan goes from {} to {}.".format(*shares))
     return text
 
@@ -50,8 +50,10 @@ def purchase_rows(summary: Summary) -> list[tuple[str, ...]]:
 
 def comparison_rows(summary: Summary) -> list[tuple[str, ...]]:
     sides = summary["without"], summary["with"]
-    rows = [(label, *(_with_interval(own, key) for own in sides)) for key, label in _LABELS.items()]
-    return [*rows, ("No plan", *(percent(own["infeasible_share"]) for own in sides))]
+    rows = [
+        (label, *(_with_interval(side, key) for side in sides)) for key, label in _LABELS.items()
+    ]
+    return [*rows, ("No plan", *(percent(side["infeasible_share"]) for side in sides))]
 
 
 def basis(summary: Summary) -> list[str]:
@@ -93,7 +95,7 @@ def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -
 
     parts: dict[str, Any] = {"advice": advice(summary)}
     if summary["buy"]:
-        curves = {f"{name.capitalize()} the purchase": own for name, own in costs.items()}
+        curves = {f"{name.capitalize()} the purchase": curve for name, curve in costs.items()}
         parts |= {
             "purchases": purchase_rows(summary),
             "comparison": comparison_rows(summary),

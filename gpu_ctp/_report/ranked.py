@@ -37,9 +37,9 @@ def show_cases(table: pl.DataFrame, moved: MovedFlows, base: Solution, risk: Ris
     if base._problem.integer and has_plan(base.status):
         extra = cost_of_wholeness(base._problem, float(base.objective))
         say("\n" + wholeness_sentence(extra, float(base.objective), "The base"))
-    for case in (own for own in cases[:_CASES] if own["reason"]):
+    for case in (row for row in cases[:_CASES] if row["reason"]):
         say(f"\n{case['name']}", "bold")
         say(case["reason"])
-    for case in [own for own in cases if own["routes_moved"]][:_DETAILED]:
+    for case in [row for row in cases if row["routes_moved"]][:_DETAILED]:
         moves = moved.of_case(case["name"]).drop("scenario", "base_quantity")
         show_frame(f"{case['name']}: largest moves", moves, _MOVES)

@@ -47,7 +47,11 @@ def as_document(solutions: list[Solution], results: list[Row]) -> Row:
             "lines": solution.lines(notes=True).to_dicts(),
             "full_routes": solution.full_routes(notes=True).to_dicts(),
         }
-    engine = {name: getattr(own, name) for own in solutions[:1] for name in ("backend", "method")}
+    engine = {
+        name: getattr(solution, name)
+        for solution in solutions[:1]
+        for name in ("backend", "method")
+    }
     return {**engine, "results": results}
 
 

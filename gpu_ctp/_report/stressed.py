@@ -23,50 +23,54 @@ def show_findings(summary: dict[str, Any]) -> None:
         show_table(title, ("figure", "estimate", "95% interval"), words.cost_rows(summary))
     drivers = [
         (
-            own["shock"],
-            *map(words.correlation, (own["cost_correlation"], own["infeasibility_correlation"])),
+            driver["shock"],
+            *map(
+                words.correlation, (driver["cost_correlation"], driver["infeasibility_correlation"])
+            ),
         )
-        for own in summary["drivers"]
-        if own["draw"] is None
+        for driver in summary["drivers"]
+        if driver["draw"] is None
     ]
     show_table(
         "Drivers: correlation of each factor", ("shock", "with cost", "with infeasibility"), drivers
     )
     swings = [
-        (own["shock"], words.signed(own["low"]), words.signed(own["high"]))
-        for own in summary["tornado"]
+        (swing["shock"], words.signed(swing["low"]), words.signed(swing["high"]))
+        for swing in summary["tornado"]
     ]
     show_table(
         "Mean cost where a shock is extreme, against that of all",
         ("shock", "lowest tenth", "highest tenth"),
         swings,
     )
-    reasons = [(own["reason"], f"{own['share']:.0%}") for own in summary["infeasibility_reasons"]]
+    reasons = [
+        (found["reason"], f"{found['share']:.0%}") for found in summary["infeasibility_reasons"]
+    ]
     show_table("Commonest reasons for infeasibility", ("reason", "share"), reasons)
     show_table(
         "What goes with infeasibility", ("draw", "correlation"), words.infeasibility_rows(summary)
     )
     limits = [
         (
-            words.line_name(own),
-            words.percent(own["binding_share"]),
-            words.figure(own["mean_shadow_price"]),
+            words.line_name(line),
+            words.percent(line["binding_share"]),
+            words.figure(line["mean_shadow_price"]),
         )
-        for own in words.tight_limits(summary)[:_ROWS]
+        for line in words.tight_limits(summary)[:_ROWS]
     ]
     show_table("Tightest limits", ("line", "binding", "mean shadow price"), limits)
     routes = [
         (
-            words.route_name(own),
-            words.percent(own["binding_share"]),
-            words.figure(own["mean_saving"]),
+            words.route_name(route),
+            words.percent(route["binding_share"]),
+            words.figure(route["mean_saving"]),
         )
-        for own in summary["routes"][:_ROWS]
+        for route in summary["routes"][:_ROWS]
     ]
     show_table("Tightest routes", ("route", "full", "mean saving, at most"), routes)
     short = [
-        (words.line_name(own), words.figure(own["expected_shortfall"]))
-        for own in words.shortfalls(summary)[:_ROWS]
+        (words.line_name(line), words.figure(line["expected_shortfall"]))
+        for line in words.shortfalls(summary)[:_ROWS]
     ]
     show_table("Expected shortfall", ("line", "quantity"), short)
     say()

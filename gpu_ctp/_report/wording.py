@@ -87,21 +87,21 @@ def signed(value: float) -> str:
 
 def tornado_bars(summary: Row) -> list[tuple[str, float, float, float, str]]:
     """The name; the left end, the axis and the right end, from 0 to 1; and the figures."""
-    ends = [sorted((own["low"], own["high"])) for own in summary["tornado"]]
-    least, most = min(0, *(own[0] for own in ends)), max(0, *(own[1] for own in ends))
+    ends = [sorted((swing["low"], swing["high"])) for swing in summary["tornado"]]
+    least, most = min(0, *(pair[0] for pair in ends)), max(0, *(pair[1] for pair in ends))
 
     def share(value: float) -> float:
         return (value - least) / (most - least or 1)
 
     return [
         (
-            own["shock"],
+            swing["shock"],
             share(min(low, 0)),
             share(0),
             share(max(high, 0)),
             f"{signed(low)} to {signed(high)}",
         )
-        for own, (low, high) in zip(summary["tornado"], ends, strict=True)
+        for swing, (low, high) in zip(summary["tornado"], ends, strict=True)
     ]
 
 
@@ -127,12 +127,13 @@ def infeasibility_rows(summary: Row, most: int = 5) -> list[tuple[str, str]]:
     """The draws whose correlation is too strong to be chance."""
     noise = _CHANCE / summary["samples"] ** 0.5
     strong = [
-        own
-        for own in summary["infeasibility_drivers"]
-        if abs(own["infeasibility_correlation"]) > noise
+        driver
+        for driver in summary["infeasibility_drivers"]
+        if abs(driver["infeasibility_correlation"]) > noise
     ]
     return [
-        (driver_name(own), correlation(own["infeasibility_correlation"])) for own in strong[:most]
+        (driver_name(driver), correlation(driver["infeasibility_correlation"]))
+        for driver in strong[:most]
     ]
 
 

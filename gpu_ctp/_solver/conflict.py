@@ -42,7 +42,7 @@ def least_shortfall(problem: Problem) -> Array:
 
 def count_once(lines: Lines, shortfall: Array) -> float:
     """A unit that is not shipped is missed by a line of each limit, so limits are not added up."""
-    return float(np.max([own.sum() for own in lines.split(shortfall)]))
+    return float(np.max([of_limit.sum() for of_limit in lines.split(shortfall)]))
 
 
 def narrow_conflict(problem: Problem, ray: Array) -> tuple[Array, Array]:

@@ -88,7 +88,7 @@ def _excesses(problem: Problem, data: Dense) -> Iterator[list[_Excess]]:
 def _unequal_totals(problem: Problem, data: Dense, names: Names) -> list[str]:
     def size(found: list[_Excess]) -> tuple[float, int]:
         axes = shared_axes(data.lines.incidence, found[0].needing, found[0].allowing)
-        return sum(own.needed - own.allowed for own in found), len(axes)
+        return sum(excess.needed - excess.allowed for excess in found), len(axes)
 
     if not (found := max(_excesses(problem, data), key=size, default=None)):
         return []
@@ -99,8 +99,8 @@ def _unequal_totals(problem: Problem, data: Dense, names: Names) -> list[str]:
         axes = [names.labels.axes[a] for a in data.lines.limits[limit].axes if a not in shared]
         return f"{plural(' / '.join(axes))} {verb}" if axes else f"its own line {of_one}"
 
-    def statement(own: _Excess) -> str:
-        needed, allowed = two_amounts(own.needed, own.allowed)
+    def statement(excess: _Excess) -> str:
+        needed, allowed = two_amounts(excess.needed, excess.allowed)
         if not shared:
             needs, allows = names.limit(needing), names.limit(allowing)
             return f"{needs} must total {needed}, but {allows} allows only {allowed}"
@@ -108,7 +108,7 @@ def _unequal_totals(problem: Problem, data: Dense, names: Names) -> list[str]:
         runs_forward = data.lines.limits[allowing].axes <= data.lines.limits[needing].axes
         has, needs = ("have", "need") if runs_forward else ("take at most", "must send")
         return (
-            f"{names.members(own.line, shared)}: {subject(allowing, has, 'allows')} {allowed}, "
+            f"{names.members(excess.line, shared)}: {subject(allowing, has, 'allows')} {allowed}, "
             f"{subject(needing, needs, 'needs')} {needed}"
         )
 
@@ -126,7 +126,7 @@ def _unequal_totals(problem: Problem, data: Dense, names: Names) -> list[str]:
 def _priced_limits(data: Dense, names: Names, needing: int) -> str:
     """A price on one limit is no help while another insists on the same flow."""
     lines = data.lines
-    priced = [i for i, own in enumerate(lines.split(lines.prices)) if np.isfinite(own).any()]
+    priced = [i for i, prices in enumerate(lines.split(lines.prices)) if np.isfinite(prices).any()]
     if not (others := [names.limit(limit) for limit in priced if limit != needing]):
         return ""
     return (
@@ -176,7 +176,7 @@ def _least_shortfall(problem: Problem, names: Names) -> list[str]:
     lines, shortfall = problem.lines, conflict.least_shortfall(problem)
     if not shortfall.sum() > 0:
         return []
-    largest = int(np.argmax([own.sum() for own in lines.split(shortfall)]))
+    largest = int(np.argmax([of_limit.sum() for of_limit in lines.split(shortfall)]))
     is_main = lines.incidence.limit_of == largest
     text = (
         f"The least total shortfall that makes it feasible is "

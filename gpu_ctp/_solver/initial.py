@@ -37,7 +37,9 @@ class InitialPlan:
         xp, rest = start._problem.xp, results.values * (results.basis >= lines.cells)
         # A "<=" line need not be filled, and minimums may exceed a ">=" line.
         matters = xp.where(rest > 0, move(lines.senses != "<=", xp), move(lines.senses != ">=", xp))
-        totals = xp.stack([own.sum(axis=1) for own in lines.split(abs(rest) * matters)], axis=1)
+        totals = xp.stack(
+            [of_limit.sum(axis=1) for of_limit in lines.split(abs(rest) * matters)], axis=1
+        )
         is_plan = results.status == int(Status.OPTIMAL)
         self.unplaced = start._per_problem(xp.where(is_plan, totals.max(axis=1), np.nan))
 
@@ -73,5 +75,5 @@ def initial_plan(
     options = Options(method, start_only=True, devices=parse_device(device, backend))
     given = {"cost": cost, "margins": margins, "capacity": capacity}
     problem, _ = parse_arguments(given | {"limits": limits, "minimum": minimum})
-    with problem.own_device():
+    with problem.input_device():
         return InitialPlan(Solution(problem, *driver.run(problem, backend, options), None))

@@ -117,7 +117,9 @@ def stack(problems: list[Problem]) -> Problem:
         name: CellData(joined(problem.cell_data()[name].values for problem in problems))
         for name in first.cell_data()
     }
-    quantities = [joined(own) for own in zip(*(p.quantities for p in problems), strict=True)]
+    quantities = [
+        joined(of_limit) for of_limit in zip(*(p.quantities for p in problems), strict=True)
+    ]
     return replace(first, count=len(problems), is_batch=True, quantities=quantities, **cell_data)
 
 

@@ -81,12 +81,12 @@ class Solution:
     @property
     def nodes(self) -> Any:
         """An int or (B,): the size of the search for a whole plan. In fractions it is 0."""
-        with self._problem.own_device():
+        with self._problem.input_device():
             return self._per_problem(self._results.search[:, 1:].sum(axis=1).astype(np.int64))
 
     def plan(self) -> Array:
         """The flows, (n1, ..., nk) or (B, n1, ..., nk), built on each call. NaN without a plan."""
-        with self._problem.own_device():
+        with self._problem.input_device():
             lines = self._problem.lines
             with needs_memory(
                 f"plan() of {len(self):,} x {format_shape(self.shape)}", _SMALLER_PLAN
@@ -109,7 +109,7 @@ class Solution:
     @cached_property
     def shortfall(self) -> list[Array]:
         """Like `duals`: by how much priced lines fall short. NaN without a plan."""
-        with self._problem.own_device():
+        with self._problem.input_device():
             return self._per_argument(self._results.shortfall(self._problem.lines), has_plan)
 
     @cached_property
@@ -120,7 +120,9 @@ class Solution:
         above its capacity needs no such proof, and there the weights may all be zero.
         A search in whole numbers leaves no such weights.
         """
-        return self._per_argument(self._results.duals, lambda own: own == int(Status.INFEASIBLE))
+        return self._per_argument(
+            self._results.duals, lambda status: status == int(Status.INFEASIBLE)
+        )
 
     def explain(self) -> str:
         """Why this one problem has its status, in a planner's words."""
@@ -178,7 +180,7 @@ class Solution:
             )
         if results.status[0] != Status.OPTIMAL:
             raise InputError("sensitivity() needs an optimum, and explain() says why there is none")
-        if any(np.isnan(to_host(own.values)).any() for own in problem.cell_data().values()):
+        if any(np.isnan(to_host(data.values)).any() for data in problem.cell_data().values()):
             raise InputError("a saved batch has no costs or capacities: solve this problem again")
         return sensitivity(problem, results, labels)
 
@@ -199,13 +201,13 @@ class Solution:
             )
         else:
             rows = np.arange(len(self))[np.asarray(index) if len(index) else []].ravel()
-        with self._problem.own_device():
+        with self._problem.input_device():
             problem, results = self._problem.select(rows), self._results.select(rows)
         return Solution(problem, results, self.backend, self.method, self._given_labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A part of a batch is pickled without the rest."""
-        with self._problem.own_device():
+        with self._problem.input_device():
             return Solution, (
                 self._problem,
                 self._results.compacted(),
@@ -216,7 +218,7 @@ class Solution:
 
     def _standing_alone(self) -> Solution:
         """Without views that keep the rest of its batch in memory."""
-        results = Results(*(own.copy() for own in self._results.compacted().arrays().values()))
+        results = Results(*(array.copy() for array in self._results.compacted().arrays().values()))
         return Solution(
             self._problem.copy(), results, self.backend, self.method, self._given_labels
         )
@@ -250,7 +252,7 @@ class Solution:
         return array.item() if self._problem.xp is np else array[0]
 
     def _per_argument(self, per_line: Array, is_valid: Callable[[Array], Array]) -> list[Array]:
-        with self._problem.own_device():
+        with self._problem.input_device():
             valid = is_valid(self._results.status)
             per_line = self._problem.xp.where(valid[:, None], per_line + 0.0, np.nan)
             return self._problem.lines.per_argument(

@@ -29,7 +29,7 @@ class Balance:
     ):
         with located("balance"):
             axis = labels.find_axis(axis_name)
-            candidates = [index for index, own in enumerate(lines.limits) if axis in own.axes]
+            candidates = [index for index, limit in enumerate(lines.limits) if axis in limit.axes]
             if not candidates:
                 raise InputError(
                     f"no line is on {axis_name}, so it has no total: name another axis"
@@ -47,7 +47,7 @@ class Balance:
             for tie in equal_sets(lines.incidence, leading, other)
             if may_follow[tie.second].all()
         ]
-        self._names, self._lines = [labels.limit_name(own) for own in lines.limits], lines
+        self._names, self._lines = [labels.limit_name(limit) for limit in lines.limits], lines
         name = self._names[leading]
         if not self.sets:
             warnings.warn(
@@ -66,7 +66,7 @@ class Balance:
         """In place, to (B, lines). With `integer`, the rescaled lines come out whole."""
         for tie in self.sets:
             wanted, total = (
-                quantity.take(own, axis=1).sum(axis=1, keepdims=True) for own in tie[1:]
+                quantity.take(tied, axis=1).sum(axis=1, keepdims=True) for tied in tie[1:]
             )
             quantity[:, tie.second] *= wanted / np.where(total > 0, total, 1)
             if integer:

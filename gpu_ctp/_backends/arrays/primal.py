@@ -107,13 +107,16 @@ def _step(state: State, entering: Array, upper: Array, tolerance: Array, nudge: 
         xp.where(blocks, distance / xp.abs(rate), np.inf),
     )
     row = keys.argmin(axis=1)
-    length, own_range = xp.where(stalls, 0.0, keys[everyone, row]), state.upper[everyone, entering]
-    pivots = length < own_range
+    length, entering_range = (
+        xp.where(stalls, 0.0, keys[everyone, row]),
+        state.upper[everyone, entering],
+    )
+    pivots = length < entering_range
     # Nothing blocking is numerical trouble; the NaNs that follow fail the check.
-    length = xp.minimum(length, own_range)
+    length = xp.minimum(length, entering_range)
 
     values -= length[:, None] * rate
-    entering_value = xp.where(direction > 0, length, own_range - length)
+    entering_value = xp.where(direction > 0, length, entering_range - length)
     values[everyone, row] = xp.where(pivots, entering_value, values[everyone, row])
     keeps_nudge = stalls & (upper[everyone, row] > 0)
     push = xp.where(keeps_nudge, nudge[everyone, row] / column[everyone, row], 0.0)

@@ -40,7 +40,7 @@ def find_fault(
         is_infeasible = certificate.proves_infeasible(data, found.duals)
         if np.all(np.where(found.status == Status.OPTIMAL, is_optimal, is_infeasible)):
             return None
-    statuses = [dict(enumerate(STATUS_NAMES)).get(own, "none") for own in found.status.tolist()]
+    statuses = [dict(enumerate(STATUS_NAMES)).get(code, "none") for code in found.status.tolist()]
     return f"method {options.method!r} gave {statuses} and {found.objective}, which do not prove"
 
 

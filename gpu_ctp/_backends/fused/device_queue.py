@@ -78,7 +78,7 @@ class DeviceQueue:
     def submit(self, rows: slice) -> None:
         cupy, kernel, stream = self.cupy, self.kernel, self.idle_streams[-1]
         problem, alive = self.problem.select(rows), list[Array]()
-        usual = {id(own.values): own.usual for own in problem.cell_data().values()}
+        usual = {id(data.values): data.usual for data in problem.cell_data().values()}
 
         def place(array: Array, dtype: str) -> int:
             if id(array) in self.resident:
@@ -101,7 +101,9 @@ class DeviceQueue:
                 inputs = arguments.input_values(problem, self.options, self.options.warm_for(rows))
                 block = header.fill(self.structure | inputs, place)
                 outputs = arguments.output_values(results) | {"counters": counters}
-                batch = header.as_argument(header.fill(outputs, lambda own, _: own.data.ptr, block))
+                batch = header.as_argument(
+                    header.fill(outputs, lambda array, _: array.data.ptr, block)
+                )
             except BaseException:
                 stream.synchronize()  # before the pinned buffers of unfinished copies are freed
                 raise
@@ -129,13 +131,13 @@ class DeviceQueue:
             return False
         first = np.searchsorted(changed, length * np.arange(count + 1))
         tables = []
-        for own in (
+        for upload in (
             (usual, "f8"),
             (first, "i8"),
             (changed % length, "i4"),
             (rows.take(changed), "f8"),
         ):
-            alive.extend(self._upload(*own, stream))
+            alive.extend(self._upload(*upload, stream))
             tables.append(alive[-1])
         alive.append(self.cupy.empty(rows.shape))
         blocks = min(-(-rows.size // _THREADS), _BLOCKS_PER_TEAM * self.kernel.resident_teams)

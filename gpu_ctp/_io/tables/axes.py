@@ -62,9 +62,9 @@ def find_axes(routes: Table, limits: Table, listed: list[str]) -> list[Axis]:
     routes.check_has_rows()
 
     shared = [
-        without_unit(own.title)
-        for own in limits.unused
-        if own.title and routes.find(without_unit(own.title))
+        without_unit(column.title)
+        for column in limits.unused
+        if column.title and routes.find(without_unit(column.title))
     ]
     if listed:
         shared = [name for name in shared if _narrows(routes, limits, name, listed)]
@@ -100,7 +100,7 @@ def _combinations(columns: list[Array]) -> int:
 def _narrows(routes: Table, limits: Table, name: str, listed: list[str]) -> bool:
     """Whether a column that both tables have is an axis, and not a remark or a unit."""
     of_routes, of_limits = (
-        cell_texts(own.cells) for own in (routes.find(name), limits.find(name)) if own
+        cell_texts(column.cells) for column in (routes.find(name), limits.find(name)) if column
     )
     if not all(of_routes):
         return False
@@ -112,8 +112,12 @@ def _narrows(routes: Table, limits: Table, name: str, listed: list[str]) -> bool
 
 def _check_axis_columns(routes: Table, limits: Table, shared: list[str]) -> None:
     """A column of `limits` that `routes` lacks would widen its rows in silence."""
-    titles = [own.title for own in routes.unused if without_unit(own.title) not in shared]
-    others = [own for own in limits.unused if own.title and without_unit(own.title) not in shared]
+    titles = [column.title for column in routes.unused if without_unit(column.title) not in shared]
+    others = [
+        column
+        for column in limits.unused
+        if column.title and without_unit(column.title) not in shared
+    ]
     for column in others:
         if column_key(column.title) in ("axis", "name"):
             limits.require("axis", "name")
@@ -123,8 +127,8 @@ def _check_axis_columns(routes: Table, limits: Table, shared: list[str]) -> None
                 f"{meant!r}?"
             )
     named = np.zeros(len(limits.row_numbers), bool)
-    for own in filter(None, map(limits.find, shared)):
-        named |= np.array(cell_texts(own.cells), str) != ""
+    for column in filter(None, map(limits.find, shared)):
+        named |= np.array(cell_texts(column.cells), str) != ""
     for column in others:
         texts = np.array(cell_texts(column.cells), str)
         if (alone := (texts != "") & ~named).any() and not column.is_remark:
@@ -142,7 +146,9 @@ def _axes_without_limits(routes: Table, axes: list[str]) -> list[str]:
     if len(axes) > 1 and _combinations(taken) == len(routes.row_numbers):
         return []
     candidates = {
-        own.title: _codes(cell_texts(own.cells)) for own in routes.unused if _could_be_axis(own)
+        column.title: _codes(cell_texts(column.cells))
+        for column in routes.unused
+        if _could_be_axis(column)
     }
     for title in sorted(candidates, key=lambda title: candidates[title].max()):
         if _combinations([*taken, candidates[title]]) > _combinations(taken):
@@ -151,7 +157,10 @@ def _axes_without_limits(routes: Table, axes: list[str]) -> list[str]:
     if _combinations(taken) < len(routes.row_numbers):
         return []  # some rows are the same route whichever columns count
     for title in found.copy():
-        others = [*taken[: len(axes)], *(candidates[own] for own in found if own != title)]
+        others = [
+            *taken[: len(axes)],
+            *(candidates[other_title] for other_title in found if other_title != title),
+        ]
         if _combinations(others) == len(routes.row_numbers):
             found.remove(title)
     for title in found:
@@ -177,7 +186,7 @@ def _limit_rows(limits: Table, axes: list[str], listed: list[str]) -> LimitRows:
     taken = [axis for axis in axes if limits.find(axis)]
     further = {axis: cell_texts(column.cells) for axis in taken if (column := limits.find(axis))}
     limits.unused = [
-        own for own in limits.unused if all(own is not limits.find(axis) for axis in taken)
+        column for column in limits.unused if all(column is not limits.find(axis) for axis in taken)
     ]
     rows = LimitRows(
         {axis: further.get(axis, [""] * count) for axis in axes},
@@ -196,7 +205,7 @@ def _limit_rows(limits: Table, axes: list[str], listed: list[str]) -> LimitRows:
                 index, axis, f"names another {axis} than the column 'name'; leave it empty"
             )
         rows.texts[axis][index], rows.column_of[axis][index] = name, "name"
-        if sum(bool(own[index]) for own in rows.texts.values()) == 1:
+        if sum(bool(texts[index]) for texts in rows.texts.values()) == 1:
             rows.listed.add(axis)
     return rows
 
@@ -205,7 +214,9 @@ def _axis(name: str, routes: Table, limits: Table, rows: LimitRows) -> Axis:
     of_routes, of_limits = routes.texts(name), rows.texts[name]
     routes.check(name, np.array(of_routes, object) != "", "name a member in every row")
     in_name_column = [
-        own for own, column in zip(of_limits, rows.column_of[name], strict=True) if column == "name"
+        member
+        for member, column in zip(of_limits, rows.column_of[name], strict=True)
+        if column == "name"
     ]
     members: dict[str, str] = {}
     for text in filter(None, dict.fromkeys([*in_name_column, *of_limits])):

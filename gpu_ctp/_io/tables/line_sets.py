@@ -45,8 +45,8 @@ def group_rows(limits: Table, axes: list[Axis], senses: Array) -> list[tuple[Lin
                 rows[np.argsort(keys)],
             )
         )
-    margins = sorted((own for own in found if own[0].is_margin), key=lambda own: own[0].axes)
-    return margins + [own for own in found if not own[0].is_margin]
+    margins = sorted((pair for pair in found if pair[0].is_margin), key=lambda pair: pair[0].axes)
+    return margins + [pair for pair in found if not pair[0].is_margin]
 
 
 def check_rows_have_routes(limits: Table, axes: list[Axis], line_set: LineSet, rows: Array) -> None:
@@ -64,8 +64,8 @@ def check_rows_have_routes(limits: Table, axes: list[Axis], line_set: LineSet, r
 
 def _describe(axes: list[Axis], index: int) -> str:
     named = [
-        f"{own.name} {own.members[own.of_limits[index]]!r}"
-        for own in axes
-        if own.of_limits[index] >= 0
+        f"{axis.name} {axis.members[axis.of_limits[index]]!r}"
+        for axis in axes
+        if axis.of_limits[index] >= 0
     ]
     return " and ".join(named) or "the grand total"

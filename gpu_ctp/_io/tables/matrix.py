@@ -35,8 +35,8 @@ def read(path: Path, encoding: str | None, decimal: str | None) -> Model:
     else:
         given = split_text(str(path), read_text(path, encoding), _regularity)
     if any(
-        best_header(given.cells, own)[0] > 1
-        for own in (("cost", "capacity"), ("quantity", "sense", "name"))
+        best_header(given.cells, titles)[0] > 1
+        for titles in (("cost", "capacity"), ("quantity", "sense", "name"))
     ):
         raise _not_a_matrix(given, "is one table")
     header, *body, last = _matrix_rows(given)
@@ -48,7 +48,7 @@ def read(path: Path, encoding: str | None, decimal: str | None) -> Model:
     table = Table(given.source, given.source, [number for number, _ in rows], [], given.delimiter)
     for name, names in ("source", sources), ("destination", titles[1:-1]):
         counts = Counter(map(name_key, names))
-        if repeated := [own for own in names if counts[name_key(own)] > 1 or not own]:
+        if repeated := [name for name in names if counts[name_key(name)] > 1 or not name]:
             raise InputError(
                 f"{given.source}: the {name} {repeated[0]!r} is empty or there twice; give each "
                 "its own name"
@@ -99,7 +99,11 @@ def _matrix_rows(given: Rows) -> list[Row]:
     wide = [(n, row) for n, row in rows if len({cell_text(cell) for cell in row} - {""}) > 1]
     if len(wide) < 2:
         raise _not_a_matrix(given, "holds no matrix")
-    feet = [n for n, row in wide[1:] if any(own.match(_label(row)) for own in (_DEMAND, _SUPPLY))]
+    feet = [
+        n
+        for n, row in wide[1:]
+        if any(pattern.match(_label(row)) for pattern in (_DEMAND, _SUPPLY))
+    ]
     end = feet[-1] if feet else wide[-1][0]
     used = [j for j in range(width) if any(has_content(row[j]) for n, row in wide if n <= end)]
     inner = used[1:-1]

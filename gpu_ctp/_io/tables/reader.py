@@ -91,7 +91,8 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
     limits.check_has_rows()
     listed = listed_axes(limits) if is_listing(limits) else []
     routes = load(
-        "routes", [*ROUTE_NUMBERS, *listed, *(own.title for own in limits.unused if own.title)]
+        "routes",
+        [*ROUTE_NUMBERS, *listed, *(column.title for column in limits.unused if column.title)],
     )
     axes = find_axes(routes, limits, listed)
     labels = Labels(tuple(axis.name for axis in axes), tuple(axis.members for axis in axes))
@@ -100,12 +101,12 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
     routes.finish((*ROUTE_NUMBERS, "integer"))
 
     # An axis may itself be called "minimum".
-    per_route = [own for own in ROUTE_NUMBERS if own not in labels.axes]
+    per_route = [title for title in ROUTE_NUMBERS if title not in labels.axes]
     values.close_routes(routes, ["cost"])
     columns = [
         (limits, "quantity"),
         (limits, "shortfall_cost"),
-        *((routes, own) for own in per_route),
+        *((routes, title) for title in per_route),
     ]
     quantity, price, *numbers = read_numbers(columns, decimal)
     senses = values.read_senses(limits, "==")
@@ -141,7 +142,10 @@ def _route_keys(routes: Table, axes: list[Axis], labels: Labels) -> Array:
     keys = keys_of([axis.of_routes for axis in axes], shape, 0)
     _, first, same = np.unique(keys, return_index=True, return_inverse=True)
     if len(repeats := np.flatnonzero(first[same] != np.arange(len(keys)))):
-        index, others = int(repeats[0]), [repr(own.title) for own in routes.unused if own.title]
+        index, others = (
+            int(repeats[0]),
+            [repr(column.title) for column in routes.unused if column.title],
+        )
         remedy = f". If {' or '.join(others)} is an axis, give the limits an empty column so called"
         raise InputError(
             f"{routes.row_place(index)}: duplicate route "

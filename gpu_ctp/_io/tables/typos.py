@@ -40,7 +40,9 @@ def check_unlimited_members(routes: Table, of_model: Axis) -> None:
 
 def _is_misspelling(text: str, known: Sequence[str]) -> bool:
     """ "Depot 2" is no misspelling of "Depot 1", and nor is "Depot 10"; "<b>Oran</b>" is one."""
-    if any(own in text and not text.partition(own)[2][:1].isalnum() for own in known if own[2:]):
+    if any(
+        word in text and not text.partition(word)[2][:1].isalnum() for word in known if word[2:]
+    ):
         return True
     nearest = nearest_name(text, known, 0.75)
     return nearest is not None and re.sub(r"\d", "", nearest) != re.sub(r"\d", "", text)
@@ -49,8 +51,8 @@ def _is_misspelling(text: str, known: Sequence[str]) -> bool:
 def _letters_and_digits(text: str) -> str:
     """Without accents, and without the marks between letters."""
     bare = "".join(
-        own
-        for own in unicodedata.normalize("NFKD", name_key(text))
-        if not unicodedata.combining(own)
+        letter
+        for letter in unicodedata.normalize("NFKD", name_key(text))
+        if not unicodedata.combining(letter)
     )
     return re.sub(r"(?<=[^\W\d])[ _.'-]+(?=\w)", "", bare)

@@ -40,9 +40,11 @@ def read_senses(table: Table, default: str) -> Array:
 def read_integer(table: Table) -> bool:
     """The column `integer` of the routes."""
     words = [name_key(text) for text in table.texts("integer")]
-    table.check("integer", np.array([own in _FLAGS or not own for own in words]), "use yes or no")
-    first = next((_FLAGS[own] for own in words if own), False)
-    is_same = np.array([_FLAGS.get(own, False) == first for own in words])
+    table.check(
+        "integer", np.array([word in _FLAGS or not word for word in words]), "use yes or no"
+    )
+    first = next((_FLAGS[word] for word in words if word), False)
+    is_same = np.array([_FLAGS.get(word, False) == first for word in words])
     table.check(
         "integer", is_same, "whole numbers apply to all routes or none: give every row the same"
     )
@@ -55,9 +57,9 @@ def close_routes(table: Table, columns: list[str]) -> None:
     for column in columns:
         cells = table.columns[column]
         signs = {
-            own
-            for own in set(cells)
-            if isinstance(own, str) and name_key(own) in {*_CLOSED_SIGNS, CLOSED}
+            cell
+            for cell in set(cells)
+            if isinstance(cell, str) and name_key(cell) in {*_CLOSED_SIGNS, CLOSED}
         }
         for index, cell in enumerate(cells if signs else ()):
             if cell in signs:

@@ -28,7 +28,7 @@ def to_frames(model: Model) -> dict[str, pl.DataFrame]:
     data, labels = model._single("a table"), model._labels
     lines = data.lines
     has_all_margins = (
-        sum(own.is_margin for own in lines.limits) == len(lines.limits) == len(lines.shape)
+        sum(limit.is_margin for limit in lines.limits) == len(lines.limits) == len(lines.shape)
     )
     titles = ["minimum"] * (data.minimum is not None) + ["integer"] * model.integer
     _check_names(labels, titles, has_all_margins)
@@ -46,7 +46,10 @@ def _check_names(labels: Labels, titles: list[str], is_listing: bool) -> None:
     for axis in (axis for axis in labels.axes if column_key(axis) in titles):
         raise InputError(f"the axis {axis!r} has the name of a column: rename it, or write JSON")
     if changed := [
-        name for own in (labels.axes, *labels.members) for name in own if cell_text(name) != name
+        name
+        for names in (labels.axes, *labels.members)
+        for name in names
+        if cell_text(name) != name
     ]:
         warnings.warn(
             f"tables do not keep the spaces around a name such as {changed[0]!r}", stacklevel=2
@@ -98,9 +101,9 @@ def _limits(data: Dense, labels: Labels, is_listing: bool) -> pl.DataFrame:
         named = dict(zip(("axis", "name"), labels.line_columns(lines.limits), strict=True))
     else:
         named = {axis: [None] * lines.count for axis in labels.axes}  # type: ignore[list-item]
-        for limit, own in zip(lines.limits, lines.slices, strict=True):
+        for limit, span in zip(lines.limits, lines.slices, strict=True):
             for axis, members in zip(limit.axes, limit.lines.members(), strict=True):
-                named[labels.axes[axis]][own] = [labels.members[axis][i] for i in members]
+                named[labels.axes[axis]][span] = [labels.members[axis][i] for i in members]
     texts = {title: pl.Series(column, dtype=pl.String) for title, column in named.items()}
     rules = {
         "quantity": data.quantity[0],

@@ -22,7 +22,7 @@ template <class Get> CTP_INLINE auto from_each_slot(Get get) {
 }
 
 // For each slot, its element of the pack at its own position.
-CTP_INLINE Floats own_element(const Floats* packs, Ints position) {
+CTP_INLINE Floats element_per_slot(const Floats* packs, Ints position) {
   return _mm256_i32gather_ps(reinterpret_cast<const float*>(packs),
                              __m256i(position * kSlots + counting<Ints>()), sizeof(float));
 }

@@ -245,7 +245,7 @@ template <class Form> class RatioTests {
       const Ints hit = round.hit = Ints(key & hit_bits_) & goes_on;
       round.room =
           smaller(rooms_of(round.hit) * flow_unit_, splat(float(Cells::kScalesToFarBound)));
-      needed += round.room * own_element(&points_->fall, 2 * hit);
+      needed += round.room * element_per_slot(&points_->fall, 2 * hit);
 
       const FloatFlags enters = round_count_ == kMostFlips ? goes_on : goes_on & (needed <= 0);
       has_entered |= enters;
@@ -257,7 +257,8 @@ template <class Form> class RatioTests {
     steps.is_found |= has_entered;
     const Ints index = from_each_slot([&](int slot) { return hits_[unsigned(entering[slot])]; });
     steps.entering = Ints(either(has_entered, Floats(index), Floats(steps.entering)));
-    steps.length = either(has_entered, own_element(&points_->length, 2 * entering), steps.length);
+    steps.length =
+        either(has_entered, element_per_slot(&points_->length, 2 * entering), steps.length);
   }
 
   CTP_INLINE Floats rooms_of(const Ints& hit) const {

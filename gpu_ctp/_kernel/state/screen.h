@@ -37,7 +37,7 @@ struct Pricing {
   CTP_INLINE double cost(double given, int place) const {
     const double plain = feasibility_only ? 0 : given;
     if (!is_perturbed) return plain;
-    return plain + jitter(unsigned(place)) * (perturbation + kPerturbOwn * magnitude(plain));
+    return plain + jitter(unsigned(place)) * (perturbation + kPerturbEach * magnitude(plain));
   }
 };
 

@@ -21,7 +21,7 @@ def on_cases(costs: dict[str, Array], probability: Array) -> dict[str, Any]:
         }
 
     saving = figures(costs["without"] - costs["with"])["mean"]
-    return {name: figures(own) for name, own in costs.items()} | {"saving": {"mean": saving}}
+    return {name: figures(side) for name, side in costs.items()} | {"saving": {"mean": saving}}
 
 
 def on_samples(costs: dict[str, Array], first: int, is_sobol: bool) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def on_samples(costs: dict[str, Array], first: int, is_sobol: bool) -> dict[str,
         }
 
     summary = {
-        name: {"infeasible_share": float(np.isnan(own).mean()), **figures(own, _FIGURES)}
-        for name, own in costs.items()
+        name: {"infeasible_share": float(np.isnan(side).mean()), **figures(side, _FIGURES)}
+        for name, side in costs.items()
     }
     return summary | {"saving": figures(costs["without"] - costs["with"], ("mean",))}

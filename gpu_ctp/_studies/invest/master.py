@@ -97,7 +97,7 @@ class Master:
         )
         unit = self.cost_scale or self.price.max() * self.amount_scale or 1.0
         cost = np.append(self.price * self.amount_scale / unit, np.ones(parts)) * with_cost
-        bounds = [(0, own / self.amount_scale) for own in most] + [(None, None)] * parts
+        bounds = [(0, amount / self.amount_scale) for amount in most] + [(None, None)] * parts
         limits = -self._level / self._row_scale - margins * self._margin
         return optimize.linprog(
             cost, matrix, limits, bounds=bounds, method="highs-ds", options=_HIGHS

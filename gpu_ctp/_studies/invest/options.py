@@ -93,7 +93,7 @@ def _limited_routes(
 ) -> Array:
     if sense:
         raise table.error(index, "sense", "is for quantities; leave it empty")
-    cells = data.lines.routes.matching([max(own, ANY) for own in members])
+    cells = data.lines.routes.matching([max(member, ANY) for member in members])
     cells = cells[data.cost[0, cells] < np.inf]
     if not len(cells):
         raise table.error(
@@ -105,8 +105,8 @@ def _limited_routes(
 
 
 def _as_matrix(added: list[tuple[int, Array]], options: int) -> tuple[Array, Array]:
-    entries = np.unique(np.concatenate([np.zeros(0, int), *(own for _, own in added)]))
+    entries = np.unique(np.concatenate([np.zeros(0, int), *(enlarged for _, enlarged in added)]))
     matrix = np.zeros((options, len(entries)))
-    for option, own in added:
-        matrix[option, np.searchsorted(entries, own)] += 1
+    for option, enlarged in added:
+        matrix[option, np.searchsorted(entries, enlarged)] += 1
     return entries, matrix

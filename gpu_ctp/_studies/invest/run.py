@@ -205,7 +205,7 @@ def _of_cases(
             stacklevel=3,
         )
         given = dict.fromkeys(named, 1 / len(named))
-    named = {name: own for name, own in named.items() if given[name] > 0}
+    named = {name: value for name, value in named.items() if given[name] > 0}
     cases = Cases(model, named, balance, {})
     return _Study(
         Listed(cases),
@@ -234,8 +234,8 @@ def _solver(
             amounts: Array, first: int = 0, with_failures: bool = True, count: int = count
         ) -> Outcome:
             tasks = [
-                (slice(first + own.start, first + own.stop), amounts, with_failures)
-                for own in chunks(count, size)
+                (slice(first + rows.start, first + rows.stop), amounts, with_failures)
+                for rows in chunks(count, size)
             ]
             parts = []
             for part in run(tasks):
@@ -254,7 +254,10 @@ def _solver(
 
 
 def _names(study: _Study, positions: Array) -> list[str]:
-    return [study.names[own] if study.names else f"sample {own}" for own in positions.tolist()]
+    return [
+        study.names[position] if study.names else f"sample {position}"
+        for position in positions.tolist()
+    ]
 
 
 def _without_purchase(
@@ -306,5 +309,5 @@ def _with_purchase(
         summary |= judging.on_cases(costs, study.probability)
     else:
         summary |= judging.on_samples(costs, first, study.is_sobol)
-    drawn = {name: (own, study.probability) for name, own in costs.items()}
+    drawn = {name: (side, study.probability) for name, side in costs.items()}
     return Investment(status, buy, found.objective, found.bound, summary, drawn)

@@ -32,7 +32,7 @@ def solve_on_cluster(job: Job, ranges: list[slice], scheduler: str) -> Generator
 def connected(work: Any, scheduler: str | None) -> Iterator[Run]:
     """Without a scheduler the work is done here. Dask solves again whatever a lost worker held."""
     if not scheduler:
-        yield lambda tasks: (work.solve(*own) for own in tasks)
+        yield lambda tasks: (work.solve(*task) for task in tasks)
         return
     try:
         import distributed

@@ -29,20 +29,20 @@ class Dependence:
                         f"{shock.name}: its rows need a number for each draw; give just the file"
                     )
 
-        names, matrix = [own.name for own in shocks], np.full((len(shocks),) * 2, np.nan)
+        names, matrix = [shock.name for shock in shocks], np.full((len(shocks),) * 2, np.nan)
         np.fill_diagonal(matrix, 1)
-        for number, own in enumerate(correlations, 1):
-            for name in (name for name in own.between if name not in names):
+        for number, correlation in enumerate(correlations, 1):
+            for name in (name for name in correlation.between if name not in names):
                 raise InputError(
                     f"correlation {number}: no shock is called {name!r}: {suggest(name, names)}"
                 )
-            one, other = map(names.index, own.between)
+            one, other = map(names.index, correlation.between)
             if not np.isnan(matrix[one, other]) or {one, other} & self.first_of_file.keys():
                 raise InputError(
                     f"correlation {number}: name two different shocks, once, and none with a "
                     "history"
                 )
-            matrix[one, other] = matrix[other, one] = own.value
+            matrix[one, other] = matrix[other, one] = correlation.value
         self.tied = np.flatnonzero((~np.isnan(matrix)).sum(axis=1) > 1)
         sizes, vectors = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(self.tied, self.tied)]))
         if sizes.min(initial=0) < -1e-9:
@@ -55,9 +55,9 @@ class Dependence:
         """To each shock's independent uniform numbers, (samples, draws)."""
         tied = [uniform[self.first_of_file.get(index, index)] for index in range(len(uniform))]
         normal = [special.ndtri(uniform[index]) for index in self.tied]
-        levels = [own.sum(axis=1, keepdims=True) / own.shape[1] ** 0.5 for own in normal]
-        for index, own, level, weights in zip(self.tied, normal, levels, self.root, strict=True):
+        levels = [scores.sum(axis=1, keepdims=True) / scores.shape[1] ** 0.5 for scores in normal]
+        for index, scores, level, weights in zip(self.tied, normal, levels, self.root, strict=True):
             mixed = sum(weight * other for weight, other in zip(weights, levels, strict=True))
-            shifted = special.ndtr(own + (mixed - level) / own.shape[1] ** 0.5)
+            shifted = special.ndtr(scores + (mixed - level) / scores.shape[1] ** 0.5)
             tied[index] = np.clip(shifted, 2.0**-53, 1 - 2.0**-53)
         return tied

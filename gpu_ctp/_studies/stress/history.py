@@ -36,19 +36,19 @@ def with_histories(
                     shock, name, model._labels, problem.lines, problem.minimum is not None
                 ).draw_names
             wanted.setdefault(factor.file, {})[index] = [
-                factor.column or own or name for own in draws
+                factor.column or draw or name for draw in draws
             ]
     for file, of_shocks in wanted.items():
-        titles = list(dict.fromkeys(title for own in of_shocks.values() for title in own))
+        titles = list(dict.fromkeys(title for columns in of_shocks.values() for title in columns))
         table = _open(folder / file, titles, encoding)
         numbers = dict(
-            zip(titles, read_numbers([(table, own) for own in titles], decimal), strict=True)
+            zip(titles, read_numbers([(table, title) for title in titles], decimal), strict=True)
         )
         for title, values in numbers.items():
             table.check(title, (values >= 0) & (values < np.inf), "use a number, 0 or more")
         _warn_of_sums(table, np.column_stack(list(numbers.values())))
-        for index, own in of_shocks.items():
-            rows = np.column_stack([numbers[title] for title in own]).tolist()
+        for index, columns in of_shocks.items():
+            rows = np.column_stack([numbers[title] for title in columns]).tolist()
             with located(table.source):
                 factor = shocks[index].factor.with_rows(rows)  # type: ignore[union-attr]
             shocks[index] = shocks[index].model_copy(update={"factor": factor})
@@ -57,17 +57,18 @@ def with_histories(
 
 def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
     table = read_table(path, "history", titles, encoding)
-    known = [own.title for own in table.unused]
+    known = [column.title for column in table.unused]
     table.take(*titles)
-    for title in (own for own in titles if own not in table.columns):
+    for title in (wanted for wanted in titles if wanted not in table.columns):
         raise InputError(f"{table.header_place}: has no column {title!r}: {suggest(title, known)}")
     table.check_has_rows()
     _refuse_summary_rows(table)
     table.take(
         *(
-            own
-            for own in known
-            if name_key(own) in ("date", "year", "quarter", "month", "week", "day", "period")
+            known_title
+            for known_title in known
+            if name_key(known_title)
+            in ("date", "year", "quarter", "month", "week", "day", "period")
         )
     )
     table.finish(())
@@ -76,7 +77,7 @@ def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
 
 def _refuse_summary_rows(table: Table) -> None:
     """By their label, in a column that no shock draws from."""
-    for column in (own for own in table.unused if not own.is_remark):
+    for column in (unused for unused in table.unused if not unused.is_remark):
         texts = cell_texts(column.cells)
         marked = [index for index, text in enumerate(texts) if _SUMMARY.search(text)]
         if 0 < len(marked) < len(texts):  # in every row, the word says what kind of figure it is

@@ -50,10 +50,10 @@ class DeviceSampler:
 
         base = problem_of(data)
         self._base = replace(base, device=self.device.id)
-        for name, own in base.cell_data().items():
+        for name, given in base.cell_data().items():
             target = sampler.targets.get(name)
             groups = self._upload(target.group_of, "i4") if target else None
-            setattr(self._base, name, CellData(self._upload(own.values, "f8"), None, groups))
+            setattr(self._base, name, CellData(self._upload(given.values, "f8"), None, groups))
 
         known = header.fields("SolvedSamples")
         self._model_values = {
@@ -83,12 +83,12 @@ class DeviceSampler:
         quantity, places = shocked("quantity"), self._targets["quantity"].places
         self._launch("balance_totals", count, count, *self._balance, places, quantity)
         quantities = [
-            quantity[own.start * count : own.stop * count].reshape(count, own.stop - own.start)
-            for own in self.sampler.lines.slices
+            quantity[span.start * count : span.stop * count].reshape(count, span.stop - span.start)
+            for span in self.sampler.lines.slices
         ]
         cell_data: dict[str, Any] = {
-            name: replace(own, factors=shocked(name).reshape(count, -1))
-            for name, own in self._base.cell_data().items()
+            name: replace(data, factors=shocked(name).reshape(count, -1))
+            for name, data in self._base.cell_data().items()
             if name in self._targets
         }
         return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means

@@ -51,8 +51,8 @@ def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bo
         """For each line or route, its position among the combinations, or -1 if it is not
         chosen."""
         applies = np.ones(count, bool)
-        for axis, own in members.items():
-            applies &= np.isin(own, chosen[axis])
+        for axis, of_axis in members.items():
+            applies &= np.isin(of_axis, chosen[axis])
         positions = [np.searchsorted(chosen[axis], members[axis]) * applies for axis in per]
         return np.where(applies, keys_of(positions, combinations.shape, count), -1)
 
@@ -86,8 +86,8 @@ def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bo
     _check_draws(shock, combinations.count)
 
     columns = (
-        [labels.members[axis][i] for i in chosen[axis][own]]
-        for axis, own in zip(per, combinations.members(), strict=True)
+        [labels.members[axis][i] for i in chosen[axis][numbers]]
+        for axis, numbers in zip(per, combinations.members(), strict=True)
     )
     names = list(map(" / ".join, zip(*columns, strict=True))) if per else [""]
     return BoundShock(shock, name, names, np.where(keys < 0, len(names), combinations.find(keys)))
@@ -109,7 +109,8 @@ def _shocked_limits(shock: Shock, labels: Labels, lines: Lines) -> list[int]:
     if found and narrowing <= axes and (axes or given is not None):
         return found
     known = dict.fromkeys(
-        json.dumps([labels.axes[a] for a in own.axes], ensure_ascii=False) for own in lines.limits
+        json.dumps([labels.axes[a] for a in limit.axes], ensure_ascii=False)
+        for limit in lines.limits
     )
     raise InputError(
         "a quantity shock acts on one axis, or on the axes of one limit: give them as `axis`, and "

@@ -70,7 +70,7 @@ def parse_spec(document: Mapping[str, Any]) -> Spec:
         return Spec.model_validate(dict(document))
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
-        error = min(failure.errors(), key=lambda own: own["type"] != "extra_forbidden")
+        error = min(failure.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path, place = list(error["loc"]), ""
     owner: type[Strict] = Spec
     if path[:1] in (["shock"], ["correlation"]) and len(path) > 1:

@@ -42,7 +42,7 @@ class Validation:
         return not self.disagreements
 
     def _record(self, who: dict[str, str], gap: float) -> None:
-        row = next((own for own in self.comparisons if who.items() <= own.items()), None)
+        row = next((known for known in self.comparisons if who.items() <= known.items()), None)
         if row is None:
             self.comparisons.append(
                 row := {**who, "compared": 0, "worst_gap": 0.0, "disagreements": 0}
@@ -71,8 +71,8 @@ def compare(
 
     # Both judges use fixed tolerances and can be wrong on hard data. Fractions overrule them.
     disputed = any(
-        _gap(data, own, answer) > TOLERANCE
-        for own in solutions
+        _gap(data, solution, answer) > TOLERANCE
+        for solution in solutions
         for answer in answers.values()
         if answer
     )

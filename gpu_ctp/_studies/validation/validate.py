@@ -64,9 +64,11 @@ def validate(
         for position, index in enumerate(chosen.tolist()):
             name = f"{model.name}/{index}" if model._problem.is_batch else model.name
             with_reference = (position + 1) * problem.lines.cells <= _REFERENCE_CELLS
-            found = compare([own[position] for own in solutions], with_reference, report)
+            found = compare([solution[position] for solution in solutions], with_reference, report)
             saved = _save(model, index, name, out, len(report.disagreements)) if found else None
-            report.disagreements += [{"problem": name, **own, "saved": saved} for own in found]
+            report.disagreements += [
+                {"problem": name, **disagreement, "saved": saved} for disagreement in found
+            ]
         if progress:
             progress(done, len(listed))
     return report
@@ -83,8 +85,8 @@ def _engines(backend: str, method: str, report: Validation) -> Iterator[dict[str
             report.skipped[name] = "it has no dual method"
         else:
             yield from (
-                {"backend": name, "method": own}
-                for own in (methods if method == "auto" else [method])
+                {"backend": name, "method": offered}
+                for offered in (methods if method == "auto" else [method])
             )
 
 

@@ -39,7 +39,7 @@ class Cases(Mapping[str, Solution]):
     ):
         self.names, self._changes, self._options = list(changes), list(changes.values()), options
         self._position = {name: position for position, name in enumerate(changes)}
-        every_change = [change for own in self._changes for change in own]
+        every_change = [change for of_case in self._changes for change in of_case]
         self.data, self.labels = (
             _with_room_for(model._single("a what-if case"), every_change),
             model._labels,
@@ -99,10 +99,10 @@ class Cases(Mapping[str, Solution]):
     def slopes(self, rows: slice, target: str, entries: Array) -> Array:
         """(cases, entries): what is left in each case of a unit that is added to the model."""
         slopes = np.ones((rows.stop - rows.start, len(entries)))
-        for own, changes in zip(slopes, self._changes[rows], strict=True):
+        for slope, changes in zip(slopes, self._changes[rows], strict=True):
             for change in changes:
                 if change.target == target and change.operation != "add":
-                    own[np.isin(entries, self._entries(change))] *= (
+                    slope[np.isin(entries, self._entries(change))] *= (
                         change.value if change.operation == "scale" else 0
                     )
         return slopes
@@ -110,7 +110,7 @@ class Cases(Mapping[str, Solution]):
     def _build(self, rows: slice) -> Dense:
         """Only what some case of the chunk changes gets a batch axis."""
         cases = self._changes[rows]
-        targets = {"quantity", *(change.target for own in cases for change in own)}
+        targets = {"quantity", *(change.target for of_case in cases for change in of_case)}
         arrays: dict[str, Array] = {
             name: np.repeat(getattr(self.data, name), len(cases), axis=0) for name in targets
         }
@@ -160,7 +160,7 @@ class Cases(Mapping[str, Solution]):
 
     @cached_property
     def _route_members(self) -> list[Array]:
-        return [own.astype(np.int32) for own in self.lines.routes.members()]
+        return [members.astype(np.int32) for members in self.lines.routes.members()]
 
     def _moved_lines(self, changes: list[Change]) -> Array:
         is_moved = np.zeros(self.lines.count, bool)
@@ -171,13 +171,17 @@ class Cases(Mapping[str, Solution]):
     def _warn_of_idle_changes(self, changes: list[Change]) -> None:
         """Those from a table that meet only routes which stay closed."""
         is_open = self.data.cost[0] < np.inf
-        for change in (own for own in changes if own.opens_route):
+        for change in (listed for listed in changes if listed.opens_route):
             is_open[self._entries(change)] = True
         of_routes = {
-            own.members: own for own in reversed(changes) if own.place and own.lines is None
+            change.members: change
+            for change in reversed(changes)
+            if change.place and change.lines is None
         }
         if idle := [
-            own.place for own in of_routes.values() if not is_open[self._entries(own)].any()
+            change.place
+            for change in of_routes.values()
+            if not is_open[self._entries(change)].any()
         ]:
             more = f", nor do {len(idle) - 1:,} more rows" * (len(idle) > 1)
             warnings.warn(
@@ -192,7 +196,9 @@ def _with_room_for(data: Dense, changes: list[Change]) -> Dense:
     lines, arrays = data.lines, {name: getattr(data, name) for name in LEFT_OUT}
     if data.minimum is None and any(change.target == "minimum" for change in changes):
         arrays["minimum"] = np.zeros(data.cost.shape)
-    opened = [own.members for own in changes if own.opens_route or _sets_one_minimum(own)]
+    opened = [
+        change.members for change in changes if change.opens_route or _sets_one_minimum(change)
+    ]
     if opened and lines.routes.keys is not None:
         routes = Cells(
             lines.shape,

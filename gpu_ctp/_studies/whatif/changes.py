@@ -96,7 +96,7 @@ def read_cases(
     """By scenario, in order of first appearance; and any probabilities, with that of the base."""
     table = open_table(changes, "changes", _COLUMNS, ["probability"], labels, encoding, True)
     senses, members = read_sides(table, labels), read_members(table, labels)
-    written, chances = (_without_percent_signs(table, own) for own in ("value", "probability"))
+    written, chances = (_without_percent_signs(table, title) for title in ("value", "probability"))
     values, shares = read_numbers([(table, "value"), (table, "probability")], decimal)
     shares = shares / np.where([text.endswith("%") for text in chances], 100, 1)
 
@@ -121,7 +121,7 @@ def read_cases(
                 target, name_key(operation), written[index], float(values[index])
             )
         change = Change(
-            target, tuple(max(own, ANY) for own in named), operation, value, place, changed
+            target, tuple(max(member, ANY) for member in named), operation, value, place, changed
         )
         cases.setdefault(spellings.setdefault(name_key(name), name), []).append(change)
     if "probability" in map(column_key, labels.axes) or np.isnan(shares).all():
@@ -196,8 +196,8 @@ def named_lines(labels: Labels, lines: Lines, members: tuple[int, ...], sense: s
     model without one, every line."""
     filled = {axis for axis, member in enumerate(members) if member != ANY}
     parts = [
-        own.start + limit.lines.matching([max(members[axis], ANY) for axis in limit.axes])
-        for limit, own in zip(lines.limits, lines.slices, strict=True)
+        span.start + limit.lines.matching([max(members[axis], ANY) for axis in limit.axes])
+        for limit, span in zip(lines.limits, lines.slices, strict=True)
         if set(limit.axes) == filled
     ]
     if not parts and filled:
@@ -224,9 +224,9 @@ def outages(
     with located("each_outage"):
         axis = labels.find_axis(axis_name)
     member_of = np.full(lines.count, ANY)
-    for limit, own in zip(lines.limits, lines.slices, strict=True):
+    for limit, span in zip(lines.limits, lines.slices, strict=True):
         if axis in limit.axes:
-            member_of[own] = limit.lines.members()[limit.axes.index(axis)]
+            member_of[span] = limit.lines.members()[limit.axes.index(axis)]
     cases = {}
     for member, name in enumerate(labels.members[axis]):
         members = tuple(member if other == axis else ANY for other in range(len(labels.axes)))
