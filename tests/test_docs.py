@@ -58,6 +58,14 @@ def test_a_page_s_examples_run_and_its_links_resolve(cli, page):
         assert (page.parent / target).exists()
 
 
+def test_the_files_that_the_architecture_names_exist():
+    names = re.findall(r"`([\w/]+\.(?:py|pyi|h))`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    folders = "gpu_ctp", "cpu_reference", "bench", "tests"
+    paths = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]
+    assert len(names) > 30
+    assert [name for name in names if not any(path.endswith(f"/{name}") for path in paths)] == []
+
+
 def test_the_batch_example_agrees_with_its_loop(capsys):
     runpy.run_path(str(ROOT / "examples" / "loop_then_batch.py"))
     assert "They agree: True" in capsys.readouterr().out

@@ -1,6 +1,9 @@
 // Packs: the numbers that one lane handles in one instruction.
 // A pack is a vector register on a CPU and a single number on a GPU. The kernel also builds
 // under NVRTC, which has no standard headers, so the little maths that it needs is here.
+//
+// In a hot step, set an array of packs to zero in a loop. For `= {}` GCC emits `rep stos`, which is
+// slow to start.
 #pragma once
 
 #if defined(__CUDACC__)
@@ -171,6 +174,7 @@ using Position = int;
 template <class T> CTP_INLINE T load(const T* at) { return *at; }
 template <class T> CTP_INLINE void store(T* at, T value) { *at = value; }
 CTP_INLINE void store(float* at, double value) { *at = narrow(value); }
+CTP_INLINE Ints whole_part(Floats x) { return Ints(x); }
 template <class Pack> CTP_INLINE Pack element(Pack pack, int) { return pack; }
 template <class Pack> CTP_INLINE Pack counting() { return 0; }
 CTP_INLINE Floats narrow(const Doubles* packs) { return narrow(packs[0]); }

@@ -2,7 +2,7 @@
 // them.
 //
 // On most GPUs a float64 instruction, even a comparison, takes as long as 64 on whole numbers. On a
-// CPU each of these is the plain operation.
+// CPU each of these is the plain operation. `scripts/bench gpu --profile` shows where they go.
 #pragma once
 
 #include "packs.h"
