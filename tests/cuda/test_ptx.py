@@ -81,7 +81,7 @@ def test_a_stopped_search():
 
 
 def test_rows_made_from_their_changes():
-    given = draw("loose", (3, 3, 3, 3), 8)
+    given = draw("loose", COST.shape, 8)
     usual = given["cost"][:1].reshape(1, -1).copy()
     given["cost"][:, 1:] = given["cost"][:1, 1:]
     problem = parse_problem(**given)

@@ -33,7 +33,7 @@ def greedy_start(data: Shifted, vogel: bool) -> tuple[Array, Array, Array]:
                 return basis, values[:, :-1], full
         open_cost[xp.arange(len(cell)), cell] = np.inf
 
-        cell_lines = lines.incidence.columns(cell).lines.T
+        cell_lines = lines.incidence.columns(cell).lines.transpose()
         rest = values[working[:, None], cell_lines]
         amount = xp.minimum(rest.min(axis=1), data.room[working, cell])
         rest -= amount[:, None]

@@ -83,10 +83,10 @@ class State:
         count = self.lines.count
 
         def of_lines(lines: Array) -> Array:
-            return self.inverse[self.everyone, :, lines % count].T * (lines < count)
+            return self.inverse[self.everyone, :, lines % count].transpose() * (lines < count)
 
         columns = self.lines.incidence.variable_columns(variable)
-        return without_noise(self.xp.ascontiguousarray(columns.weighted_sum(of_lines).T))
+        return without_noise(columns.weighted_sum(of_lines).transpose().copy())
 
     def replace_basic(self, pivots: Array, row: Array, entering: Array, column: Array) -> None:
         """The rank-one update, for the problems that `pivots` marks."""
