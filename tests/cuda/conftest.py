@@ -15,6 +15,15 @@ if SANITIZER == "thread":
 PASSED_SELF_TESTS = {}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """Each test collects twice, and would spend most of that on the libraries' objects."""
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 @pytest.fixture
 def cupy(monkeypatch, tmp_path):
     """The stand-in, in place of CuPy, on a fresh pretend machine."""

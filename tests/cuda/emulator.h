@@ -42,7 +42,9 @@ struct Meeting {
 };
 
 struct Lane {
-  ucontext_t context;
+  ucontext_t context;  // where it starts
+  void* resume[5];     // where it goes on, once it has started
+  bool has_started;
   char* stack;
   void* tsan_fiber;
   unsigned thread, block;
@@ -61,6 +63,13 @@ static void** kernel_arguments;
 [[maybe_unused]] static const void* scheduler_stack;
 [[maybe_unused]] static size_t scheduler_stack_bytes;
 
+// swapcontext would make a system call each time, and AddressSanitizer would clear its notes on the
+// whole stack.
+UNWATCHED __attribute__((no_sanitize("address"))) static void jump_to(Lane* next) {
+  if (next->has_started) __builtin_longjmp(next->resume, 1);
+  setcontext(&next->context);
+}
+
 UNWATCHED static void switch_to(Lane* next) {
   Lane* previous = current;
   current = next;
@@ -68,7 +77,8 @@ UNWATCHED static void switch_to(Lane* next) {
   ON_ASAN(void* fake = nullptr;
           __sanitizer_start_switch_fiber(&fake, next->stack ? next->stack : scheduler_stack,
                                          next->stack ? kStackBytes : scheduler_stack_bytes));
-  swapcontext(&previous->context, &next->context);
+  previous->has_started = true;
+  if (!__builtin_setjmp(previous->resume)) jump_to(next);
   ON_ASAN(__sanitizer_finish_switch_fiber(fake, nullptr, nullptr));
 }
 
@@ -250,7 +260,7 @@ template <class T> T __shfl_xor_sync(unsigned mask, T value, int distance) {
 }
 template <class T> T __shfl_up_sync(unsigned mask, T value, int distance) {
   return emulator::shuffle(mask, value,
-                           [=](int own) { return own - distance * (own >= distance); });
+                           [=](int lane) { return lane - distance * (lane >= distance); });
 }
 inline unsigned long long atomicAdd(unsigned long long* at, unsigned long long added) {
   return __atomic_fetch_add(at, added, __ATOMIC_RELAXED);
