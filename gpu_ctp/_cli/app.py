@@ -1,5 +1,7 @@
 """The `gpu-ctp` program: its commands, and how errors reach the user."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -60,6 +62,8 @@ def main() -> None:
     # NumPy and SciPy each load an OpenBLAS, whose idle threads keep every core busy for 0.1 s.
     # This makes that 2^24 cycles, or about 5 ms.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "24")
+    # Python would search the libraries' objects for garbage on its way out, for up to 0.3 s.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an old code page
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
