@@ -52,7 +52,7 @@ template <class General> struct Workspaces {
 };
 
 // A GPU compiles the greedy starts and the search for whole plans only when it is asked for them.
-// Without the greedy starts, every attempt is dual.
+// Without the greedy starts, every attempt is dual. `IsScouted` says that scout/queue.h drives it.
 template <class Team, class Form, class Inverse, bool HasGreedy = true, bool HasWhole = true,
           bool IsScouted = false>
 class Worker {

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from bench.hard_kinds import KINDS
+from bench.timing import head
 from gpu_ctp import Status
 from gpu_ctp._backends.fused import arguments
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
@@ -58,6 +60,12 @@ def test_a_problem_does_not_feel_its_neighbours(family):
     for position, index in enumerate(order):
         assert_same_bits(together[index], shuffled[position])
         assert_same_bits(together[index], solve(select(problem, index)))
+
+
+def test_mending_a_rough_plan_does_not_use_an_earlier_problem_s_inverse():
+    problem = KINDS["rounded totals"](np.random.default_rng(10), (150, 4, 5, 3, 3)).problem
+    alone = [solve(head(problem, 1, index)).iterations[0] for index in range(150)]
+    assert solve(problem).iterations.tolist() == alone
 
 
 @pytest.mark.parametrize("limit", [0, 1, 7])

@@ -78,6 +78,7 @@ void run(HostTeam& team, const Batch& batch) {
 using SquareInverse = ScoutedInverse;
 
 template <class Form> void run_with_scout(HostTeam& team, const Form& form, const Batch& batch) {
+  // On a general form, the worker of the batches without a scout will do.
   constexpr bool kIsSpecial = !std::is_same_v<Form, typename Form::General>;
   run_queue<ScoutedQueue<Worker<HostTeam, Form, ScoutedInverse, true, true, kIsSpecial>>>(
       team, form, batch, true, false);

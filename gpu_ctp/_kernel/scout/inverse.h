@@ -88,6 +88,10 @@ class ScoutedInverse : public DenseInverse {
     use_square();
     DenseInverse::load_column(team, form, variable);
   }
+  CTP_INLINE void load_product(HostTeam& team, const double* per_line) {
+    use_square();
+    DenseInverse::load_product(team, per_line);
+  }
 
   template <class Body>
   CTP_INLINE void solve(HostTeam& team, const double* per_line, const double* scale, Body body) {
