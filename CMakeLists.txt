@@ -19,7 +19,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native gpu_ctp/_kernel/entry/module.cpp)
-if(TARGET nanobind-static)  # as one unit it compiles in a third of the time
+if(TARGET nanobind-static)  # as one unit it compiles in about half the time
   set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()
 

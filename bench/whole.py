@@ -2,7 +2,7 @@
 
 A MIP solver may need minutes for one large problem. Each peer therefore solves the first problems
 of the batch one at a time, until its time is up; it is compared with gpu-ctp on those same
-problems. A case of which no peer finishes a problem is left out of the mean.
+problems. A case of which no peer finishes five problems is left out of the mean.
 """
 
 import argparse
@@ -28,6 +28,7 @@ PEERS: dict[str, Contender] = {
     "HiGHS": peers.highs_loop,
 }
 _BATCH_CELLS, _LARGEST_BATCH, _ROUNDS = 400_000, 2000, 9
+_LEAST_COMPARED = 5
 
 
 def _work(peer: Contender, problem: Problem, count: int, pipe: Any) -> None:
@@ -84,7 +85,7 @@ def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
         sizes = {name: max(len(objectives), 1) for name, (objectives, _) in runs.items()}
         fastest = min(PEERS, key=lambda name: runs[name][1])
         ratio = runs[fastest][1] / _our_seconds(head(problem, sizes[fastest]))
-        ratios += [ratio] if runs[fastest][0] else []
+        ratios += [ratio] if sizes[fastest] >= _LEAST_COMPARED else []
         times = [f"{'' if solved else 'over '}{1e6 * each:,.0f}" for solved, each in runs.values()]
         case, nodes = f"{family} {format_shape(shape)}", float(solution.nodes.mean())
         gain = f"{'' if runs[fastest][0] else 'over '}{ratio:,.1f}x"
