@@ -32,7 +32,8 @@ endfunction()
 
 # A unit per instruction set and kind of form, so that they compile side by side.
 function(add_kernel target unrolls)
-  foreach(kind kGrid kRouteList kRouteListWithSparseInverse)
+  foreach(kind kGrid kRouteList kRouteListWithSparseInverse kWeightedList
+      kWeightedListWithSparseInverse)
     add_unit(${target}_${kind} host.cpp
       "CTP_TARGET=${target};CTP_FORM_KIND=${kind};CTP_UNROLLS=${unrolls}" ${ARGN})
   endforeach()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where")
+_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "weight", "minus", "minus_weight")
 
 
 class Rows(NamedTuple):
@@ -16,6 +16,8 @@ class Rows(NamedTuple):
     quantity: list[Any]
     sense: list[str]
     price: list[Any]
+    # Unless every cell counts 1: pairs of each cell's position or -1, and its weight there.
+    weighted: list[tuple[Any, Any]]
 
 
 def read_limits(
@@ -36,7 +38,9 @@ def read_limits(
             raise ValueError(
                 f"cost has shape {shape}, but margin {axis} has shape {np.shape(margin)}"
             )
-        found.append(None if margin is None else _rows(shape, [axis], margin, sense, price, None))
+        found.append(
+            None if margin is None else _rows(shape, [axis], margin, sense, price, *[None] * 4)
+        )
     for limit in limits or ():
         keys = limit if isinstance(limit, dict) else vars(limit)
         if unknown := keys.keys() - set(_KEYS):
@@ -50,16 +54,26 @@ def read_limits(
 
 
 def _rows(shape: tuple[int, ...], *limit: Any) -> Rows:
-    axes, quantity, sense, price, where = limit
-    axes = np.ravel(axes).tolist()
-    if any(axis not in range(len(shape)) for axis in axes) or len(set(axes)) < len(axes):
-        raise ValueError(
-            f"a limit has the axes {axes}: use each of 0 to {len(shape) - 1} at most once"
-        )
+    axes, quantity, sense, price, where, weight, minus, minus_weight = limit
+    axes = _axes(axes, shape)
     sizes = tuple(shape[axis] for axis in axes)
     exists = np.broadcast_to(np.array(True if where is None else where, bool), sizes)
     position = np.where(exists, exists.cumsum().reshape(sizes) - 1, -1)
-    of_cells = np.broadcast_to(position[tuple(np.indices(shape)[axes])], shape).ravel()
+
+    def of_cells(on: list[int]) -> Any:
+        return np.broadcast_to(position[tuple(np.indices(shape)[on])], shape).ravel()
+
+    def per_cell(values: Any) -> Any:
+        return np.broadcast_to(np.array(1 if values is None else values, object), shape).ravel()
+
+    weighted = [(of_cells(axes), per_cell(weight))]
+    if minus is not None:
+        minus = _axes(minus, shape)
+        if tuple(shape[axis] for axis in minus) != sizes:
+            raise ValueError(f"a limit's minus {minus} must have the lengths of its axes {axes}")
+        weighted.append((of_cells(minus), -per_cell(minus_weight)))
+    elif (weighted[0][1] == 1).all() and not (np.array(quantity, float) < 0).any():
+        weighted = []
 
     def per_line(values: Any, default: Any) -> list[Any]:
         entries = np.broadcast_to(np.array(values, object), sizes)[exists].tolist()
@@ -68,4 +82,14 @@ def _rows(shape: tuple[int, ...], *limit: Any) -> Rows:
     senses = per_line(sense, "==")
     if unknown := set(senses) - {"==", "<=", ">="}:
         raise ValueError(f"unknown sense {unknown.pop()!r}: use '==', '<=' or '>='")
-    return Rows(exists, of_cells, per_line(quantity, None), senses, per_line(price, inf))
+    rules = per_line(quantity, None), senses, per_line(price, inf)
+    return Rows(exists, of_cells(axes), *rules, weighted)
+
+
+def _axes(given: Any, shape: tuple[int, ...]) -> list[int]:
+    axes = np.ravel(given).tolist()
+    if any(axis not in range(len(shape)) for axis in axes) or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"a limit has the axes {axes}: use each of 0 to {len(shape) - 1} at most once"
+        )
+    return axes

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cpu_reference._limits import read_limits
+from cpu_reference._limits import Rows, read_limits
 
 #: Of floats, or of Fractions (dtype object).
 Array: TypeAlias = Any
@@ -29,6 +29,8 @@ class Problem:
     def __init__(self, cost: Any, margins: Any, capacity: Any, exact: bool, **rules: Any):
         self.exact = exact
         cost = self.numbers(cost)
+        if rules.get("maximize"):
+            cost = np.where(abs(cost) == inf, inf, -cost)
         self.shape = cost.shape
         keys = "limits", "senses", "shortfall_cost"
         self.arguments = read_limits(self.shape, margins, *map(rules.get, keys))
@@ -41,7 +43,9 @@ class Problem:
             np.broadcast_to(self.numbers(default if given is None else given), self.shape).ravel()
             for given, default in ((capacity, inf), (rules.get("minimum"), 0))
         )
-        are_finite = all(((values >= 0) & (values < inf)).all() for values in (quantity, least))
+        is_signed = np.array([bool(limit.weighted) for limit in limits for _ in limit.sense])
+        sizes = np.where(is_signed, abs(quantity), quantity)
+        are_finite = all(((values >= 0) & (values < inf)).all() for values in (sizes, least))
         if not (
             are_finite
             and (capacity >= 0).all()
@@ -65,6 +69,8 @@ class Problem:
                 for limit, first in zip(limits, self.first_line, strict=False)
             ]
         )
+        #: The whole table, where some coefficient is not 1.
+        self.weights = self._weighted_table(limits) if is_signed.any() else None
         self.margin = quantity - self.carried(least)
         self.rank = len(self.margin) - (len(self.shape) - 1)
         #: Whether this is the papers' problem: an equal margin on each index, and nothing else.
@@ -73,7 +79,19 @@ class Problem:
         )
 
         self.tolerance = 0 if exact else _FLOAT_TOLERANCE
-        self.flow_tolerance = self.tolerance * max(quantity.max(), least.max())
+        self.flow_tolerance = self.tolerance * max(sizes.max(), least.max())
+
+    def _weighted_table(self, limits: list[Rows]) -> Array:
+        table, cells = (
+            self.zeros(self.first_line[-1] + 1, len(self.cost)),
+            np.arange(len(self.cost)),
+        )
+        for limit, first in zip(limits, self.first_line, strict=False):
+            for lines, weights in limit.weighted or [(limit.of_cells, 1)]:
+                table[np.where(lines < 0, -1, lines + first), cells] += self.numbers(weights)
+        if not (abs(table) < inf).all():
+            raise ValueError("weights must be finite numbers")
+        return table[:-1]
 
     def restricted(self, least: Array, most: Array, quantity: Array) -> "Problem":
         """With other bounds on the cells, and other quantities."""
@@ -94,12 +112,16 @@ class Problem:
 
     def columns(self, cells: list[int]) -> Array:
         """The coefficient vectors of these cells, side by side."""
+        if self.weights is not None:
+            return self.weights[:, cells]
         matrix = self.zeros(len(self.margin) + 1, len(cells))
         matrix[self.lines_of[cells].T, np.arange(len(cells))] += 1
         return matrix[:-1]
 
     def carried(self, flow: Array) -> Array:
         """The sum of `flow` over each line."""
+        if self.weights is not None:
+            return self.weights @ flow
         totals = self.zeros(self.first_line[-1] + 1)
         np.add.at(totals, self.lines_of, flow[:, None])
         return totals[:-1]

@@ -60,6 +60,7 @@ def solve(
     exact: bool = False,
     psi: bool = True,
     integer: bool = False,
+    maximize: bool = False,
 ) -> Result:
     """Solve one problem. The papers have an equal margin on every index; with anything else, the
     same algorithms run on the problem's standard form.
@@ -68,7 +69,8 @@ def solve(
         cost: (n1, ..., nk); +inf closes a route.
         margins: per axis, an array (n_a,) or None.
         capacity: like `cost`, a scalar, or None.
-        limits, minimum, senses, shortfall_cost: as for `gpu_ctp.solve`, with axes as numbers.
+        limits, minimum, senses, shortfall_cost, maximize: as for `gpu_ctp.solve`, with axes as
+            numbers. With weights there is no greedy start, and phase 1 begins from no flow.
         method: "simplex" (Algorithm 1 of 2017); "zitouni" (Algorithm 2: least-cost start, first
             violation); "sharma-bansal" (largest violation); "vogel4" (Algorithm 2 from Vogel4).
         exact: compute in Fractions. Floats use plain tolerances, fit for well-scaled data only.
@@ -86,12 +88,24 @@ def solve(
         "minimum": minimum,
         "senses": senses,
         "shortfall_cost": shortfall_cost,
+        "maximize": maximize,
     }
     problem = Problem(cost, margins, capacity, exact or integer, **rules)
-    if not integer:
-        return _solve(problem, method, psi)
-    best = _whole.search(problem, lambda node: _solve(node, method, psi))
-    return replace(best or Result(), potentials=None)
+    if integer:
+        best = _whole.search(problem, lambda node: _solve(node, method, psi))
+        result = replace(best or Result(), potentials=None)
+    else:
+        result = _solve(problem, method, psi)
+    if maximize:
+        for name in "objective", "initial_objective", "potentials":
+            setattr(result, name, _negated(getattr(result, name)))
+    return result
+
+
+def _negated(numbers: Any) -> Any:
+    if isinstance(numbers, list):
+        return [_negated(number) for number in numbers]
+    return None if numbers is None else 0 - numbers
 
 
 def _solve(problem: Problem, method: str, psi: bool) -> Result:
@@ -129,7 +143,9 @@ def _algorithm_2(problem: Problem, form: Problem, result: Result, method: str, p
     by_largest = method == "sharma-bansal"
     pricing = _potentials.largest_violation if by_largest else _potentials.first_violation
     trace.append(Step("phase", "phase 1: the greedy start"))
-    if method == "vogel4":
+    if problem.weights is not None:
+        flow, basic_cells = problem.zeros(len(problem.cost)), list[int]()
+    elif method == "vogel4":
         flow, basic_cells = _starts.vogel4(problem, trace, psi)
     else:
         flow, basic_cells = _starts.least_cost(problem, trace)

@@ -15,7 +15,7 @@ from cpu_reference._problem import Array, Number, Problem
 
 class StandardForm(Problem):
     """The columns are the cells, then those for slack and surplus, then the artificials. Rows are
-    negated where the minimums exceed the quantity, so that no right side is negative."""
+    negated where that is needed for no right side to be negative."""
 
     def __init__(self, problem: Problem):
         vars(self).update(vars(problem))

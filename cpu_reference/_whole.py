@@ -15,10 +15,12 @@ def search(problem: Problem, solve: Callable[[Problem], Any]) -> Any:
     the best node's, or None if there is no whole plan."""
     quantity = np.concatenate(problem.margins)
     unpriced = problem.prices == inf
-    if any(amount % 1 for amount in quantity[unpriced & (problem.senses == "==")]):
+    is_whole = True if problem.weights is None else (problem.weights % 1 == 0).all(axis=1)
+    senses = np.where(is_whole, problem.senses, "")  # only such a line's flow is a whole number
+    if any(amount % 1 for amount in quantity[unpriced & (senses == "==")]):
         return None
-    quantity = np.where(problem.senses == "<=", _each(floor, quantity), quantity)
-    quantity = np.where(unpriced & (problem.senses == ">="), _each(ceil, quantity), quantity)
+    quantity = np.where(senses == "<=", _each(floor, quantity), quantity)
+    quantity = np.where(unpriced & (senses == ">="), _each(ceil, quantity), quantity)
     low, high = _each(ceil, problem.least), _each(floor, problem.least + problem.capacity)
 
     # If fractions can earn without end, so can any whole plan.
@@ -26,8 +28,9 @@ def search(problem: Problem, solve: Callable[[Problem], Any]) -> Any:
     if is_unbounded:
         problem = copy(problem)
         problem.cost = 0 * problem.cost
-    # Only a cell that earns carries more than every quantity.
-    high = np.where(problem.cost < 0, high, np.minimum(high, np.maximum(low, ceil(max(quantity)))))
+    if problem.weights is None:  # only a cell that earns carries more than every quantity
+        enough = np.maximum(low, ceil(max(quantity)))
+        high = np.where(problem.cost < 0, high, np.minimum(high, enough))
 
     best, waiting = None, [(low, high)]
     while waiting and not (best and is_unbounded):

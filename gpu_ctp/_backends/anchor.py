@@ -8,7 +8,8 @@ import numpy as np
 from gpu_ctp._backends.choice import Backend
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, move, namespace, to_host
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.cell_data import CellData
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._core.tolerances import ROUNDING

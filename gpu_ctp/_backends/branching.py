@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_ctp._backends.options import Options
-from gpu_ctp._core import certificate, whole
+from gpu_ctp._backends.endless import has_ray
+from gpu_ctp._backends.options import NO_LIMIT, Options
+from gpu_ctp._core import whole
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.problem import Dense, Problem
@@ -47,16 +48,22 @@ class _Tree:
     def __init__(self, data: Dense, options: Options, relaxation: Relaxation):
         self.data, self.options, self.relaxation = data, options, relaxation
         lines = data.lines
-        self.is_unbounded = bool(certificate.unbounded_cells(data).any())
+        self.is_unbounded = bool(has_ray(data, lambda cone: relaxation(cone, None, NO_LIMIT))[0])
         # A priced equality can be met only up to its whole part, and always pays for the rest.
-        quantity = np.where(lines.senses == "==", np.floor(data.quantity), data.quantity)
+        quantity = np.where(
+            (lines.senses == "==") & lines.is_whole, np.floor(data.quantity), data.quantity
+        )
         self.always_paid = float((data.quantity - quantity)[0] @ lines.slack_prices)
         cost = data.cost * (not self.is_unbounded)  # then any whole plan settles the matter
-        needed = np.ceil(np.maximum(lines.combine(quantity, np.maximum), data.least))
-        capacity = np.where(cost < 0, data.capacity, np.minimum(data.capacity, needed))
+        capacity = data.capacity
+        if not lines.has_weights:
+            needed = np.ceil(np.maximum(lines.combine(quantity, np.maximum), data.least))
+            capacity = np.where(cost < 0, capacity, np.minimum(capacity, needed))
         self.root = Dense(lines, cost, capacity, data.least + 0 * cost, quantity)
         amounts = np.concatenate([cost[0], lines.slack_prices, lines.slack_prices * quantity[0]])
-        self.unit = float((amounts % 1 == 0).all())
+        self.unit = float(
+            (amounts % 1 == 0).all() and not lines.slack_prices[~lines.is_whole].any()
+        )
         self.waiting: list[_Node] = []
         self.plan, self.cost, self.paid = None, np.inf, 0.0
         self.nodes = self.pivots = 0
@@ -161,7 +168,7 @@ class _Tree:
         has_plan = status in (Status.OPTIMAL, Status.FEASIBLE)
         plan = self.plan if has_plan else np.zeros(data.cost.shape)
         assert plan is not None
-        missing = (given_quantity - lines.totals(plan)) * has_plan
+        missing = whole.missing_on_lines(replace(data, quantity=given_quantity), plan) * has_plan
 
         result = Results.empty(1, lines.count, integer=True)
         result.status[0], result.objective[0] = status, self.cost if has_plan else np.nan

@@ -41,8 +41,10 @@ def backend_named(name: str) -> Backend:
     return importlib.import_module(f"gpu_ctp._backends.{_MODULES[name]}")
 
 
-def methods_of(backend: str) -> tuple[str, ...]:
-    """Fastest first."""
+def methods_of(backend: str, has_weights: bool = False) -> tuple[str, ...]:
+    """Fastest first. The greedy starts need weights of 1, and "primal" is the same without one."""
+    if has_weights:
+        return ("dual" if backend in FUSED else "primal",)
     return ("dual",) * (backend in FUSED) + ("least-cost", "vogel4")
 
 
@@ -65,7 +67,8 @@ def choose_backend(name: str, problem: Problem, options: Options, count: int | N
     if options.devices is not None:
         return choose_backend("cuda", problem, options)
     host, count = host_backend(), count or problem.count
-    if host == "cpu" and count < forecast.LEAST_PROBLEMS:
+    goes_singly = problem.ledger.varies_weights or (problem.integer and problem.lines.has_weights)
+    if host == "cpu" and (count < forecast.LEAST_PROBLEMS or goes_singly):
         return host
     cores = options.threads or usable_cores()
     if forecast.gpu_is_sooner(problem, count, options.method, cores, host == "cpu"):

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_ctp._backends import choice
+from gpu_ctp._backends import choice, scaling
 from gpu_ctp._backends.anchor import find_anchor
+from gpu_ctp._backends.endless import settle_if_endless
 from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._backends.options import NO_LIMIT, Options
 from gpu_ctp._core.arrays import Array, device_of, to_host
+from gpu_ctp._core.cell_data import Rows
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.inputs import check_values
-from gpu_ctp._core.problem import Problem, Rows
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import BAD_INPUT, Status
 from gpu_ctp._core.whole import LARGEST
@@ -41,6 +43,11 @@ def run(problem: Problem, backend: str, options: Options) -> Run:
         return _run_with_fallback(problem, backend, options)
 
 
+def solve_aside(problem: Problem) -> Results:
+    """On the host, for the further problems that a proof or an explanation takes."""
+    return _run_on(choice.host_backend(), problem, Options("auto")).results.moved(np)
+
+
 def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
     name = choice.choose_backend(backend, problem, options)
     asked = options.method, options.warm
@@ -55,9 +62,11 @@ def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
 
 
 def _run_on(name: str, problem: Problem, options: Options) -> Run:
+    if problem.ledger.varies_weights and problem.count:
+        return _run_by_weights(name, problem, options)
     may_anchor = options.method in ("auto", "dual") and options.max_iterations == NO_LIMIT
     may_anchor &= options.may_anchor
-    options.method = _choose_method(options.method, name)
+    options.method = _choose_method(options.method, name, problem.lines.has_weights)
     if problem.count == 0:
         check_values(problem)
         results = Results.empty(0, problem.lines.count, 0, problem.xp, problem.integer)
@@ -71,8 +80,20 @@ def _run_on(name: str, problem: Problem, options: Options) -> Run:
     return Run(results, name, options.method)
 
 
-def _solve(name: str, problem: Problem, options: Options, may_anchor: bool) -> Results:
-    backend, anchor = choice.backend_named(name), None
+def _run_by_weights(name: str, problem: Problem, options: Options) -> Run:
+    parts, done = [], 0
+    for rows, alike in problem.by_weights():
+        run = _run_on(name, alike, replace(options, warm=options.warm_for(rows), progress=None))
+        parts.append((rows, run.results))
+        if options.progress:
+            options.progress(done := done + alike.count, problem.count)
+    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.integer)
+    results.fill(parts)
+    return run._replace(results=results)
+
+
+def _solve(name: str, given: Problem, options: Options, may_anchor: bool) -> Results:
+    backend, anchor, problem = choice.backend_named(name), None, scaling.for_engines(given)
     if name in choice.FUSED:
         options.layout = layout_for(problem)
     if may_anchor and not options.warm:
@@ -83,16 +104,17 @@ def _solve(name: str, problem: Problem, options: Options, may_anchor: bool) -> R
     if options.warm and device_of(options.warm.status) != problem.device:
         options.warm = options.warm.moved(np)
     results = backend.solve(problem, options).moved(problem.xp)
+    scaling.scale_back(results, given.lines)
     if anchor:
         results.iterations[0] += int(anchor.iterations[0])
     if int(results.status[results.status.argmax()]) >= Status.NUMERICAL_ERROR:
-        _handle_trouble(problem, options, results)
+        _handle_trouble(given, options, results)
     return results
 
 
 def _solve_whole(name: str, problem: Problem, options: Options, may_anchor: bool) -> Results:
     """Each engine hands what it leaves open to a more patient one."""
-    if name not in choice.FUSED:
+    if name not in choice.FUSED or problem.lines.has_weights:  # the kernel's search needs ones
         check_values(problem)
         results = Results.empty(problem.count, problem.lines.count, integer=True)
         results.fill(list(_search_plainly(name, problem, options, np.arange(problem.count))))
@@ -147,8 +169,13 @@ def _search_plainly(
         yield slice(index, index + 1), search(problem.one(index), options, relaxation)
 
 
-def _choose_method(method: str, backend: str) -> str:
-    offered = choice.methods_of(backend)
+def _choose_method(method: str, backend: str, has_weights: bool) -> str:
+    offered = choice.methods_of(backend, has_weights)
+    if has_weights and method in ("vogel4", "least-cost"):
+        raise InputError(
+            f"method {method!r} is for models in which every unit counts 1, and this has weights "
+            "or hubs: use method 'auto'"
+        )
     if method not in ("auto", *offered):
         raise InputError(
             f"method {method!r} needs backend 'cpu' or 'cuda', and this is {backend!r}: use method "
@@ -170,5 +197,10 @@ def _handle_trouble(problem: Problem, options: Options, results: Results) -> Non
     for index in np.flatnonzero(status == Status.NUMERICAL_ERROR).tolist():
         rows = slice(index, index + 1)
         failed = results.select(rows).compacted().moved(np)
-        parts.append((rows, rescue(problem.one(index), failed, options.max_iterations)))
+        one = problem.one(index)
+        if one.lines.has_weights and (settled := settle_if_endless(one, solve_aside)):
+            settled.iterations += failed.iterations
+            parts.append((rows, settled))
+        else:
+            parts.append((rows, rescue(one, failed, options.max_iterations)))
     results.fill([(rows, part.moved(problem.xp)) for rows, part in parts])

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gpu_ctp._core.cell_data import Rows
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Rows
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import Progress
 

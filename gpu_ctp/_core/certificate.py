@@ -52,11 +52,13 @@ def smallest_magnitude(rows: Array) -> Array:
 def allowed_flow(data: Dense) -> Array:
     """The most that each cell's capacity and lines allow it to carry."""
     xp = namespace(data.quantity)
-    limits = xp.where(move(data.lines.floor, xp) < 0, data.quantity, np.inf)
+    sign = move(data.lines.cap_sign, xp)
+    limits = xp.where(sign != 0, xp.maximum(sign * data.quantity, 0.0), np.inf)
     return xp.minimum(data.capacity, data.lines.combine(limits, xp.minimum, np.inf))
 
 
 def unbounded_cells(data: Dense) -> Array:
+    """For lines of ones. With weights it may take several cells: see `_backends/endless.py`."""
     return (data.cost < 0) & (allowed_flow(data) == np.inf)
 
 
@@ -73,6 +75,14 @@ def _reach(data: Dense, with_costs: bool) -> Array:
         reach = xp.minimum(allowed, data.lines.combine(data.quantity, xp.maximum))
         reach = xp.where(data.cost < 0, allowed, reach) if with_costs else reach
     return xp.maximum(reach, data.least)
+
+
+def _weighted_reach(data: Dense, sizes: Array, is_noise: Array) -> Array:
+    """Its twin is in `_kernel/proof/weighted.h`, which says why noise counts for less."""
+    xp, allowed = namespace(sizes), allowed_flow(data)
+    sizes = xp.maximum(sizes, smallest_magnitude(data.quantity)[:, None])
+    usual = xp.minimum(allowed, data.lines.combine(sizes, xp.maximum))
+    return xp.maximum(xp.where(is_noise, usual, allowed), data.least)
 
 
 def normalised_duals(lines: Lines, quantity: Array, duals: Array) -> Array:
@@ -109,7 +119,9 @@ def objective_of(data: Dense, plan: Array, slack: Array) -> Array:
 def proves_feasible(data: Dense, plan: Array, slack: Array) -> Array:
     xp = namespace(plan)
     floor, ceiling = move(data.lines.floor, xp), move(data.lines.ceiling, xp)
-    over, allowed = data.lines.totals(plan) + slack - data.quantity, PROOF * data.quantity
+    over = data.lines.totals(plan) + slack - data.quantity
+    sizes = data.lines.sizes(data.quantity, plan) if data.lines.has_weights else data.quantity
+    allowed = PROOF * sizes
     meets = (over >= -allowed) & ((over <= allowed) | (floor == 0)) & (over < np.inf)
     meets &= (slack == 0) | ((slack > 0) & (ceiling < np.inf))
     return meets.all(axis=1) & ((plan >= data.least) & (plan <= data.capacity)).all(axis=1)
@@ -133,13 +145,18 @@ def proves_optimal(
     xp, lines = namespace(plan), data.lines
     smallest = smallest_magnitude(data.cost)
     reduced = data.cost - lines.spread(duals)
-    room = xp.where(reduced > 0, plan - data.least, xp.maximum(_reach(data, True) - plan, 0.0))
-    terms = xp.abs(data.cost) + lines.spread(xp.abs(duals)) + smallest[:, None]
+    terms = xp.abs(data.cost) + lines.incidence.magnitudes.spread(xp.abs(duals))
+    prices, carried = move(lines.slack_prices, xp), lines.totals(plan)
+    if lines.has_weights:
+        size = lines.sizes(data.quantity, plan)
+        reach = _weighted_reach(data, size, -reduced <= RAY_NOISE * terms)
+    else:
+        size, reach = xp.maximum(data.quantity, carried), _reach(data, True)
+        terms += smallest[:, None]
+    room = xp.where(reduced > 0, plan - data.least, xp.maximum(reach - plan, 0.0))
     at_right_bound = plan == xp.where(reduced > 0, data.least, data.capacity)
     signs_hold = (at_right_bound | (xp.abs(reduced) <= PROOF * terms)).all(axis=1)
 
-    prices, carried = move(lines.slack_prices, xp), lines.totals(plan)
-    size = xp.maximum(data.quantity, carried)
     line_gap = xp.abs(duals) * (xp.abs(carried + slack - data.quantity) + EVALUATION * size)
     rounding = EVALUATION * terms if solved_exactly else 0.0
     gap = (xp.maximum(xp.abs(reduced) - rounding, 0.0) * room).sum(axis=1)
@@ -160,7 +177,15 @@ def proves_optimal(
 def proves_infeasible(data: Dense, ray: Array) -> Array:
     """Farkas's lemma for a settled ray: the lines ask for more than the cells can give."""
     xp, weight = namespace(ray), data.lines.spread(ray)
-    given = weight * xp.where(weight > 0, _reach(data, False), data.least)
-    terms = (xp.abs(ray) * data.quantity).sum(axis=1) + xp.abs(given).sum(axis=1)
-    is_proof = (ray * data.quantity).sum(axis=1) - given.sum(axis=1) > RAY_NOISE * terms
+    if data.lines.has_weights:
+        of_cells = data.lines.incidence.magnitudes.spread(xp.abs(ray))
+        is_noise = (weight > 0) & (weight <= RAY_NOISE * of_cells)
+        reach = xp.where(is_noise, data.least, xp.maximum(allowed_flow(data), data.least))
+        noise = RAY_NOISE + (weight * is_noise / xp.where(is_noise, of_cells, 1.0)).sum(axis=1)
+        of_minimums = (of_cells * data.least).sum(axis=1)
+    else:
+        reach, noise, of_minimums = _reach(data, False), RAY_NOISE, 0.0
+    given = weight * xp.where(weight > 0, reach, data.least)
+    terms = xp.abs(ray * data.quantity).sum(axis=1) + xp.abs(given).sum(axis=1) + of_minimums
+    is_proof = (ray * data.quantity).sum(axis=1) - given.sum(axis=1) > noise * terms
     return is_proof | misplaced_minimums(data).any(axis=1)

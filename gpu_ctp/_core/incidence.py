@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property, lru_cache, reduce
 from itertools import accumulate, pairwise
 from math import prod
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.cells import Cells, format_shape, keys_of
 from gpu_ctp._core.columns import Columns, with_spare
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.weighting import Weighting, packed_columns
 
 MAX_LINES, MAX_LIMITS = 4096, 16
 
@@ -23,6 +25,7 @@ class LineSet(NamedTuple):
     axes: tuple[int, ...]
     lines: Cells  # their positions in an array of those axes
     is_margin: bool = False
+    weighting: Weighting | None = None  # None where each cell counts 1
 
 
 def margin_set(shape: tuple[int, ...], axis: int) -> LineSet:
@@ -33,9 +36,11 @@ class Incidence:
     """Lines are numbered limit after limit, margins first. A cell that has no line on some limit
     gets the spare number `count` there. Instances are shared and must not be changed.
 
-    A cell's column has one entry per limit, and every weight is 1. `columns` gives some cells'
+    Here a cell's column has one entry per limit, and every weight is 1. `columns` gives some cells'
     columns, and `spread` and `totals` the products with the whole matrix.
     """
+
+    has_weights = False
 
     def __init__(self, cells: Cells, limits: tuple[LineSet, ...]):
         self.cells, self.limits = cells, limits
@@ -51,18 +56,27 @@ class Incidence:
     @cached_property
     def table(self) -> Array:
         """(entries, cells): the lines of every cell."""
-        members, table = self.cells.members(), np.empty((self.entries, self.cells.count), "i2")
-        for row, limit, lines in zip(table, self.limits, self.slices, strict=True):
-            keys = keys_of([members[a] for a in limit.axes], limit.lines.shape, self.cells.count)
-            found = limit.lines.find(keys)
-            row[:] = np.where(found < 0, self.count, found + lines.start)
-        return table
+        return np.array([self._find(i, limit.axes) for i, limit in enumerate(self.limits)])
+
+    def _find(self, limit: int, axes: tuple[int, ...]) -> Array:
+        """Per cell: the line of this limit that has the cell's members on these axes."""
+        found = _line_of_cells(self.cells, axes, self.limits[limit].lines)
+        return np.where(found < 0, self.count, found + self.slices[limit].start).astype("i2")
+
+    def lines_on(self, limit: int) -> Array:
+        """Per cell: its line on a limit without weights."""
+        return self.table[limit]
+
+    @property
+    def magnitudes(self) -> Incidence:
+        """The same without the signs of the weights."""
+        return self
 
     @cached_property
     def is_complete(self) -> list[bool]:
         """Per limit: whether every cell lies on one of its lines."""
         return [
-            limit.lines.keys is None or bool((self.table[index] < self.count).all())
+            limit.lines.keys is None or bool((self.lines_on(index) < self.count).all())
             for index, limit in enumerate(self.limits)
         ]
 
@@ -100,7 +114,8 @@ class Incidence:
         return self.combine(per_line, namespace(per_line).add)
 
     def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
-        """(B, lines) to (B, cells): `operation` folded over each cell's lines, without weights."""
+        """(B, lines) to (B, cells): `operation` folded over each cell's lines, with each line's
+        amount counted in units of that cell."""
         xp = namespace(per_line)
         padded, table = with_spare(per_line, neutral), move(self.table, xp)
         combined = padded[:, table[0]]
@@ -120,8 +135,15 @@ class Incidence:
     def cells_by_line(self) -> list[tuple[Array, Array]]:
         """Blocks of lines of about equal length, with a row of cells for each, in order and padded
         with the spare cell. Sums over these need no atomics, so a GPU repeats its bits."""
-        count, flat = self.cells.count, self.table.ravel()
-        cells = np.append(np.argsort(flat, kind="stable") % count, count)
+        count = self.cells.count
+        return [
+            (lines, np.where(at < 0, count, at % count)) for lines, at in self._entries_by_line()
+        ]
+
+    def _entries_by_line(self) -> list[tuple[Array, Array]]:
+        """The same blocks with positions in the flattened table, padded with -1."""
+        flat = self.table.ravel()
+        positions = np.append(np.argsort(flat, kind="stable"), -1)
         lengths = np.bincount(flat, minlength=self.count + 1)[: self.count]
         starts, classes = np.cumsum(lengths) - lengths, np.frexp(lengths)[1]
         blocks = []
@@ -129,7 +151,7 @@ class Incidence:
             lines = np.flatnonzero(classes == size)
             offsets = np.arange(max(lengths[lines].max(), 1))
             inside = offsets < lengths[lines, None]
-            blocks.append((lines, cells[np.where(inside, starts[lines, None] + offsets, -1)]))
+            blocks.append((lines, positions[np.where(inside, starts[lines, None] + offsets, -1)]))
         return blocks
 
 
@@ -162,6 +184,90 @@ class GridIncidence(Incidence):
         return namespace(per_cell).concatenate(parts, axis=1)
 
 
+class WeightedIncidence(Incidence):
+    """Where some limit has a Weighting. A column has only the entries that count, so an entry does
+    not belong to one limit. `given` replaces the columns that the limits call for."""
+
+    has_weights = True
+
+    def __init__(self, cells: Cells, limits: tuple[LineSet, ...], given: Columns | None = None):
+        super().__init__(cells, limits)
+        self.table, self.weights, _ = given or packed_columns(cells, self.count, self._sides())
+        self.entries = len(self.table)
+
+    def _sides(self) -> Iterator[tuple[Array, Array]]:
+        def per_cell(weight: Any) -> Array:
+            return np.broadcast_to(weight, self.cells.stored_shape).ravel()
+
+        for index, limit in enumerate(self.limits):
+            lines, weighting = self.lines_on(index), limit.weighting
+            weight = per_cell(weighting.weight if weighting else 1.0)
+            if weighting is None or weighting.minus is None:
+                yield lines, weight
+                continue
+            leaving, less = self._find(index, weighting.minus), per_cell(weighting.minus_weight)
+            is_loop = leaving == lines
+            yield lines, weight - less * is_loop
+            yield leaving, -less * ~is_loop
+
+    def with_weights(self, weights: Array) -> WeightedIncidence:
+        return WeightedIncidence(self.cells, self.limits, Columns(self.table, weights, self.count))
+
+    def lines_on(self, limit: int) -> Array:
+        return self._find(limit, self.limits[limit].axes)
+
+    @cached_property
+    def magnitudes(self) -> WeightedIncidence:
+        return self.with_weights(abs(self.weights))
+
+    def lines_with(self, is_marked: Array) -> Array:
+        """Per line: whether it has an entry that this mask, shaped like `table`, marks."""
+        return np.bincount(self.table[is_marked], minlength=self.count + 1)[: self.count] > 0
+
+    def columns(self, cells: Array | None = None) -> Columns:
+        if cells is None:
+            return Columns(self.table, self.weights, self.count)
+        weights = move(self.weights, namespace(cells))[:, cells % self.cells.count]
+        return Columns(self._lines_of(cells), weights, self.count)
+
+    def row(self, line: int) -> Array:
+        return (self.weights * (self.table == line)).sum(axis=0)
+
+    def spread(self, per_line: Array) -> Array:
+        xp = namespace(per_line)
+        return Columns(move(self.table, xp), move(self.weights, xp), self.count).dot(per_line)
+
+    def combine(self, per_line: Array, operation: Any, neutral: float = 0) -> Array:
+        xp = namespace(per_line)
+        padded, table = with_spare(per_line, neutral), move(self.table, xp)
+        sizes = move(abs(self.weights) + (self.table == self.count), xp)
+        return reduce(operation, (padded[:, table[i]] / sizes[i] for i in range(self.entries)))
+
+    def totals(self, per_cell: Array) -> Array:
+        xp, padded = namespace(per_cell), with_spare(per_cell, 0)
+        totals = xp.zeros((len(per_cell), self.count))
+        for (lines, cells), weights in zip(self.cells_by_line, self._weights_by_line, strict=True):
+            totals[:, move(lines, xp)] = (padded[:, move(cells, xp)] * move(weights, xp)).sum(
+                axis=2
+            )
+        return totals
+
+    @cached_property
+    def _weights_by_line(self) -> list[Array]:
+        flat = np.append(self.weights, 0.0)
+        return [flat[at] for _, at in self._entries_by_line()]
+
+
+def _line_of_cells(cells: Cells, axes: tuple[int, ...], lines: Cells) -> Array:
+    """Per cell: which of these lines has its members on these axes, or -1."""
+    if cells.keys is not None:
+        members = [cells.keys // prod(cells.shape[a + 1 :]) % cells.shape[a] for a in axes]
+        return lines.find(keys_of(members, lines.shape, cells.count))
+    along = np.indices(cells.shape, sparse=True)
+    found = lines.find(keys_of([along[axis] for axis in axes], lines.shape, 1))
+    return np.broadcast_to(found, cells.shape).ravel()
+
+
 @lru_cache(maxsize=32)
 def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
     """Equal arguments give the same instance while it is cached, and so share its tables."""
@@ -173,6 +279,8 @@ def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
             f"shape {shape} has {lines:,} lines, past the limit of {MAX_LINES:,}. Merge members or "
             "split the problem"
         )
+    if any(limit.weighting for limit in limits):
+        return WeightedIncidence(cells, limits)
     if len(limits) > MAX_LIMITS:
         raise InputError(
             f"the problem has {len(limits)} margins and limits, past the limit of {MAX_LIMITS}. "

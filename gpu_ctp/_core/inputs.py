@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core import labelled
-from gpu_ctp._core.arrays import Array, is_on_device, real_array
+from gpu_ctp._core.arrays import Array, is_on_device, move, namespace, real_array
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.cells import MAX_AXES, Cells, check_shape
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, incidence_of, margin_set, margins_of
 from gpu_ctp._core.labels import Labels, parse_labels
+from gpu_ctp._core.ledger import PLAIN, Ledger
 from gpu_ctp._core.limit import (
     Limit,
     ParsedLimit,
@@ -23,7 +25,7 @@ from gpu_ctp._core.limit import (
     parse_senses,
 )
 from gpu_ctp._core.lines import Lines, lines_of
-from gpu_ctp._core.problem import CellData, Dense, Problem, chunks
+from gpu_ctp._core.problem import Dense, Problem, chunks
 from gpu_ctp._core.whole import LARGEST
 
 MAX_BATCH = 2**31 - 1
@@ -38,6 +40,7 @@ def parse_problem(
     limits: Any = None,
     minimum: Any = None,
     integer: Any = None,
+    maximize: Any = None,
     *,
     axis_names: Sequence[str] | None = None,
     routes: Cells | None = None,
@@ -57,7 +60,9 @@ def parse_problem(
     for index, limit in enumerate(as_limits(limits)):
         argument, is_plain = f"limits[{index}]", False
         parsed[f"{argument}.quantity"] = (
-            parse_limit(limit, argument, shape, axis_names) if isinstance(limit, Limit) else limit
+            parse_limit(limit, argument, routes or Cells(shape), axis_names)
+            if isinstance(limit, Limit)
+            else limit
         )
     if is_plain:
         incidence = margins_of(shape)
@@ -73,21 +78,35 @@ def parse_problem(
         for name, limit in parsed.items()
     ]
     stored = lines.routes.stored_shape
+    cost, ledger = batch.rows(cost, "cost", stored), PLAIN
+    if _parse_flag(maximize, "maximize must be true or false"):
+        cost, ledger = negated(cost), Ledger(maximize=True)
     cell_data = (
-        CellData(batch.rows(cost, "cost", stored)),
+        CellData(cost),
         batch.cell_data(np.inf if capacity is None else capacity, "capacity", stored),
         None if minimum is None else batch.cell_data(minimum, "minimum", stored),
     )
     rounding = tuple([_rounding(row.dtype, row.shape[-1]) for row in rows])
     count, is_batch = (1, False) if batch.length is None else (batch.length, True)
+    integer = parse_integer(integer)
     return Problem(
-        lines, count, is_batch, *cell_data, rows, rounding, batch.device, parse_integer(integer)
+        lines, count, is_batch, *cell_data, rows, rounding, batch.device, integer, ledger
     )
 
 
+def negated(values: Array) -> Array:
+    """Profits as costs, or back. Either infinity closes a route, and becomes +inf."""
+    xp, values = namespace(values), 0.0 - values.astype(float, copy=False)
+    return xp.where(values == -np.inf, np.inf, values)
+
+
 def parse_integer(given: Any) -> bool:
+    return _parse_flag(given, "integer must be true or false: it applies to every route")
+
+
+def _parse_flag(given: Any, refusal: str) -> bool:
     if given is not None and (np.ndim(given) or given not in (True, False)):
-        raise InputError("integer must be true or false: it applies to every route")
+        raise InputError(refusal)
     return bool(given)
 
 
@@ -110,10 +129,21 @@ def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Pro
     )
     assert cost and capacity
     count = max(len(rows) for rows in (*given, data.quantity) if rows is not None)
+    count = max([count, *(len(given.values) for given in data.ledger.numbers.values())])
     quantities = lines.split(data.quantity)
     rounding = tuple(_rounding(rows.dtype, rows.shape[1]) for rows in quantities)
     return Problem(
-        lines, count, is_batch, cost, capacity, minimum, quantities, rounding, None, integer
+        lines,
+        count,
+        is_batch,
+        cost,
+        capacity,
+        minimum,
+        quantities,
+        rounding,
+        None,
+        integer,
+        data.ledger,
     )
 
 
@@ -254,8 +284,11 @@ def check_values(problem: Problem) -> None:
             else f"limits[{index - margins}].quantity",
             problem.quantities[index],
             limit.lines,
-            is_quantity,
-            finite if limit.is_margin else f"{finite}, or leave the line out through `where`",
+            np.isfinite if limit.weighting else is_quantity,
+            finite
+            if limit.is_margin
+            else f"{'use a finite number' if limit.weighting else finite}, or leave the line out "
+            "through `where`",
         )
         for index, limit in enumerate(lines.limits)
     ]
@@ -306,4 +339,6 @@ def has_valid_values(data: Dense) -> Array:
     valid = _is_cost(data.cost) & _is_capacity(data.capacity)
     if data.minimum is not None:
         valid &= _is_quantity(data.minimum)
-    return valid.all(axis=1) & _is_quantity(data.quantity).all(axis=1)
+    is_signed = move(data.lines.is_weighted, xp := namespace(data.quantity))
+    sizes = xp.where(is_signed, xp.abs(data.quantity), data.quantity)
+    return valid.all(axis=1) & _is_quantity(sizes).all(axis=1)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.errors import InputError, suggest
+from gpu_ctp._core.errors import InputError, located, suggest
 from gpu_ctp._core.labels import Labels, is_reserved, name_key, parse_labels
 from gpu_ctp._core.limit import Limit, as_limits, parse_axes
 
@@ -190,7 +190,32 @@ class _Aligner:
         ):
             lacking = plain["quantity"] == -np.inf  # a Series has no entry where there is no line
             plain["where"] = ~lacking.all(axis=0) if lacking.ndim > len(axes) else ~lacking
+        for key in "weight", "minus_weight":
+            plain[key] = self._weight(getattr(limit, key), f"{argument}.{key}")
+        if limit.minus is not None:
+            with located(f"{argument}.minus"):
+                plain["minus"] = parse_axes(limit.minus, len(self.axes), self._names())
+                for pair in zip(axes, plain["minus"], strict=False):
+                    one, other = (self.axes[axis].members for axis in pair)
+                    if one and other and one != other and {*one} & {*other}:
+                        raise InputError(
+                            "pairs two axes whose members differ, or are in another order: give "
+                            "both the same list"
+                        )
         return replace(limit, axes=axes, **plain)
+
+    def _weight(self, value: Any, argument: str) -> Any:
+        """It may be by some of the axes only, and is then the same along the others."""
+        if not is_labelled(value):
+            return value
+        dimensions, axes = _unpack(value, argument).dimensions, list(range(len(self.axes)))
+        if len(dimensions) < len(axes):
+            matches = [_matching([dimension], self.axes) for dimension in dimensions]
+            if not all(matches):
+                raise InputError(f"{argument} fits no one axis: give its index that axis's name")
+            axes = sorted(self.axes.index(match) for match in matches if match)
+        others = [axis for axis in range(len(self.axes)) if axis not in axes]
+        return np.expand_dims(self.plain(value, argument, axes), others)
 
     def labels(self, cost: Any) -> Labels | None:
         if all(axis == (None, None) for axis in self.axes):

@@ -11,10 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.errors import InputError, suggest
 from gpu_ctp._core.incidence import LineSet
 
+AT, MEASURE = "at", "measure"
+#: The member of a route to which an axis does not apply.
+NO_MEMBER = "-"
 #: The columns that stand beside the axes' own in some table.
 _RESERVED = (
     "cost", "capacity", "quantity", "unit_cost", "saving", "problem", "scenario", "target",
@@ -32,18 +36,31 @@ class Labels:
         axes = tuple(f"axis_{axis}" for axis in range(len(shape)))
         return cls(axes, tuple(tuple(map(str, range(size))) for size in shape))
 
+    def naming(self, limit: LineSet) -> dict[str, tuple[Sequence[str], Array]]:
+        """What names a limit's lines: by title, all its members and each line's among them. Besides
+        axes, that may be the place that a line is `at`, and its `measure`."""
+        weighting, count = limit.weighting, limit.lines.count
+        titles = [self.axes[axis] for axis in limit.axes]
+        if weighting and weighting.is_at and weighting.minus:
+            titles = [AT, *(self.axes[axis] for axis in weighting.minus[1:])]
+        members = zip(
+            (self.members[axis] for axis in limit.axes), limit.lines.members(), strict=True
+        )
+        found: dict[str, tuple[Sequence[str], Array]] = dict(zip(titles, members, strict=True))
+        if weighting and weighting.measure is not None:
+            found[MEASURE] = [weighting.measure], np.zeros(count, int)
+        return found
+
     def limit_name(self, limit: LineSet) -> str:
-        return " / ".join(self.axes[axis] for axis in limit.axes) or "total"
+        return " / ".join(self.naming(limit)) or "total"
 
     def line_columns(self, limits: Sequence[LineSet]) -> tuple[list[str], list[str]]:
         """The axes and the members of every line."""
         axes: list[str] = []
         names: list[str] = []
         for limit in limits:
-            members = zip(limit.axes, limit.lines.members(), strict=True)
-            columns = [
-                [self.members[axis][i] for i in numbers.tolist()] for axis, numbers in members
-            ]
+            naming = self.naming(limit).values()
+            columns = [[members[i] for i in numbers.tolist()] for members, numbers in naming]
             axes += [self.limit_name(limit)] * limit.lines.count
             names += (
                 map(" / ".join, zip(*columns, strict=True))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.labels import find_axis
 from gpu_ctp._core.lines import SENSES
+from gpu_ctp._core.weighting import Weighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class Limit:
         shortfall_cost: the price of each unit by which an "==" or ">=" line falls short: a scalar,
             or one per line.
         where: booleans shaped like those axes, for the lines that exist. A batch shares them.
+        weight: what one unit of a cell counts on its line, of any sign. It broadcasts against one
+            problem's shape, and a batch shares it.
+        minus: other axes, of the same lengths as `axes`. A line then takes off `minus_weight` times
+            the cells that have its members there. With either, a quantity may be negative.
 
     >>> cost = [[[1, 2], [4, 4]], [[3, 1], [2, 5]]]  # plant, city, product
     >>> supply = gpu_ctp.Limit((0, 2), 10, "<=")
@@ -42,6 +47,10 @@ class Limit:
     sense: Any = "=="
     shortfall_cost: Any = None
     where: Any = None
+    _: KW_ONLY
+    weight: Any = 1
+    minus: Any = None
+    minus_weight: Any = 1
 
 
 Limit.__module__ = "gpu_ctp"
@@ -87,8 +96,9 @@ def _as_limit(limit: Any, argument: str) -> Limit | ParsedLimit:
 
 
 def parse_limit(
-    limit: Limit, argument: str, shape: tuple[int, ...], names: Sequence[str] | None
+    limit: Limit, argument: str, cells: Cells, names: Sequence[str] | None
 ) -> ParsedLimit:
+    shape = cells.shape
     with located(f"{argument}.axes"):
         axes = parse_axes(limit.axes, len(shape), names)
     sizes = tuple([shape[axis] for axis in axes])
@@ -104,12 +114,70 @@ def parse_limit(
         )
     front = quantity.shape[: quantity.ndim - len(sizes)]
     quantity = quantity.reshape((*front, Cells(sizes).count))
+    quantity = quantity if lines.keys is None else quantity[..., move(lines.keys, xp)]
     return ParsedLimit(
-        LineSet(axes, lines),
-        quantity if lines.keys is None else quantity[..., move(lines.keys, xp)],
+        LineSet(axes, lines, False, parse_weighting(limit, argument, axes, quantity, cells, names)),
+        quantity,
         parse_senses(limit.sense, f"{argument}.sense", lines),
         parse_prices(limit.shortfall_cost, f"{argument}.shortfall_cost", lines),
     )
+
+
+def parse_weighting(
+    limit: Limit,
+    argument: str,
+    axes: tuple[int, ...],
+    quantity: Array,
+    cells: Cells,
+    names: Sequence[str] | None,
+) -> Weighting | None:
+    """None for a limit of ones, which has quicker ways to be solved."""
+    if limit.minus is None and _is_one(limit.weight) and _is_one(limit.minus_weight):
+        return None
+    weight, minus_weight = (
+        _parse_weight(getattr(limit, key), f"{argument}.{key}", cells.stored_shape)
+        for key in ("weight", "minus_weight")
+    )
+    if limit.minus is None:
+        if (minus_weight != 1).any():
+            raise InputError(f"{argument}.minus_weight needs the axes `minus`: give them too")
+        is_plain = (weight == 1).all() and not (quantity < 0).any()
+        return None if is_plain else Weighting(weight, None, minus_weight)
+    with located(f"{argument}.minus"):
+        minus = parse_axes(limit.minus, len(cells.shape), names)
+        lengths, wanted = ([cells.shape[axis] for axis in side] for side in (minus, axes))
+        if lengths != wanted:
+            raise InputError(
+                f"its axes have the lengths {lengths}, and the limit's {wanted}: pair each axis "
+                "with one that has the same members"
+            )
+    return Weighting(weight, minus, minus_weight)
+
+
+def _is_one(given: Any) -> bool:
+    return given is None or (type(given) in (int, float) and given == 1)
+
+
+def _parse_weight(given: Any, argument: str, shape: tuple[int, ...]) -> Array:
+    """A copy, without the axes along which it is only broadcast."""
+    weight = to_host(real_array(1 if given is None else given, argument))
+    if weight.ndim > len(shape) or any(
+        size not in (1, wanted)
+        for size, wanted in zip(weight.shape[::-1], shape[::-1], strict=False)
+    ):
+        raise InputError(
+            f"{argument} has shape {weight.shape}: give one that broadcasts against {shape}, such "
+            "as w[:, None] for the last axis but one. A batch shares its weights"
+        )
+    with np.errstate(over="ignore"):
+        weight = np.array(
+            weight[tuple(slice(None if step else 1) for step in weight.strides)], float
+        )
+    if not (is_finite := np.isfinite(weight)).all():
+        place = tuple(map(int, np.unravel_index(is_finite.argmin(), weight.shape)))
+        where = f" at {place}" * bool(place)
+        raise InputError(f"{argument} is {weight[place]:g}{where}: use a finite number")
+    return weight
 
 
 def parse_axes(given: Any, count: int, names: Sequence[str] | None) -> tuple[int, ...]:

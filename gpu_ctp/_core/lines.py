@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.incidence import Incidence, incidence_of
+from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.incidence import Incidence, WeightedIncidence, incidence_of
 from gpu_ctp._core.ties import Tie, find_ties
+from gpu_ctp._core.weighting import Weighting
 
 SENSES = ("==", "<=", ">=")
 
@@ -27,6 +30,7 @@ class Lines:
         self.shape, self.cells = self.routes.shape, self.routes.count
         self.split, self.combine = incidence.split, incidence.combine
         self.spread, self.totals = incidence.spread, incidence.totals
+        self.has_weights = incidence.has_weights
 
         self.senses = np.array(senses, "U2")
         #: Infinite where a line may not fall short, or where falling short means nothing.
@@ -40,7 +44,7 @@ class Lines:
         self.bounding_limits = [
             index
             for index, floors in enumerate(self.split(self.floor))
-            if incidence.is_complete[index] and (floors < 0).all()
+            if not self.has_weights and incidence.is_complete[index] and (floors < 0).all()
         ]
         self._ties: dict[tuple[int, ...], list[Tie]] = {}
 
@@ -52,6 +56,58 @@ class Lines:
         """Whether there is a margin on every axis of a full array, and nothing else."""
         margins = [limit for limit in self.limits if limit.is_margin]
         return self.routes.keys is None and len(margins) == len(self.limits) == len(self.shape)
+
+    @cached_property
+    def is_weighted(self) -> Array:
+        """Per line: whether its limit has weights. Only then may its quantity be negative."""
+        return np.array([bool(limit.weighting) for limit in self.limits])[self.incidence.limit_of]
+
+    @cached_property
+    def has_negative_weight(self) -> Array:
+        return self._lines_with(lambda weights: weights < 0)
+
+    @cached_property
+    def is_whole(self) -> Array:
+        """Per line: whether whole flows add up to a whole number on it."""
+        return ~self._lines_with(lambda weights: weights % 1 != 0)
+
+    @cached_property
+    def cap_sign(self) -> Array:
+        """Per line: 1 or -1 if its quantity times this caps each of its cells alone, and else 0.
+        The second kind is a supply that is stated as a negative arrival."""
+        caps_above = (self.floor < 0) & ~self.has_negative_weight
+        if not self.has_weights:
+            return caps_above * 1.0
+        caps_below = np.isinf(self.ceiling) & ~self._lines_with(lambda weights: weights > 0)
+        return np.where(caps_above, 1.0, -1.0 * caps_below)
+
+    def _lines_with(self, test: Callable[[Array], Array]) -> Array:
+        if not isinstance(self.incidence, WeightedIncidence):
+            return np.zeros(self.count, bool)
+        return self.incidence.lines_with(test(self.incidence.weights))
+
+    def sizes(self, quantity: Array, flows: Array) -> Array:
+        """(B, lines): the terms of each line, without their signs. Rounding is judged by these."""
+        return abs(quantity) + self.incidence.magnitudes.totals(flows)
+
+    @cached_property
+    def sources(self) -> set[str]:
+        """The names of the numbers of the routes that some weights follow."""
+        return {
+            name for limit in self.limits if limit.weighting for name in limit.weighting.sources
+        }
+
+    def following(self, numbers: Mapping[str, Array], routes: Cells | None = None) -> Lines:
+        """With the weights that these numbers, one per route, call for; perhaps on other routes."""
+        routes = routes or self.routes
+        shaped = {name: row.reshape(routes.stored_shape) for name, row in numbers.items()}
+        limits = tuple(
+            limit._replace(weighting=Weighting.of_routes(shaped, old.measure, old.minus))
+            if (old := limit.weighting) and old.sources
+            else limit
+            for limit in self.limits
+        )
+        return _rebuild(routes, limits, self.senses, self.prices)
 
     def ties(self, rounding: tuple[float, ...] | None = None) -> list[Tie]:
         """The first set of each belongs to the earlier limit, or with `rounding` the more

@@ -3,82 +3,20 @@
 from __future__ import annotations
 
 import sys
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from math import prod
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, move, namespace, to_host
+from gpu_ctp._core.arrays import Array, namespace
+from gpu_ctp._core.cell_data import CellData, Rows, as_float_rows, select_rows
+from gpu_ctp._core.ledger import PLAIN, Ledger
 from gpu_ctp._core.lines import Lines
 
-#: Problems of a batch: a slice, or a host array of their positions.
-Rows = Any
 _COPIED_BYTES = 2**18
-
-
-def select_rows(array: Array, rows: Rows) -> Array:
-    """An array with one row is shared by the batch and stays whole."""
-    if len(array) == 1:
-        return array
-    return array[rows if isinstance(rows, slice) else move(rows, namespace(array))]
-
-
-def as_float_rows(array: Array, xp: Any) -> Array:
-    """Contiguous float64 rows in `xp`, copied only if they are not that already."""
-    rows = xp.ascontiguousarray(move(array, xp), dtype=np.float64)
-    return rows if xp is not np or rows.flags.aligned else rows.copy()
-
-
-@dataclass(slots=True)
-class CellData:
-    """A number per cell: `values` of shape (B or 1, n1, ..., nk), or (B or 1, routes) for a list of
-    routes, in any dtype and strides.
-
-    With `factors` (B, G), cell j of problem b is multiplied by `factors[b, groups[j]]`, on the
-    device that solves it. A stress test so sends a few numbers per sample, not a whole problem.
-    """
-
-    values: Array
-    factors: Array | None = None
-    groups: Array | None = None
-    is_borrowed: bool = False  # the caller's own array, which may have changed since the solve
-    usual: Array | None = None  # one row, from which each problem's differs in few cells
-
-    @property
-    def is_shared(self) -> bool:
-        return len(self.values) == 1 and (self.factors is None or len(self.factors) == 1)
-
-    def select(self, rows: Rows) -> CellData:
-        factors = None if self.factors is None else select_rows(self.factors, rows)
-        values = select_rows(self.values, rows)
-        return CellData(values, factors, self.groups, self.is_borrowed, self.usual)
-
-    def at(self, problems: Array, cells: Array) -> Array:
-        """Single entries, on the host, for host indices."""
-        xp = namespace(self.values)
-        if len(self.values) == 1:
-            entries = self.values.take(move(cells, xp))
-        else:
-            place = problems, *np.unravel_index(cells, self.values.shape[1:])
-            entries = self.values[tuple(move(index, xp) for index in place)]
-        entries = to_host(entries).astype(float, copy=False)
-        if self.factors is None or self.groups is None:
-            return entries
-        return entries * self.factors.take(
-            problems * self.factors.shape[1] + self.groups.take(cells)
-        )
-
-    def dense(self, xp: Any, zero_times_infinity: float) -> Array:
-        values = as_float_rows(self.values, xp).reshape(
-            len(self.values), prod(self.values.shape[1:])
-        )
-        if self.factors is None:
-            return values
-        with np.errstate(invalid="ignore"):
-            product = values * move(self.factors, xp)[:, move(self.groups, xp)]
-        return xp.where(xp.isnan(product), zero_times_infinity, product)
 
 
 @dataclass(slots=True)
@@ -90,6 +28,7 @@ class Dense:
     capacity: Array
     minimum: Array | None
     quantity: Array
+    ledger: Ledger = PLAIN
 
     @property
     def least(self) -> Array:
@@ -97,14 +36,15 @@ class Dense:
 
     def select(self, rows: Array) -> Dense:
         minimum = None if self.minimum is None else self.minimum[rows]
-        return Dense(self.lines, self.cost[rows], self.capacity[rows], minimum, self.quantity[rows])
+        arrays = self.cost[rows], self.capacity[rows], minimum, self.quantity[rows]
+        return Dense(self.lines, *arrays, self.ledger.select(rows))
 
     def without_closed_costs(self) -> Dense:
         """The same problems with closed cells at capacity 0 and cost 0, safe to multiply."""
         xp = namespace(self.cost)
         closed = xp.isinf(self.cost)
         cost, capacity = (xp.where(closed, 0.0, data) for data in (self.cost, self.capacity))
-        return Dense(self.lines, cost, capacity, self.minimum, self.quantity)
+        return Dense(self.lines, cost, capacity, self.minimum, self.quantity, self.ledger)
 
 
 #: The numbers per cell, each with what it is on a closed route: also what zero times infinity
@@ -124,6 +64,7 @@ class Problem:
     rounding: tuple[float, ...]  # per limit: the relative error that its dtype allows in a total
     device: int | None = None  # the GPU that holds the input, where the results belong too
     integer: bool = False
+    ledger: Ledger = PLAIN
 
     @property
     def xp(self) -> Any:
@@ -132,7 +73,8 @@ class Problem:
     @property
     def has_only_margins(self) -> bool:
         """Whether version 1 of the file formats can hold it."""
-        return self.lines.has_only_margins and self.minimum is None and not self.integer
+        is_plain = self.minimum is None and not self.integer and self.ledger.is_plain
+        return self.lines.has_only_margins and is_plain
 
     def input_device(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.device is None else self.xp.cuda.Device(self.device)
@@ -153,6 +95,7 @@ class Problem:
             self.rounding,
             self.device,
             self.integer,
+            self.ledger.select(rows),
         )
 
     def copy(self, most_bytes: float = np.inf) -> Problem:
@@ -181,6 +124,7 @@ class Problem:
             self.rounding,
             self.device,
             self.integer,
+            self.ledger,
         )
 
     def detached(self) -> Problem:
@@ -188,7 +132,32 @@ class Problem:
         return self.copy(_COPIED_BYTES)
 
     def one(self, index: int) -> Problem:
-        return replace(self.select(slice(index, index + 1)), is_batch=False)
+        return replace(self.select(slice(index, index + 1))._reweighted(), is_batch=False)
+
+    def by_weights(self) -> Iterator[tuple[Rows, Problem]]:
+        """The parts of the batch that share a constraint matrix, each with its true lines.
+
+        That is the whole batch, unless a study has changed a measure or a yield: then `lines` has
+        only the weights of the base.
+        """
+        if not self.ledger.varies_weights:
+            yield slice(None), self
+            return
+        followed = [
+            self.ledger.numbers[name] for name in self.lines.sources & {*self.ledger.numbers}
+        ]
+        varying = [data.values if data.factors is None else data.factors for data in followed]
+        alike = defaultdict(list)
+        for index in range(self.count):
+            alike[b"".join(rows[index % len(rows)].tobytes() for rows in varying)].append(index)
+        for rows in map(np.array, alike.values()):
+            yield rows, self.select(rows)._reweighted()
+
+    def _reweighted(self) -> Problem:
+        if not self.ledger.varies_weights:
+            return self
+        lines = self.lines.following(self.ledger.first_rows())
+        return replace(self, lines=lines, ledger=replace(self.ledger, varies_weights=False))
 
     def quantity_rows(self, xp: Any = np) -> Array:
         parts = [self._per_problem(as_float_rows(quantity, xp), xp) for quantity in self.quantities]
@@ -200,7 +169,7 @@ class Problem:
             for name, data in self.cell_data().items()
         }
         arrays = {"minimum": None, **arrays, "quantity": self.quantity_rows(xp)}
-        return Dense(self.lines, **arrays)
+        return Dense(self.lines, **arrays, ledger=self.ledger)
 
     def _per_problem(self, rows: Array, xp: Any) -> Array:
         return xp.broadcast_to(rows, (self.count, rows.shape[1]))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace
+from gpu_ctp._core.cell_data import Rows
 from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import Rows
 
 POOL_FIELDS = ("full_cells", "full_flows")
 

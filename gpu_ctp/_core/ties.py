@@ -28,7 +28,9 @@ def matching_sets(
     incidence: Incidence, one: int, other: int, is_open: Array = True
 ) -> Iterator[tuple[Array, Array, bool, bool]]:
     """For each member of the axes that two limits share: its lines on both, and for each set
-    whether it holds all the open cells of the other."""
+    whether it holds all the open cells of the other. Limits with weights have no such sets."""
+    if incidence.limits[one].weighting or incidence.limits[other].weighting:
+        return
     axes, parts = shared_axes(incidence, one, other), []
     sizes = [incidence.cells.shape[axis] for axis in axes]
     for limit in incidence.limits[one], incidence.limits[other]:
@@ -41,7 +43,7 @@ def matching_sets(
         """The shared members with a cell that lies on `inner` and not on `outer`."""
         if incidence.is_complete[outer]:
             return set()
-        lines = incidence.table[inner][(incidence.table[outer] == incidence.count) & is_open]
+        lines = incidence.lines_on(inner)[(incidence.lines_on(outer) == incidence.count) & is_open]
         return set(keys[lines[lines < incidence.count] - incidence.slices[inner].start].tolist())
 
     not_in_other, not_in_one = escaping(one, other, parts[0]), escaping(other, one, parts[1])
@@ -66,7 +68,11 @@ def equal_sets(incidence: Incidence, one: int, other: int) -> list[Tie]:
 def find_ties(incidence: Incidence, is_exact: Array, order: tuple[int, ...]) -> list[Tie]:
     """Each limit is tied to one that comes before it in `order`: the first of those that share
     most axes with it. A second partner could undo what was settled with the first."""
-    candidates = [limit for limit in order if is_exact[incidence.slices[limit]].any()]
+    candidates = [
+        limit
+        for limit in order
+        if is_exact[incidence.slices[limit]].any() and not incidence.limits[limit].weighting
+    ]
     ties = []
     for position, later in enumerate(candidates):
         shared = {one: len(shared_axes(incidence, one, later)) for one in candidates[:position]}

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.tolerances import RAY_NOISE
 
 #: Past this, a float64 cannot hold every whole number.
 LARGEST = 2.0**53
@@ -24,12 +25,13 @@ def snapped(values: Array) -> Array:
 
 def rounded_inward(data: Dense) -> Dense:
     """Has the same whole plans, unless some `fractional_equalities`. A priced line keeps its
-    quantity, since the rest of it is paid for."""
+    quantity, since the rest of it is paid for, and so does one with fractional weights."""
     lines, quantity = data.lines, snapped(data.quantity)
     quantity = np.where(lines.senses == "<=", np.floor(quantity), quantity)
     quantity = np.where(
         (lines.senses == ">=") & np.isinf(lines.prices), np.ceil(quantity), quantity
     )
+    quantity = np.where(lines.is_whole, quantity, data.quantity)
     minimum = None if data.minimum is None else np.ceil(snapped(data.minimum))
     return replace(
         data, capacity=np.floor(snapped(data.capacity)), minimum=minimum, quantity=quantity
@@ -38,22 +40,31 @@ def rounded_inward(data: Dense) -> Dense:
 
 def fractional_equalities(data: Dense) -> Array:
     """(B, lines): those that no whole plan can meet."""
-    return data.lines.is_exact & (snapped(data.quantity) % 1 != 0)
+    return data.lines.is_exact & data.lines.is_whole & (snapped(data.quantity) % 1 != 0)
+
+
+def missing_on_lines(data: Dense, plan: Array) -> Array:
+    """(B, lines): each quantity less what a whole plan carries. That is exact, but for the rounding
+    of fractional weights: three units of 0.1 tonnes fill a limit of 0.3."""
+    lines, missing = data.lines, data.quantity - data.lines.totals(plan)
+    if lines.is_whole.all():
+        return missing
+    noise = RAY_NOISE * lines.sizes(data.quantity, plan) * ~lines.is_whole
+    return np.where(abs(missing) <= noise, 0.0, missing)
 
 
 def is_whole_plan(data: Dense, plan: Array) -> Array:
-    """Per problem, without any tolerance. `data` is `rounded_inward` and `without_closed_costs`."""
-    lines, carried = data.lines, data.lines.totals(plan)
-    meets = ((carried >= data.quantity) | (lines.ceiling < np.inf)) & (
-        (carried <= data.quantity) | (lines.floor == 0)
-    )
+    """Per problem. `data` is `rounded_inward` and `without_closed_costs`."""
+    lines, missing = data.lines, missing_on_lines(data, plan)
+    meets = ((missing <= 0) | (lines.ceiling < np.inf)) & ((missing >= 0) | (lines.floor == 0))
+    meets &= ~lines.is_whole | (lines.incidence.magnitudes.totals(plan) <= LARGEST)
     is_within = (plan >= data.least) & (plan <= data.capacity) & (plan % 1 == 0)
-    return (meets & (carried <= LARGEST)).all(axis=1) & is_within.all(axis=1)
+    return meets.all(axis=1) & is_within.all(axis=1)
 
 
 def cost_of_plan(data: Dense, plan: Array) -> tuple[Array, Array]:
     """Per problem: the cost with its shortfall, and the same with earnings counted as positive."""
-    short = np.maximum(data.quantity - data.lines.totals(plan), 0) @ data.lines.slack_prices
+    short = np.maximum(missing_on_lines(data, plan), 0) @ data.lines.slack_prices
     return (data.cost * plan).sum(axis=1) + short, (abs(data.cost) * plan).sum(axis=1) + short
 
 

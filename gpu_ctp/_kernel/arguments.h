@@ -21,12 +21,18 @@ enum Status {
   kBadInput
 };
 enum Method { kDual, kVogel4, kLeastCost };
-enum FormKind { kGrid, kRouteList, kRouteListWithSparseInverse };
+enum FormKind {
+  kGrid,
+  kRouteList,
+  kRouteListWithSparseInverse,
+  kWeightedList,
+  kWeightedListWithSparseInverse
+};
 
 // Which lines each cell lies on. The files in forms/ explain their tables.
 struct FormTables {
   Int kind;
-  Int limits;
+  Int limits;  // on a weighted list, the entries of a column
   Int lines;
   Int cells;  // per problem, in the caller's arrays
   Int rows;   // of places
@@ -50,6 +56,14 @@ struct FormTables {
   Int zone_bytes;
   Int groups_per_zone;
   const unsigned char* line_zones;
+
+  // A weighted list is a route list with these too.
+  const double* place_weights;
+  const float* rough_weights;
+  Int widest_column;      // no column's weights add up to more, without their signs
+  double units_per_line;  // 1 over the smallest weight
+  Int start_line_count;
+  const int* start_lines;  // see starts/paths.h
 };
 
 // Pairs of sets of equality lines that hold the same cells, and so must have the same total.
@@ -67,12 +81,13 @@ struct Rules {
   // a finite floor (zero) allows carrying more.
   const double* dual_floor;
   const double* dual_ceiling;
-  Int exact_limits;     // bit per limit: every line must equal its quantity
-  Int complete_limits;  // bit per limit: every cell lies on one of its lines
-  Int bounding_limits;  // bit per limit: complete, and no line may exceed its quantity
-  Int paying_limit;     // the one whose duals pay for the flow, such as demand; or -1
-  Ties by_precision;    // the first set of each tie has the more precise total
-  Ties by_order;        // the first set of each tie belongs to the earlier limit
+  const double* cap_sign;  // with weights: see `cap_of` in proof/weighted.h
+  Int exact_limits;        // bit per limit: every line must equal its quantity
+  Int complete_limits;     // bit per limit: every cell lies on one of its lines
+  Int bounding_limits;     // bit per limit: complete, and no line may exceed its quantity
+  Int paying_limit;        // the one whose duals pay for the flow, such as demand; or -1
+  Ties by_precision;       // the first set of each tie has the more precise total
+  Ties by_order;           // the first set of each tie belongs to the earlier limit
 };
 
 // A number per cell. With factors, cell j of problem p has data[j] * factors[p, groups[j]].
@@ -148,8 +163,9 @@ struct SolvedSamples {
   Int cells;
   Int entries;
   Int driver_count;
-  const Line* cell_lines;  // by cell, then entry
-  const double* prices;    // per line, of a shortfall
+  const Line* cell_lines;      // by cell, then entry
+  const double* cell_weights;  // beside those; null if all are 1
+  const double* prices;        // per line, of a shortfall
   Ties ties;
   const int* zero_line;  // per tie: the line of its second set whose price is held at zero
   CellInput cost;

@@ -8,6 +8,7 @@
 #include "simplex/primal.h"
 #include "starts/crash.h"
 #include "starts/greedy.h"
+#include "starts/paths.h"
 #include "starts/warm.h"
 #include "state/prefetch.h"
 #include "state/store.h"
@@ -52,9 +53,10 @@ template <class General> struct Workspaces {
 };
 
 // A GPU compiles the greedy starts and the search for whole plans only when it is asked for them.
-// Without the greedy starts, every attempt is dual. `IsScouted` says that scout/queue.h drives it.
-template <class Team, class Form, class Inverse, bool HasGreedy = true, bool HasWhole = true,
-          bool IsScouted = false>
+// Without the greedy starts, every attempt is dual. Both need weights of 1. `IsScouted` says that
+// scout/queue.h drives it.
+template <class Team, class Form, class Inverse, bool HasGreedy = !Form::kHasWeights,
+          bool HasWhole = !Form::kHasWeights, bool IsScouted = false>
 class Worker {
  public:
   CTP_INLINE Worker(Team& team, const Form& form, const Batch& batch, Memory& memory, bool is_whole)
@@ -116,6 +118,7 @@ class Worker {
   CTP_STEP void end_attempt() {
     status_ = pivot_and_prove(is_dual());
     if (status_ != kNumericalError || attempt_.is_careful || s.team.cancelled(0)) return;
+    if (Form::kHasWeights && widenings_ > kMostWidenings) return;  // Python looks for a ray
     attempt_ = attempt_.next();
     status_ = kUnsolved;
   }
@@ -137,6 +140,8 @@ class Worker {
   static constexpr int kRounds = 5;       // of pivoting and checking, before an attempt is given up
   static constexpr int kRefinements = 2;  // of the duals, once a check has failed
   static constexpr int kProblemsAhead = 2;  // whose inputs are prefetched
+  static constexpr int kMostWidenings = 3;  // of the far bound, each by kWidening
+  static constexpr double kWidening = 0x1p12;
   static constexpr Status kUnsolved = Status(kBadInput + 1);
 
   Workspaces<typename Form::General> parts_;
@@ -148,13 +153,14 @@ class Worker {
   StepGuess guess_ = {};
   Leftovers leftovers_ = {};
   double objective_ = 0, gap_ = 0;
-  int full_count_ = 0;
+  int full_count_ = 0, widenings_ = 0;
 
   CTP_INLINE bool is_dual() const { return !HasGreedy || attempt_.method == kDual; }
 
   CTP_STEP Status load() {
     s.budget = {};
     s.pricing = {};
+    widenings_ = 0;
     if (!load_quantities(s, problem_, HasWhole && is_whole_) || !load_cells(s, problem_))
       return kBadInput;
     if constexpr (HasWhole)
@@ -165,8 +171,9 @@ class Worker {
     if (minimums == Minimums::kInvalid) return kBadInput;
     if (!totals_agree || leftovers_.cannot_be_met || minimums == Minimums::kDoNotFit)
       return refuse(totals_agree);
-    if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
-      look_for_unbounded_cell(general(s));
+    if constexpr (!Form::kHasWeights)
+      if (s.batch.rules.bounding_limits == 0 && s.cells.costs.has_negative)
+        look_for_unbounded_cell(general(s));
     s.cells.flow_unit = s.team.divide(1, s.cells.flow_scale);
     return kUnsolved;
   }
@@ -288,6 +295,13 @@ class Worker {
     return exists ? status : kNumericalError;
   }
 
+  // With weights the far bound is only a guess. It may be what a failed proof ran into.
+  CTP_INLINE bool needs_wider_bound(Outcome outcome) {
+    if (outcome == Outcome::kNoFeasiblePlan) return widenings_ < kMostWidenings;
+    return outcome == Outcome::kFinished &&
+           s.team.apart(s, [](auto& apart) { return leans_on_far_bound(general(apart)); });
+  }
+
   // Pivots until a proof holds. A failed check says which simplex to resume.
   CTP_STEP Status pivot_and_prove(bool use_dual) {
     const Batch& batch = s.batch;
@@ -313,10 +327,16 @@ class Worker {
         use_dual = !verdict.feasible;
         trusts_inverse = round == 0 && verdict.feasible && verdict.improvable;
       }
+      const bool is_widened = Form::kHasWeights && needs_wider_bound(outcome);
+      if (is_widened) {
+        if (++widenings_ > kMostWidenings) return kNumericalError;
+        s.cells.flow_scale *= kWidening;
+        s.pricing.is_perturbed = use_dual = true, trusts_inverse = false;
+      }
       // A drifted inverse is no reason to give up the duals. They hold the prices that the start
       // gave its artificials, and with those all the progress so far.
       const bool goes_on = outcome == Outcome::kDrifted;
-      round += !goes_on;
+      round += !goes_on && !is_widened;
       refresh(!trusts_inverse, use_dual && !goes_on);
     }
     return kNumericalError;

@@ -22,15 +22,16 @@ constexpr double kCostNoise = 0x1p-40;
 // What evaluating a reduced cost in float64 may lose; charged to the duality gap.
 constexpr double kEvaluation = 0x1p-51;
 
-// Bases hold zeros and ones, so the entries of an inverse have a natural scale of one.
+// Bases hold zeros and weights of about one, so the entries of an inverse have a natural scale of
+// one.
 constexpr double kInverseZero = 1e-12;  // smaller entries are noise, dropped to keep sparsity
 constexpr double kPivot = 1e-9;         // smaller entries are never pivoted on
 constexpr double kWeakPivot = 1e-4;     // smaller entries are avoided where there is a choice
 constexpr double kDrift = 1e-11;        // a larger residual has the inverse rebuilt
 constexpr int kDriftInterval = 64;      // pivots between looks at that residual; a power of two
 
-// A reduced cost on eight lines takes at most 14 float32 roundings, and its threshold 3; this
-// is 20.
+// A reduced cost on eight lines takes at most 14 float32 roundings, its weights 2 and its threshold
+// 3; this is 20.
 constexpr double kScreenError = 0x1.4p-20;
 // Outside this range float32 overflows or flushes to zero, and the screen passes every cell.
 constexpr double kScreenLargest = 1e30, kScreenSmallest = 1e-30;

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.cells import format_shape
+from gpu_ctp._core.cells import Cells, format_shape
 from gpu_ctp._core.certificate import reconcile_totals
 from gpu_ctp._core.errors import InputError, needs_memory
-from gpu_ctp._core.inputs import check_values, parse_arguments, problem_of
+from gpu_ctp._core.incidence import LineSet
+from gpu_ctp._core.inputs import check_values, negated, parse_arguments, problem_of
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._core.tolerances import PROOF
@@ -51,6 +52,7 @@ class Model:
         minimum: Any = None,
         senses: Sequence[Any] | None = None,
         shortfall_cost: Sequence[Any] | None = None,
+        maximize: bool = False,
         integer: bool = False,
         axes: Mapping[str, Sequence[str]] | None = None,
         name: str = "model",
@@ -62,7 +64,9 @@ class Model:
             "shortfall_cost": shortfall_cost,
             "limits": limits,
         }
-        problem, self._given_labels = parse_arguments(cell_data | lines, axes)
+        problem, self._given_labels = parse_arguments(
+            cell_data | lines | {"maximize": maximize}, axes
+        )
         check_values(problem := with_integer(problem, integer))
         self._problem, self.name = problem.copy(), name
 
@@ -89,11 +93,16 @@ class Model:
         """Whether its flows are whole numbers, unless `solve` is told otherwise."""
         return self._problem.integer
 
+    @property
+    def maximize(self) -> bool:
+        """Whether it is planned for the greatest profit."""
+        return self._problem.ledger.maximize
+
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `solve`, as full arrays that are yours to change.
 
-        Senses and shortfall prices are given per line. `limits` (as dicts), `minimum` and `integer`
-        are there only if the model has them.
+        Senses and shortfall prices are given per line. `limits` (as dicts), `minimum`, `integer`
+        and `maximize` are there only if the model has them.
         """
         lines, (cell_arrays, quantities) = self._problem.lines, self._arrays()
         with needs_memory(f"{self.name} as full arrays", "use solve(), or write_model()"):
@@ -123,8 +132,12 @@ class Model:
                 "sense": shaped(senses, "==").tolist(),
                 "shortfall_cost": shaped(prices, np.inf),
                 "where": shaped(np.ones(limit.lines.count, bool), False),
+                **weight_arguments(limit, lambda weight: _full_weights(weight, lines.routes)),
             })  # fmt: skip
-        return arguments | ({"integer": True} if self.integer else {})
+        return arguments | self._flags()
+
+    def _flags(self) -> dict[str, bool]:
+        return {key: True for key in ("integer", "maximize") if getattr(self, key)}
 
     def solve(self, **options: Any) -> Solution:
         """Takes the options of `gpu_ctp.solve`, from `integer` on."""
@@ -144,6 +157,8 @@ class Model:
         dtype's rounding are made equal."""
         problem = self._problem
         cell_rows = {name: data.values for name, data in problem.cell_data().items()}
+        if self.maximize:
+            cell_rows["cost"] = negated(cell_rows["cost"])
         quantities = list(problem.quantities)
         if portable and any(
             quantity.dtype.kind == "f" and quantity.itemsize < 8 for quantity in quantities
@@ -185,6 +200,22 @@ class Model:
         if integer is None:
             return self
         return Model._of(with_integer(self._problem, integer), self._given_labels, self.name)
+
+
+def weight_arguments(limit: LineSet, shaped: Callable[[Array], Array]) -> dict[str, Any]:
+    """Those of a `Limit`, if it has any."""
+    if not (weighting := limit.weighting):
+        return {}
+    found = {"weight": shaped(weighting.weight)}
+    if weighting.minus is None:
+        return found
+    return found | {"minus": weighting.minus, "minus_weight": shaped(weighting.minus_weight)}
+
+
+def _full_weights(weight: Array, routes: Cells) -> Array:
+    if routes.keys is None or weight.size == 1:
+        return weight.copy()
+    return routes.as_array(weight, 0.0)
 
 
 def solve_models(models: list[Model], **options: Any) -> list[Solution]:

@@ -7,8 +7,9 @@ import numpy as np
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 
@@ -32,9 +33,12 @@ def _solve_relaxed(problem: Problem, senses: Array, prices: Array) -> tuple[Resu
 
 
 def least_shortfall(problem: Problem) -> Array:
-    """Per line, shortfalls of the least sum that allow a plan. Priced lines fall short freely."""
+    """Per line, shortfalls of the least sum that allow a plan. Priced lines fall short freely. A
+    hub or a supply may not, as that would make goods from nothing."""
     is_priced = np.isfinite(problem.lines.prices)
-    results, lines = _solve_relaxed(problem, problem.lines.senses, np.where(is_priced, 0.0, 1.0))
+    asks_nothing = problem.lines.is_weighted & (problem.quantity_rows()[0] <= 0)
+    prices = np.select([is_priced, asks_nothing], [0.0, np.inf], 1.0)
+    results, lines = _solve_relaxed(problem, problem.lines.senses, prices)
     if results.status[0] != Status.OPTIMAL:
         return np.full(lines.count, np.nan)
     return results.shortfall(lines)[0] * ~is_priced

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpu_ctp._backends.driver import solve_aside
+from gpu_ctp._backends.endless import has_ray
 from gpu_ctp._core import certificate, whole
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError
@@ -42,7 +44,9 @@ def _still_holds(problem: Problem, results: Results) -> Array:
         Status.OPTIMAL: costs_the_same & is_optimal,
         Status.INFEASIBLE: totals_ray.any(axis=1)
         | certificate.proves_infeasible(data, results.duals),
-        Status.UNBOUNDED: certificate.unbounded_cells(data).any(axis=1),
+        Status.UNBOUNDED: has_ray(data, solve_aside)
+        if (results.status == Status.UNBOUNDED).any()
+        else True,
     }
     return np.select([results.status == status for status in holds], list(holds.values()), True)
 

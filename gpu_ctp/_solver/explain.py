@@ -7,7 +7,6 @@ import numpy as np
 
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
-from gpu_ctp._core import certificate
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.labels import Labels, format_number
@@ -18,6 +17,7 @@ from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._solver import tables, wholeness
 from gpu_ctp._solver.infeasibility import why_infeasible
 from gpu_ctp._solver.names import Names
+from gpu_ctp._solver.unboundedness import why_unbounded
 
 #: How many full routes may be given one more unit and solved again, and how many cells in all.
 _MOST_TRIED, _TRIED_CELLS = 256, 2**21
@@ -30,7 +30,7 @@ def explain(problem: Problem, results: Results, labels: Labels, thorough: bool =
     if has_plan(status):
         return "\n".join(_with_plan(problem, results, names))
     if status == Status.ITERATION_LIMIT and problem.integer:
-        return f"No whole plan was found. {wholeness.search_sentence(results)}"
+        return f"No whole plan was found. {wholeness.search_sentence(results, problem.ledger)}"
     if status == Status.ITERATION_LIMIT:
         return f"Stopped after {pivots:,} iterations without a proof. Raise max_iterations."
     if status == Status.NUMERICAL_ERROR:
@@ -42,11 +42,7 @@ def explain(problem: Problem, results: Results, labels: Labels, thorough: bool =
     if np.isnan(data.cost).any() or np.isnan(data.capacity).any():
         return f"{status.name.capitalize()}. A saved batch has no routes: solve it again for why."
     if status == Status.UNBOUNDED:
-        route = names.route(int(certificate.unbounded_cells(data).argmax()))
-        return (
-            f"Unbounded: route {route} has a negative cost and no capacity, and all its lines may "
-            "exceed their quantities. Give it a capacity, or one of its lines the sense <= or ==."
-        )
+        return why_unbounded(data, names)
     if problem.integer:
         in_fractions = partial(explain, labels=labels, thorough=thorough)
         return "\n".join(wholeness.why_no_whole_plan(problem, names, in_fractions))
@@ -54,29 +50,33 @@ def explain(problem: Problem, results: Results, labels: Labels, thorough: bool =
 
 
 def _with_plan(problem: Problem, results: Results, names: Names) -> list[str]:
-    status, objective = Status(int(results.status[0])), float(results.objective[0])
+    status, ledger = Status(int(results.status[0])), problem.ledger
+    objective = ledger.stated(float(results.objective[0]))
     _, _, flows = tables.used_routes(problem, results)
     problems, full, _ = tables.routes_at_capacity(problem, results)
     text = [
-        f"{status.name.capitalize()}: the total cost is {format_number(objective)}. Routes in use: "
-        f"{len(flows):,}, of which full: {len(full):,}."
+        f"{status.name.capitalize()}: the total {ledger.noun} is {format_number(objective)}. "
+        f"Routes in use: {len(flows):,}, of which full: {len(full):,}."
     ]
+    if totals := tables.totals(problem, results):
+        each = (f"{name} {format_number(float(total[0]))}" for name, total in totals.items())
+        text.append(f"In all: {'; '.join(each)}.")
     if status == Status.FEASIBLE:
-        text.append(wholeness.search_sentence(results))
-    elif problem.integer and objective - results.search[0, 0] > 2 * PROOF * abs(objective):
-        text.append(
-            "That is within the gap: no whole plan costs less than "
-            f"{format_number(results.search[0, 0])}."
-        )
+        text.append(wholeness.search_sentence(results, ledger))
+    elif problem.integer and results.objective[0] - results.search[0, 0] > 2 * PROOF * abs(
+        objective
+    ):
+        text.append(f"That is within the gap: no {wholeness.bound_clause(results, ledger)}.")
     if problem.integer and not np.isnan(problem.cost.values).any():  # a saved batch has no costs
         extra = wholeness.cost_of_wholeness(problem, objective)
-        text.append(wholeness.wholeness_sentence(extra, objective))
+        text.append(wholeness.wholeness_sentence(extra, objective, ledger.maximize))
     saving = tables.savings(problem, results.duals, problems, full)
     if saving.max(initial=0) > 0:
         text.append(_best_extra_capacity(problem, results, names, full, saving))
     shortfall = results.shortfall(problem.lines)[0]
     if shortfall.any():
-        text.append(f"The cost includes shortfall on {names.amounts(shortfall > 0, shortfall)}.")
+        includes = "The profit is after" if ledger.maximize else "The cost includes"
+        text.append(f"{includes} shortfall on {names.amounts(shortfall > 0, shortfall)}.")
     if fractional := count_fractional(flows):
         text.append(
             f"The plan has fractional quantities, on {fractional:,} of its routes. Rounding them "
@@ -100,13 +100,14 @@ def _best_extra_capacity(
     noise = PROOF * (abs(data.without_closed_costs().cost) * results.plan(problem.lines)).sum()
 
     best = int(saved.argmax())
+    save = "earn" if problem.ledger.maximize else "save"
     untried = bounds[order[len(tried) :]].max(initial=0)
     if saved[best] <= noise:
         most = f"more than {format_number(untried)}" if untried else "anything"
-        return f"One more unit of capacity on any single route would not save {most}."
+        return f"One more unit of capacity on any single route would not {save} {most}."
     # The bound has no cancellation, so it is the better figure wherever the two agree.
     amount = bounds[tried[best]] if bounds[tried[best]] - saved[best] <= noise else saved[best]
-    verb = "save most on" if amount >= untried else "save on"
+    verb = f"{save} most on" if amount >= untried else f"{save} on"
     route = names.route(cells[tried[best]])
     return f"One more unit of capacity would {verb} {route}: {format_number(amount)}."
 

@@ -51,7 +51,9 @@ def _overfull_lines(data: Dense, names: Names) -> list[str]:
         "{} allows {}, and the minimums of its routes add up to {}".format(
             names.lines[i], *two_amounts(quantity[i], committed[i])
         )
-        for i in np.flatnonzero((data.lines.floor < 0) & (committed > quantity * (1 + FLOW_NOISE)))
+        for i in np.flatnonzero(
+            (data.lines.cap_sign > 0) & (committed > quantity + abs(quantity) * FLOW_NOISE)
+        )
     ]
     return [f"Infeasible: {listed(each)}."] if each else []
 
@@ -137,8 +139,10 @@ def _priced_limits(data: Dense, names: Names, needing: int) -> str:
 
 
 def _starved_lines(data: Dense, names: Names) -> list[str]:
-    room, quantity = data.lines.totals(data.capacity)[0], data.quantity[0]
-    starved = np.flatnonzero(np.isinf(data.lines.ceiling) & (room < quantity * (1 - FLOW_NOISE)))
+    lines, quantity = data.lines, data.quantity[0]
+    room = lines.incidence.magnitudes.totals(data.capacity)[0]
+    only_receives = np.isinf(lines.ceiling) & ~lines.has_negative_weight
+    starved = np.flatnonzero(only_receives & (room < quantity * (1 - FLOW_NOISE)))
     each = [
         "{} needs {}, its open routes carry {}".format(
             names.lines[i], *two_amounts(quantity[i], room[i])
@@ -153,10 +157,23 @@ def _starved_lines(data: Dense, names: Names) -> list[str]:
 
 def _conflict(data: Dense, kept: Array, ray: Array, names: Names) -> list[str]:
     lines, quantity, capacity = data.lines, data.quantity[0], data.capacity[0]
-    limiting, weight = kept & (ray <= 0) & (lines.floor < 0), lines.spread(ray[None])[0]
+    at_places, weight = (
+        kept & lines.has_negative_weight & (quantity <= 0),
+        lines.spread(ray[None])[0],
+    )
+    if lines.has_weights:  # a line's weight in the ray depends on its unit
+        weight = weight / np.maximum(lines.incidence.magnitudes.spread(abs(ray)[None])[0], 1e-300)
+    kept = kept & ~at_places
+    limiting = kept & (ray <= 0) & (lines.floor < 0)
     text = ["Infeasible: each line alone has room, but these cannot all hold together."]
     if len(needed := np.flatnonzero(kept & ~limiting)):
         text.append(f"Needed: {names.amounts(kept & ~limiting, quantity)}.")
+    if (leaving := at_places & (quantity < 0) & (ray < 0)).any():
+        text.append(f"To be sent on: {names.amounts(leaving, -quantity)}.")
+    if len(hubs := np.flatnonzero(at_places & (quantity == 0))):
+        text.append(f"Only what arrives can leave: {listed([names.lines[i] for i in hubs])}.")
+    if (supplies := at_places & (quantity < 0) & (ray >= 0)).any():
+        text.append(f"Available: {names.amounts(supplies, -quantity)}.")
     if limiting.any():
         text.append(f"Allowed at most: {names.amounts(limiting, quantity)}.")
     least = np.broadcast_to(data.least, data.cost.shape)[0]

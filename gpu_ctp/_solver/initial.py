@@ -9,7 +9,7 @@ from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.cells import format_shape
-from gpu_ctp._core.errors import check_choice
+from gpu_ctp._core.errors import InputError, check_choice
 from gpu_ctp._core.inputs import parse_arguments
 from gpu_ctp._core.running import Device
 from gpu_ctp._core.status import Status
@@ -75,5 +75,7 @@ def initial_plan(
     options = Options(method, start_only=True, devices=parse_device(device, backend))
     given = {"cost": cost, "margins": margins, "capacity": capacity}
     problem, _ = parse_arguments(given | {"limits": limits, "minimum": minimum})
+    if problem.lines.has_weights:
+        raise InputError("the greedy starts are for limits without weight or minus: use solve()")
     with problem.input_device():
         return InitialPlan(Solution(problem, *driver.run(problem, backend, options), None))

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from gpu_ctp._core.arrays import Array, move
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.inputs import check_values, parse_arguments
 from gpu_ctp._core.labels import Labels
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import solve_problem
@@ -23,6 +24,7 @@ PROBLEM_KEYS = (
     "limits",
     "minimum",
     "integer",
+    "maximize",
 )
 
 
@@ -30,6 +32,7 @@ def solve_many(
     problems: Iterable[Any],
     *,
     integer: bool | None = None,
+    maximize: bool = False,
     gap: float = 0.0,
     max_nodes: int | None = None,
     method: str = "auto",
@@ -42,9 +45,9 @@ def solve_many(
     """Solve problems of any shapes, and return a Solution for each, in order.
 
     A problem is a dict with the keys `cost` and `margins` or `limits`, and optionally `capacity`,
-    `minimum`, `senses`, `shortfall_cost` and `integer`; or a tuple (cost, margins[, capacity]).
-    Those alike in shape, lines, senses and prices are solved as one batch. The options are as for
-    `solve`.
+    `minimum`, `senses`, `shortfall_cost`, `integer` and `maximize`; or a tuple (cost, margins[,
+    capacity]). Those alike in shape, lines, senses and prices are solved as one batch. The
+    options are as for `solve`; `maximize` is for the problems without that key.
 
     >>> small = {"cost": [[2]], "margins": [[3], [3]]}
     >>> large = {"cost": [[4, 6], [5, 3]], "margins": [[30, 20], [25, 25]]}
@@ -53,7 +56,7 @@ def solve_many(
     """
     if isinstance(problems, Mapping) or not isinstance(problems, Iterable):
         raise InputError("problems must be a list of problems; for one, use solve()")
-    parsed = [_parse(index, problem) for index, problem in enumerate(problems)]
+    parsed = [_parse(index, problem, maximize) for index, problem in enumerate(problems)]
     options: dict[str, Any] = {"method": method, "backend": backend, "device": device}
     options |= {"integer": integer, "gap": gap, "max_nodes": max_nodes}
     return solve_packed(parsed, progress, max_iterations=max_iterations, threads=threads, **options)
@@ -87,7 +90,8 @@ def solve_packed(
 
 
 def group_alike(problems: list[Problem]) -> list[list[int]]:
-    """The positions of the problems that can share a batch. One that is a batch stays alone."""
+    """The positions of the problems that can share a batch. One that is a batch stays alone, as
+    does one with measures or parts of its cost."""
     groups = defaultdict(list)
     for index, problem in enumerate(problems):
         lines = problem.lines
@@ -100,8 +104,9 @@ def group_alike(problems: list[Problem]) -> list[list[int]]:
             problem.rounding,
             problem.device,
             problem.integer,
+            problem.ledger.maximize,
         )
-        groups[index if problem.is_batch else key].append(index)
+        groups[index if problem.is_batch or problem.ledger.numbers else key].append(index)
     return list(groups.values())
 
 
@@ -123,7 +128,7 @@ def stack(problems: list[Problem]) -> Problem:
     return replace(first, count=len(problems), is_batch=True, quantities=quantities, **cell_data)
 
 
-def _parse(index: int, problem: Any) -> tuple[Problem, Labels | None]:
+def _parse(index: int, problem: Any, maximize: bool) -> tuple[Problem, Labels | None]:
     if isinstance(problem, tuple | list) and len(problem) in (2, 3):
         problem = dict(zip(PROBLEM_KEYS, problem, strict=False))
     keys = problem.keys() if isinstance(problem, Mapping) else set()
@@ -134,5 +139,6 @@ def _parse(index: int, problem: Any) -> tuple[Problem, Labels | None]:
     with located(f"problems[{index}]"):
         for key in problem:
             check_choice("key", key, (*PROBLEM_KEYS, "name"))
-        parsed, labels = parse_arguments({key: problem.get(key) for key in PROBLEM_KEYS})
+        given = {"maximize": maximize, **problem}
+        parsed, labels = parse_arguments({key: given.get(key) for key in PROBLEM_KEYS})
     return parsed.copy(), labels  # a generator may change its arrays before the next problem

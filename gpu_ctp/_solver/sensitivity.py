@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _MOST_CELLS_SOLVED, _CELLS_AT_ONCE = 2**27, 2**21
 #: A flow that is far from its bounds, beside a move of one unit.
 _FAR = 4096.0
+#: Where weights differ by more than this, one unit may move other flows too far to try.
+_WIDEST_WEIGHTS = 1024.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Sensitivity:
     Attributes:
         routes: a row per open route: its members, `quantity`, `unit_cost`, `reduced_cost` (what a
             unit forced onto it would add, at the shadow prices), and the costs `cost_low` and
-            `cost_high`, between which this plan stays optimal.
+            `cost_high`, between which this plan stays optimal. A model of profit has `unit_profit`,
+            `profit_low` and `profit_high`, and its `reduced_cost` is the profit lost.
         lines: `Solution.lines`, with `quantity_low` and `quantity_high`, between which the shadow
             price holds.
         has_equal_plan: whether another plan is as cheap.
@@ -72,7 +75,9 @@ class _Optimum:
 
         smallest = certificate.smallest_magnitude(data.cost)[0]
         reduced = (data.cost - self.lines.spread(results.duals))[0]
-        terms = (abs(data.cost) + self.lines.spread(abs(results.duals)))[0] + smallest
+        terms = (abs(data.cost) + self.lines.incidence.magnitudes.spread(abs(results.duals)))[
+            0
+        ] + smallest
         self.reduced = np.where(abs(reduced) > PROOF * terms, reduced, 0.0)
         noise = PROOF * (abs(self.duals) + smallest)
         # What a unit of slack, or of surplus, would add.
@@ -96,7 +101,8 @@ def sensitivity(problem: Problem, results: Results, labels: Labels) -> Sensitivi
     solved = (2 * len(cells) * is_stuck + 2 * lines.count * has_ties) * (
         lines.cells + lines.count**2 // 4
     )
-    if is_exact := solved <= _MOST_CELLS_SOLVED:
+    is_too_wide = is_stuck and _spread_of_weights(lines) > _WIDEST_WEIGHTS
+    if is_exact := solved <= _MOST_CELLS_SOLVED and not is_too_wide:
         if is_stuck:
             fall, rise = (
                 np.maximum(fall, _cost_of_moving(at, 1)),
@@ -106,12 +112,15 @@ def sensitivity(problem: Problem, results: Results, labels: Labels) -> Sensitivi
             less, more = np.maximum([less, more], _room_of_prices(at))
 
     cost, quantity = at.data.cost[0], at.data.quantity[0]
-    numbers = {"quantity": at.plan, "unit_cost": cost, "reduced_cost": at.reduced}
-    numbers |= {"cost_low": cost - fall, "cost_high": cost + rise}
+    noun, stated = problem.ledger.noun, problem.ledger.stated
+    low, high = np.sort([stated(cost - fall), stated(cost + rise)], axis=0)
+    numbers = {"quantity": at.plan, f"unit_{noun}": stated(cost), "reduced_cost": at.reduced}
+    numbers |= {f"{noun}_low": low, f"{noun}_high": high}
     routes = tables.member_columns(labels, lines.routes, cells) | {
         k: v[cells] + 0.0 for k, v in numbers.items()
     }
-    ranges = {"quantity_low": np.maximum(quantity - less, 0), "quantity_high": quantity + more}
+    least = np.where(lines.has_negative_weight, -np.inf, np.minimum(quantity, 0))
+    ranges = {"quantity_low": np.maximum(quantity - less, least), "quantity_high": quantity + more}
     line_table = tables.line_table(problem, results, labels, False).with_columns(
         **{k: pl.Series(v) for k, v in ranges.items()}
     )
@@ -121,6 +130,11 @@ def sensitivity(problem: Problem, results: Results, labels: Labels) -> Sensitivi
         has_ties and _has_equal_plan(at),
         is_exact,
     )
+
+
+def _spread_of_weights(lines: Lines) -> float:
+    sizes = abs(lines.incidence.columns().weights) if lines.has_weights else np.ones(1)
+    return float(sizes.max(initial=1) / sizes[sizes > 0].min(initial=1))
 
 
 def _least_ratio(room: Array, rate: Array, axis: int) -> Array:
@@ -171,7 +185,8 @@ def _cost_of_moving(at: _Optimum, step: int) -> Array:
     `step`. That is how far its cost must change before the move pays. Only the bounds that hold now
     count."""
     lines, found = at.lines, np.full(at.lines.cells, np.inf)
-    flow, slack = _FAR * at.can_fall[None], _FAR * (at.slack > 0)
+    far = _FAR * 2.0 ** np.ceil(np.log2(_spread_of_weights(lines)))
+    flow, slack = far * at.can_fall[None], far * (at.slack > 0)
     is_loose = (at.surplus > 0) | ((at.slack > 0) & (lines.senses == "<="))
     rules = Lines(
         lines.incidence, np.where(is_loose, ">=", lines.senses), np.where(is_loose, 0, lines.prices)
@@ -179,7 +194,7 @@ def _cost_of_moving(at: _Optimum, step: int) -> Array:
     near = Dense(
         rules,
         at.data.cost,
-        np.where(at.can_rise, 2 * _FAR, flow),
+        np.where(at.can_rise, 2 * far, flow),
         0 * flow,
         lines.totals(flow) + slack,
     )

@@ -62,8 +62,9 @@ class Solution:
 
     @property
     def objective(self) -> Any:
-        """A float or (B,): the cost of the plan and its shortfall. NaN without a plan."""
-        return self._per_problem(self._results.objective)
+        """A float or (B,): the cost of the plan and its shortfall, or with `maximize` its profit
+        after shortfall. NaN without a plan."""
+        return self._per_problem(self._stated(self._results.objective))
 
     @property
     def iterations(self) -> Any:
@@ -72,10 +73,10 @@ class Solution:
 
     @property
     def bound(self) -> Any:
-        """A float or (B,): no plan costs less. In fractions it is the objective."""
+        """A float or (B,): no plan costs less, or earns more. In fractions it is the objective."""
         results = self._results
         return self._per_problem(
-            results.search[:, 0] if self._problem.integer else results.objective
+            self._stated(results.search[:, 0] if self._problem.integer else results.objective)
         )
 
     @property
@@ -104,7 +105,7 @@ class Solution:
         per limit, shaped like its lines, with NaN where there is no line. Where sets of "==" lines
         without prices hold the same cells, the later set has a dual of zero on its largest line.
         """
-        return self._per_argument(self._results.duals, has_plan)
+        return self._per_argument(self._stated(self._results.duals), has_plan)
 
     @cached_property
     def shortfall(self) -> list[Array]:
@@ -142,7 +143,8 @@ class Solution:
         return count_once(problem.lines, least_shortfall(problem))
 
     def shipments(self) -> pl.DataFrame:
-        """A row per route in use: its members, `quantity`, `unit_cost` and `cost`."""
+        """A row per route in use: its members, `quantity`, `unit_cost` and `cost` (or `unit_profit`
+        and `profit`), and what it comes to in each part of the cost, revenue and measure."""
         from gpu_ctp._solver import tables
 
         return tables.shipments(*self._on_host())
@@ -233,6 +235,10 @@ class Solution:
         if has_plan(self.status):
             summary += f", objective {format_number(float(self.objective))}"
         return f"<Solution {format_shape(self.shape)}: {summary.removeprefix('1 ')}>"
+
+    def _stated(self, costs: Array) -> Array:
+        with self._problem.input_device():
+            return self._problem.ledger.stated(costs)
 
     def _check_single(self, method: str, applies: bool = True) -> None:
         if applies and len(self) != 1:

@@ -30,6 +30,7 @@ def solve(
     minimum: Any = None,
     senses: Sequence[Any] | None = None,
     shortfall_cost: Sequence[Any] | None = None,
+    maximize: bool = False,
     integer: bool = False,
     gap: float = 0.0,
     max_nodes: int | None = None,
@@ -57,6 +58,8 @@ def solve(
         senses: for the margins, per axis "==" (the default), "<=" or ">=", or one per line.
         shortfall_cost: per axis None, or the price (scalar or per line) of each unit by which an
             "==" or ">=" line falls short.
+        maximize: whether `cost` is a profit, to be made as large as can be. Shortfall is taken off
+            it, either infinity closes a route, and the results speak of profit.
         integer: whether every flow must be a whole number.
         gap: with `integer`, a plan counts as optimal if none is cheaper by more than this share.
         max_nodes: with `integer`, the size at which a problem's search stops; 200,000 by default.
@@ -85,7 +88,7 @@ def solve(
         "shortfall_cost": shortfall_cost,
         "limits": limits,
     }
-    problem, labels = parse_arguments(cell_data | lines)
+    problem, labels = parse_arguments(cell_data | lines | {"maximize": maximize})
     return solve_problem(
         problem.detached(),
         labels,

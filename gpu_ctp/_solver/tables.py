@@ -28,7 +28,10 @@ def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array
 
 def savings(problem: Problem, duals: Array, problems: Array, cells: Array) -> Array:
     """What one more unit of capacity on each of these full routes would save."""
-    worth = problem.lines.incidence.columns(cells).dot_each(duals, problems)
+    worth = np.empty(len(cells))
+    for rows, alike in problem.by_weights():
+        at = rows if isinstance(rows, slice) else np.isin(problems, rows)
+        worth[at] = alike.lines.incidence.columns(cells[at]).dot_each(duals, problems[at])
     return np.maximum(worth - problem.cost.at(problems, cells), 0.0)
 
 
@@ -54,9 +57,25 @@ def member_columns(labels: Labels, routes: Cells, cells: Array) -> dict[str, pl.
 
 def shipments(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
     problems, cells, flows = used_routes(problem, results)
-    unit_cost = problem.cost.at(problems, cells)
-    numbers = {"quantity": flows, "unit_cost": unit_cost, "cost": flows * unit_cost}
+    ledger = problem.ledger
+    each = ledger.stated(problem.cost.at(problems, cells))
+    numbers = {"quantity": flows, f"unit_{ledger.noun}": each, ledger.noun: flows * each}
+    numbers |= {name: flows * ledger.numbers[name].at(problems, cells) for name in ledger.totalled}
     return _frame(problem, problems, member_columns(labels, problem.lines.routes, cells) | numbers)
+
+
+def totals(problem: Problem, results: Results) -> dict[str, Array]:
+    """Per problem: each part of the cost, revenue and measure over its plan. NaN without one."""
+    if not problem.ledger.totalled:
+        return {}
+    problems, cells, flows = used_routes(problem, results)
+    found = {}
+    for name in problem.ledger.totalled:
+        amounts = flows * problem.ledger.numbers[name].at(problems, cells)
+        found[name] = np.where(
+            has_plan(results.status), np.bincount(problems, amounts, len(results)), np.nan
+        )
+    return found
 
 
 def full_routes(problem: Problem, results: Results, labels: Labels, notes: bool) -> pl.DataFrame:
@@ -89,7 +108,7 @@ def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) 
         "used": quantity - under + over,
         "slack": under - shortfall + over,
         "shortfall": shortfall,
-        "shadow_price": results.duals + 0.0,
+        "shadow_price": problem.ledger.stated(results.duals) + 0.0,
     }
     line = np.tile(np.arange(lines.count), len(optimal))
     columns = {name: pl.Series(text).gather(line) for name, text in texts.items()}

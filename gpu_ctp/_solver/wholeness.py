@@ -10,6 +10,7 @@ from gpu_ctp._backends.options import Options
 from gpu_ctp._core import whole
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.labels import format_number
+from gpu_ctp._core.ledger import Ledger
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
@@ -23,23 +24,34 @@ def solve_in_fractions(problem: Problem) -> tuple[Problem, Results]:
 
 
 def cost_of_wholeness(problem: Problem, objective: float) -> float:
-    """Over the best fractional plan; NaN if either has none."""
+    """Against the best fractional plan; NaN if either has none. `objective` is as users see it."""
+    objective = problem.ledger.stated(objective)
     fractional = float(solve_in_fractions(problem)[1].objective[0])
     return 0.0 if objective - fractional <= PROOF * abs(objective) else objective - fractional
 
 
-def wholeness_sentence(extra: float, objective: float, subject: str = "This plan") -> str:
+def wholeness_sentence(
+    extra: float, objective: float, maximize: bool, subject: str = "This plan"
+) -> str:
+    if extra == 0 and maximize:
+        return "Whole numbers lose nothing: no fractional plan earns more."
     if extra == 0:
         return "Whole numbers cost nothing extra: no fractional plan is cheaper."
-    share = f" ({extra / abs(objective - extra):.3%})" if objective != extra else ""
-    amount = format_number(extra) + share
-    return f"{subject} costs {amount} more in whole numbers than the best fractional plan."
+    fractional = objective + extra if maximize else objective - extra
+    amount = format_number(extra) + (f" ({extra / abs(fractional):.3%})" if fractional else "")
+    differs = f"earns {amount} less" if maximize else f"costs {amount} more"
+    return f"{subject} {differs} in whole numbers than the best fractional plan."
 
 
-def search_sentence(results: Results) -> str:
+def bound_clause(results: Results, ledger: Ledger) -> str:
+    bound = format_number(ledger.stated(results.search[0, 0]))
+    return f"whole plan {'earns more' if ledger.maximize else 'costs less'} than {bound}"
+
+
+def search_sentence(results: Results, ledger: Ledger) -> str:
     """For a search that stopped."""
     bound, nodes = results.search[0]
-    proved = f" No whole plan costs less than {format_number(bound)}." * bool(np.isfinite(bound))
+    proved = f" No {bound_clause(results, ledger)}." * bool(np.isfinite(bound))
     remedy = "To go further, raise max_nodes or max_iterations, or allow a gap."
     return f"The search stopped after {nodes:,.0f} nodes.{proved} {remedy}"
 

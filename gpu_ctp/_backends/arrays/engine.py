@@ -55,7 +55,7 @@ def _solve_chunk(problem: Problem, options: Options, warm: Results | None, xp: A
 
     data.quantity, totals_ray = certificate.reconcile_totals(lines, data.quantity, problem.rounding)
     unbounded = xp.zeros(problem.count, bool)
-    if not lines.bounding_limits:
+    if not lines.bounding_limits and not lines.has_weights:
         unbounded = certificate.unbounded_cells(data).any(axis=1)
         data.cost = data.cost * ~unbounded[:, None]
     shifted = shift_minimums(data)
@@ -97,14 +97,15 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
     values = xp.where(state.values < upper * (1 - FLOW_NOISE), xp.maximum(state.values, 0.0), upper)
     result = _vertex(data, state.basis, values, state.side[:, : lines.cells] < 0)
     plan, slack = result.plan(lines), result.slack(lines)
-    duals = certificate.settle_duals(lines, data.quantity, state.duals(state.of_basics(state.cost)))
+    duals = certificate.settle_duals(lines, data.quantity, state.final_duals())
     ray = certificate.settle_ray(
         lines, xp.where(xp.abs(last_duals) > INVERSE_ZERO, last_duals, 0.0)
     )
 
     surplus = result.surplus(lines)
     miss = data.quantity - lines.totals(plan) - slack + surplus
-    overlooked = state.overlooked_flow(values, miss)
+    sizes = lines.sizes(data.quantity, plan) if lines.has_weights else state.scale
+    overlooked = state.overlooked_flow(values, miss, sizes)
 
     finished = outcome == int(Outcome.FINISHED)
     optimal = finished & ~unbounded
@@ -114,7 +115,7 @@ def _pivot_and_prove(data: Dense, state: State, options: Options, unbounded: Arr
         infeasible &= certificate.proves_infeasible(data, ray)
     if unbounded.any():
         unbounded = unbounded & finished & certificate.proves_feasible(data, plan, slack)
-    has_plan = finds_plan(state, values, miss, surplus, optimal | unbounded)
+    has_plan = finds_plan(state, values, miss, sizes, surplus, optimal | unbounded)
     optimal, unbounded = optimal & has_plan, unbounded & has_plan
     stopped = outcome == int(Outcome.OUT_OF_ITERATIONS)
 

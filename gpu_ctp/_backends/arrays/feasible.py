@@ -10,11 +10,13 @@ from gpu_ctp._core.tolerances import FLOW_NOISE
 _LEFT_ALONE = FLOW_NOISE / 8
 
 
-def finds_plan(state: State, values: Array, miss: Array, surplus: Array, asked: Array) -> Array:
+def finds_plan(
+    state: State, values: Array, miss: Array, sizes: Array, surplus: Array, asked: Array
+) -> Array:
     """For the problems that `asked` marks: whether some plan meets every line to `FLOW_NOISE`.
     `miss` is what the lines still need with these basic values."""
     xp = state.xp
-    size = xp.maximum(state.scale, smallest_magnitude(state.scale)[:, None]) + surplus
+    size = xp.maximum(sizes, smallest_magnitude(state.scale)[:, None]) + surplus
     found = asked & (xp.abs(miss) <= FLOW_NOISE * size).all(axis=1)
     if len(rows := xp.flatnonzero(asked & ~found)):
         found[rows] = _mend(state.select(rows), values[rows], miss[rows], size[rows])

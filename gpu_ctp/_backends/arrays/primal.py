@@ -39,6 +39,9 @@ def primal_simplex(state: State, limit: int) -> tuple[Array, Array]:
         )
         entering, improves = _price(working, duals, phase_one, smallest)
 
+        if lines.has_weights:  # nothing blocked the last step, and the driver looks for a ray
+            improves &= xp.isfinite(working.values).all(axis=1)
+
         goes_on = improves & (working.iterations < limit)
         if not goes_on.all():
             done = origin[~goes_on]
@@ -67,6 +70,8 @@ def _flow_scale(state: State) -> Array:
     """(B, 1): the most that a line can be made to carry."""
     xp, lines = state.xp, state.lines
     scale = state.scale.max(axis=1)
+    if lines.has_weights:  # every quantity may be zero
+        scale = xp.where(scale > 0, scale, smallest_magnitude(xp.minimum(state.upper, 1.0)))
     for limit in lines.bounding_limits:
         largest = state.scale[:, lines.slices[limit]].max(axis=1)
         scale = xp.where(largest > 0, xp.minimum(scale, largest), scale)

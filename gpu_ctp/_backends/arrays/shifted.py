@@ -17,10 +17,12 @@ class Shifted(NamedTuple):
 
 def shift_minimums(data: Dense) -> Shifted:
     if data.minimum is None:
-        return Shifted(data.lines, data.cost, data.capacity, data.quantity, data.quantity)
+        return Shifted(data.lines, data.cost, data.capacity, data.quantity, abs(data.quantity))
     xp, committed = namespace(data.cost), data.lines.totals(data.minimum)
     room, scale = (
         xp.maximum(data.capacity - data.minimum, 0.0),
         xp.maximum(data.quantity, committed),
     )
+    if data.lines.has_weights:
+        scale = data.lines.sizes(data.quantity, data.minimum)
     return Shifted(data.lines, data.cost, room, data.quantity - committed, scale)

@@ -13,12 +13,16 @@ from gpu_ctp._core.lines import Lines
 
 
 def greedy_start(data: Shifted, vogel: bool) -> tuple[Array, Array, Array]:
-    """The basis, its values and the mask of full cells. An open line's value is its rest."""
+    """The basis, its values and the mask of full cells. An open line's value is its rest. With
+    weights nothing is placed, and phase 1 does it all."""
     xp, lines, count = namespace(data.target), data.lines, len(data.target)
     kind = np.where(np.isfinite(lines.ceiling), 0, 2)
     logicals = move(lines.cells + kind * lines.count + np.arange(lines.count), xp)
     basis = xp.broadcast_to(logicals, data.target.shape).copy()
     values, full = with_spare(data.target, np.inf), xp.zeros((count, lines.cells), bool)
+
+    if lines.has_weights:
+        return basis, data.target, full
 
     is_closed = data.target < 0
     # A cell needs a line to be chosen for, and all its lines open.

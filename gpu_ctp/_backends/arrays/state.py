@@ -14,7 +14,7 @@ import numpy as np
 from gpu_ctp._backends.arrays.shifted import Shifted
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT, ROUNDING
+from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO, PIVOT, RAY_NOISE, ROUNDING
 
 
 @dataclass
@@ -123,24 +123,37 @@ class State:
 
     def refresh_values(self) -> None:
         xp, self.inverse = self.xp, without_noise(self.inverse)
-        values, terms = self._solve(self.target - self.lines.totals(self.full_flows()))
+        full = self.full_flows()
+        sizes = self.lines.sizes(self.scale, full) if self.lines.has_weights else self.scale
+        values, terms = self._solve(self.target - self.lines.totals(full), sizes)
         self.values = xp.where(xp.abs(values) > FLOW_NOISE * terms, values, 0.0)
 
-    def overlooked_flow(self, values: Array, miss: Array) -> Array:
+    def overlooked_flow(self, values: Array, miss: Array, sizes: Array) -> Array:
         """As in `_kernel/proof/optimal.h`, from what the lines `miss` with these basic values."""
         xp, count = self.xp, self.lines.count
         rounding = ROUNDING * (8 + count // 8 + (self.side < 0).sum(axis=1) // count)
-        correction, terms = self._solve(miss)
+        correction, terms = self._solve(miss, sizes)
         excess = xp.abs(correction) - xp.minimum(values, self.of_basics(self.upper) - values)
         return xp.maximum(excess - rounding[:, None] * terms, 0.0).sum(axis=1)
 
-    def _solve(self, per_line: Array) -> tuple[Array, Array]:
+    def _solve(self, per_line: Array, sizes: Array) -> tuple[Array, Array]:
         """The inverse times `per_line`, and the scale of its rounding error."""
-        terms = self.xp.abs(self.inverse) * self.scale[:, None, :]
+        terms = self.xp.abs(self.inverse) * sizes[:, None, :]
         return (self.inverse * per_line[:, None, :]).sum(axis=2), terms.sum(axis=2)
 
     def duals(self, basic_cost: Array) -> Array:
         return (self.inverse * basic_cost[:, :, None]).sum(axis=1)
+
+    def final_duals(self) -> Array:
+        """The proof for weights allows no noise in a dual that should be 0, so they are refined."""
+        xp, cost = self.xp, self.of_basics(self.cost)
+        duals = self.duals(cost)
+        if not self.lines.has_weights:
+            return duals
+        worth = xp.concatenate([self.lines.spread(duals), duals, -duals, duals], axis=1)
+        duals += self.duals(cost - self.of_basics(worth))
+        terms = xp.abs(self.inverse * cost[:, :, None]).sum(axis=1)
+        return xp.where(xp.abs(duals) > RAY_NOISE * terms, duals, 0.0)
 
 
 def without_noise(entries: Array) -> Array:

@@ -1,10 +1,11 @@
 """Solves one problem exactly, from where an engine gave up, and rounds the answer to float64."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from gpu_ctp._backends.exact.simplex import ExactSimplex, OutOfPivots, as_integers
+from gpu_ctp._backends.exact.simplex import ExactSimplex, OutOfPivots, Unbounded, as_integers
 from gpu_ctp._core import certificate
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.problem import Dense, Problem
@@ -13,12 +14,15 @@ from gpu_ctp._core.status import Status
 
 #: Integer operations to spend on one problem, about a minute's worth, before giving up.
 _WORK = 3 * 10**8
+#: Each so many lines with fractional weights make the numbers as much longer again.
+_LINES_PER_LENGTH = 16
 
 
 def rescue(problem: Problem, failed: Results, max_iterations: int) -> Results:
     """`failed` is the host result of this one problem. It comes back as it is if nothing helps."""
     lines, spent = problem.lines, int(failed.iterations[0])
-    affordable = _WORK // (lines.cells + 4 * lines.count**2) - lines.count
+    work = _WORK // (1 + int((~lines.is_whole).sum()) // _LINES_PER_LENGTH)
+    affordable = work // (lines.cells + 4 * lines.count**2) - lines.count
     if affordable <= 0:
         return failed
     data = problem.dense().without_closed_costs()
@@ -46,12 +50,18 @@ def _solve(data: Dense, simplex: ExactSimplex) -> Results | None:
         result.duals[0] = ray / (1 << max(abs(ray)).bit_length())
         result.duals = certificate.settle_ray(lines, result.duals)
         return result if certificate.proves_infeasible(data, result.duals)[0] else None
-    if certificate.unbounded_cells(data).any():
-        result = _vertex(data, simplex, Status.UNBOUNDED)
-        feasible = certificate.proves_feasible(data, result.plan(lines), result.slack(lines))
-        return result if feasible[0] else None
+    start = _vertex(data, simplex, Status.UNBOUNDED)
+    with suppress(Unbounded):
+        return _proved_optimum(data, simplex)
+    return (
+        start
+        if certificate.proves_feasible(data, start.plan(lines), start.slack(lines))[0]
+        else None
+    )
 
-    fallback = None
+
+def _proved_optimum(data: Dense, simplex: ExactSimplex) -> Results | None:
+    lines, fallback = data.lines, None
     for result in _optima(data, simplex):
         answer = data, result.plan(lines), result.slack(lines)
         result.objective = certificate.objective_of(*answer)
@@ -78,10 +88,11 @@ def _optima(data: Dense, simplex: ExactSimplex) -> Iterator[Results]:
     yield _optimum(data, simplex, cost)
     cap = 16 * max(abs(cost[used()]).max(initial=0), certificate.smallest_magnitude(cost[None])[0])
     while cap < cost.max():
-        result = _optimum(data, simplex, np.minimum(cost, cap))
-        if (cost[used()] <= cap).all():
-            yield result
-            return
+        with suppress(Unbounded):  # a cycle may pay at the lower costs
+            result = _optimum(data, simplex, np.minimum(cost, cap))
+            if (cost[used()] <= cap).all():
+                yield result
+                return
         cap *= 256
 
 

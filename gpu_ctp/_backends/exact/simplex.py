@@ -1,15 +1,18 @@
 """A bounded primal simplex on Python integers.
 
 Floats are dyadic rationals, so one power of two makes all flows whole and another all costs. The
-inverse is kept as `adjugate / determinant`, which Bareiss's update keeps whole as well.
+inverse is kept as `adjugate / determinant`, which Bareiss's update keeps whole as well. A line with
+fractional weights is multiplied by a power of two of its own.
 """
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.columns import Columns
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import FLOW_NOISE
 
@@ -24,8 +27,25 @@ def as_integers(values: Array) -> tuple[Array, int]:
     return np.array([top * (divisor // bottom) for top, bottom in ratios], object), divisor
 
 
+def _whole_columns(columns: Columns) -> tuple[Columns, Array]:
+    """With Python integers for weights, and what each line was multiplied by."""
+    factors = np.ones(columns.line_count + 1, object)
+    if columns.weights.dtype.kind != "f":
+        return columns._replace(
+            weights=np.broadcast_to(factors[0:1], columns.lines.shape)
+        ), factors[:-1]
+    as_ratios: Any = np.frompyfunc(float.as_integer_ratio, 1, 2)
+    tops, bottoms = as_ratios(columns.weights)
+    np.maximum.at(factors, columns.lines, bottoms)
+    return columns._replace(weights=tops * (factors[columns.lines] // bottoms)), factors[:-1]
+
+
 class OutOfPivots(Exception):
     pass
+
+
+class Unbounded(Exception):
+    """Nothing blocks a step that lowers the cost."""
 
 
 class ExactSimplex:
@@ -40,15 +60,18 @@ class ExactSimplex:
         lines = self.lines = data.lines
         quantity, none = data.quantity[0], np.zeros(lines.count)
         forbidden = np.concatenate([np.isinf(lines.ceiling), np.isinf(lines.floor)])
-        logical_upper = np.where(forbidden, FLOW_NOISE * np.tile(quantity, 2), np.inf)
-        upper = np.concatenate([data.capacity[0], logical_upper, none])
         least = np.broadcast_to(data.least, data.cost.shape)[0]
+        sizes = lines.sizes(quantity, least[None])[0] if lines.has_weights else quantity
+        logical_upper = np.where(forbidden, FLOW_NOISE * np.tile(sizes, 2), np.inf)
+        upper = np.concatenate([data.capacity[0], logical_upper, none])
+        self.columns, self.line_factors = _whole_columns(lines.incidence.columns())
         flows, self.flow_divisor = as_integers(np.concatenate([upper, quantity, least]))
         self.upper, self.remaining, self.least = np.split(flows, [len(upper), -lines.cells])
         self.unlimited = np.isinf(upper)
-        if data.minimum is not None:  # each cell's variable is its flow above its minimum
-            self.upper[: lines.cells] -= self.least * ~self.unlimited[: lines.cells]
-            self.remaining = self.remaining - lines.totals(self.least[None])[0]
+        self.remaining = self.remaining * self.line_factors
+        for cell in np.flatnonzero(least).tolist():  # its variable is its flow above its minimum
+            self.upper[cell] -= self.least[cell] * (not self.unlimited[cell])
+            self._take_from_lines(cell, self.least[cell])
         self.fixed = (self.upper == 0) & ~self.unlimited
         self.leeway = np.concatenate([np.zeros(lines.cells, bool), forbidden, none > 0])
         self.full = np.zeros(len(upper), bool)
@@ -80,7 +103,7 @@ class ExactSimplex:
     def find_feasible(self) -> Array | None:
         """Phase 1. Returns None, or a Farkas ray of whole numbers."""
         if (ray := self._run(None)) is not None:
-            return ray
+            return ray * self.line_factors
         if self._leeway_taken():
             weights = np.zeros(len(self.upper), object)
             usable = self.leeway & ~self.fixed
@@ -104,14 +127,13 @@ class ExactSimplex:
             self.least = self.least * self.determinant
             self.flow_divisor *= self.determinant
             for variable, amount in taken.items():
-                for line, weight in self._entries(variable):
-                    self.remaining[line] -= weight * amount
+                self._take_from_lines(variable, amount)
         self.upper[self.leeway] = 0
         self.fixed |= self.leeway
 
     def optimise(self, cost: Array) -> Array:
         """Phase 2, for whole costs per variable. Returns the duals times the determinant."""
-        return self._run(cost)
+        return self._run(cost) * self.line_factors
 
     def _run(self, cost: Array | None) -> Array | None:
         stalled = 0
@@ -130,7 +152,8 @@ class ExactSimplex:
             stalled = 0 if self._step(entering, values, uppers, violation) else stalled + 1
 
     def _price(self, cost: Array | None, duals: Array, blands_rule: bool) -> int | None:
-        products = np.concatenate([self.lines.spread(duals[None])[0], duals, -duals, duals])
+        of_slacks = duals * self.line_factors
+        products = np.concatenate([self.columns.dot(duals[None])[0], of_slacks, -of_slacks, duals])
         gain = products if cost is None else products - cost * self.determinant
         gain[self.full] *= -1
         gain[self.basis] = 0
@@ -156,6 +179,8 @@ class ExactSimplex:
             if not (stops_full and self.unlimited[variable]):
                 distance = values[row] - (uppers[row] if stops_full else 0)
                 blocks.append((Fraction(distance, rates[row]), variable, row, stops_full))
+        if not blocks:
+            raise Unbounded
         length, leaving, row, stops_full = min(blocks)
         if row < 0:
             self._set_full(entering, not self.full[entering])
@@ -166,7 +191,15 @@ class ExactSimplex:
         return length > 0
 
     def _entries(self, variable: int) -> list[tuple[int, int]]:
-        return next(self.lines.incidence.variable_columns(np.array([variable])).listed())
+        lines, weights, count = self.columns
+        if variable < self.lines.cells:
+            return next(Columns(lines[:, [variable]], weights[:, [variable]], count).listed())
+        kind, line = divmod(variable - self.lines.cells, count)
+        return [(line, (self.line_factors[line], -self.line_factors[line], 1)[kind])]
+
+    def _take_from_lines(self, variable: int, amount: int) -> None:
+        for line, weight in self._entries(variable):
+            self.remaining[line] -= weight * amount
 
     def _column(self, variable: int) -> Array:
         of_entries = (self.adjugate[:, line] * weight for line, weight in self._entries(variable))
@@ -174,8 +207,7 @@ class ExactSimplex:
 
     def _set_full(self, variable: int, full: bool) -> None:
         if change := (int(full) - int(self.full[variable])) * self.upper[variable]:
-            for line, weight in self._entries(variable):
-                self.remaining[line] -= weight * change
+            self._take_from_lines(variable, change)
         self.full[variable] = full
 
     def _replace(self, row: int, entering: int, column: Array) -> None:

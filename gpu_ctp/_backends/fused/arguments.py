@@ -9,8 +9,9 @@ from gpu_ctp._backends.fused import header
 from gpu_ctp._backends.fused.layout import Layout
 from gpu_ctp._backends.options import METHODS, Options, stall_limit
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.ties import Tie
 
@@ -26,9 +27,6 @@ Values = dict[str, Any]
 def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) -> Values:
     """What follows from the problem's structure alone."""
 
-    def bits(limits: Any) -> int:
-        return sum(1 << int(limit) for limit in limits)
-
     def renumbered(ties: list[Tie]) -> list[Tie]:
         return [Tie(tie.limits, *map(layout.lines_of, (tie.first, tie.second))) for tie in ties]
 
@@ -36,14 +34,27 @@ def structure_values(layout: Layout, lines: Lines, rounding: tuple[float, ...]) 
         **{f"form.{name}": value for name, value in layout.tables.items()},
         "rules.dual_floor": layout.per_line(lines.floor),
         "rules.dual_ceiling": layout.per_line(lines.ceiling),
-        "rules.exact_limits": bits(lines.exact_limits),
-        "rules.complete_limits": bits(np.flatnonzero(lines.incidence.is_complete)),
-        "rules.bounding_limits": bits(lines.bounding_limits),
-        "rules.paying_limit": _paying_limit(lines),
+        **(
+            {"rules.cap_sign": layout.per_line(lines.cap_sign)}
+            if lines.has_weights
+            else _of_limits(lines)
+        ),
         **tie_values("rules.by_precision", renumbered(lines.ties(rounding)), rounding),
         **tie_values("rules.by_order", renumbered(lines.ties())),
         "dual_stall_limit": stall_limit(lines, is_dual=True),
         "primal_stall_limit": stall_limit(lines, is_dual=False),
+    }
+
+
+def _of_limits(lines: Lines) -> Values:
+    def bits(limits: Any) -> int:
+        return sum(1 << int(limit) for limit in limits)
+
+    return {
+        "rules.exact_limits": bits(lines.exact_limits),
+        "rules.complete_limits": bits(np.flatnonzero(lines.incidence.is_complete)),
+        "rules.bounding_limits": bits(lines.bounding_limits),
+        "rules.paying_limit": _paying_limit(lines),
     }
 
 

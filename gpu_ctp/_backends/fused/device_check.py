@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_ctp._backends import choice, driver
+from gpu_ctp._backends import choice, driver, scaling
 from gpu_ctp._backends.fused.layout import Layout
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core import certificate
@@ -28,7 +28,8 @@ def find_fault(
     plain = Options(
         options.method, devices=options.devices, layout=options.layout, max_nodes=_NODES
     )
-    found = solve(problem_of(data, integer=problem.integer), plain)
+    found = solve(scaling.for_engines(problem_of(data, integer=problem.integer)), plain)
+    scaling.scale_back(found, lines)
     data = data.without_closed_costs()
     if problem.integer:
         return _find_whole_fault(data, found)

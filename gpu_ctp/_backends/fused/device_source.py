@@ -26,6 +26,7 @@ class Build(NamedTuple):
     """The constants that a kernel is compiled for. Each is the macro CTP_<NAME>."""
 
     is_grid: int
+    has_weights: int
     limits: int  # this and the next five are the fields of FormTables
     lines: int
     cells: int
@@ -44,7 +45,7 @@ class Build(NamedTuple):
 
 def build_for(layout: Layout, method: str, shared_limit: int, integer: bool = False) -> Build:
     """`shared_limit` is the most shared memory that the device gives one block."""
-    sizes = [layout.tables.get(name, 0) for name in Build._fields[1:7]]
+    sizes = [layout.tables.get(name, 0) for name in Build._fields[2:8]]
     _, lines, _, rows, columns, _ = sizes
     group = constants()["kGroup"]
     places = rows * -(-columns // group) * group
@@ -54,7 +55,9 @@ def build_for(layout: Layout, method: str, shared_limit: int, integer: bool = Fa
     scanned = 4 * places + 8 * (rows + columns + 3 * group) * layout.is_grid
     shared = (near <= shared_limit) + (scanned <= min(SHARED_SCREEN_BYTES, shared_limit - near))
     lanes, is_greedy = WARP if is_warp else BLOCK, method not in ("auto", "dual")
-    return Build._make(map(int, (layout.is_grid, *sizes, lanes, shared, is_greedy, integer)))
+    return Build._make(
+        map(int, (layout.is_grid, layout.has_weights, *sizes, lanes, shared, is_greedy, integer))
+    )
 
 
 @cache

@@ -18,6 +18,7 @@ Place = Callable[[Array, str], int]
 
 _DTYPES = {
     "double": "f8",
+    "float": "f4",
     "int": "i4",
     "Int": "i8",
     "Line": "u2",

@@ -1,16 +1,17 @@
 """The form in which the kernel sees a batch, and its tables: see `_kernel/forms/`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.fused.header import constants
+from gpu_ctp._backends.fused.header import bits_of, constants
+from gpu_ctp._backends.fused.start_order import upstream_first
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.cells import MAX_AXES
-from gpu_ctp._core.incidence import GridIncidence, Incidence
+from gpu_ctp._core.incidence import GridIncidence, Incidence, WeightedIncidence
 from gpu_ctp._core.problem import Problem
 
 #: A grid's pass over all cells beats a list's over the open ones, unless it is large and this
@@ -28,6 +29,10 @@ class Layout:
     @property
     def is_grid(self) -> bool:
         return self.tables["kind"] == constants()["kGrid"]
+
+    @property
+    def has_weights(self) -> bool:
+        return "place_weights" in self.tables
 
     @property
     def routes(self) -> int:
@@ -55,7 +60,7 @@ def layout_for(problem: Problem) -> Layout:
         return grid_layout(incidence)
     bits = np.packbits(listed)
     bits[0] |= 128 * (not bits.any())  # a list cannot be empty
-    return _list_layout(incidence, bits.tobytes())
+    return (_weighted_layout if incidence.has_weights else _list_layout)(incidence, bits.tobytes())
 
 
 def _may_carry_flow(problem: Problem) -> Array:
@@ -74,7 +79,7 @@ def _may_carry_flow(problem: Problem) -> Array:
 def _common_tables(incidence: Incidence, kind: str) -> dict[str, Any]:
     return {
         "kind": constants()[kind],
-        "limits": len(incidence.limits),
+        "limits": incidence.entries,
         "lines": incidence.count,
         "cells": incidence.cells.count,
         "first_line": np.array([0, *(span.stop for span in incidence.slices)], np.int32),
@@ -113,10 +118,59 @@ def _line_table(shape: tuple[int, ...], first: int, last: int) -> Array:
     return table
 
 
+def _listed_cells(incidence: Incidence, listed_bits: bytes) -> Array:
+    bits = np.frombuffer(listed_bits, np.uint8)
+    return np.flatnonzero(np.unpackbits(bits, count=incidence.cells.count))
+
+
 @lru_cache(maxsize=8)
 def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
+    return Layout(_list_tables(incidence, _listed_cells(incidence, listed_bits), "kRouteList"))
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """Where a matrix has its entries, and their signs. Samples with other weights share this."""
+
+    key: tuple[Any, ...]
+    incidence: WeightedIncidence = field(compare=False)
+    cells: Array = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _weighted_layout(incidence: WeightedIncidence, listed_bits: bytes) -> Layout:
+    cells = _listed_cells(incidence, listed_bits)
+    lines, weights, _ = incidence.columns(cells)
+    limits = tuple(limit[:2] for limit in incidence.limits)
+    key = incidence.cells, limits, listed_bits, lines.tobytes(), (weights > 0).tobytes()
+    tables = _pattern_tables(_Pattern(key, incidence, cells))
+    of_places = tables["cell_of_place"].reshape(tables["rows"], -1)
+    by_group = (incidence.weights[:, of_places] * (of_places >= 0)).transpose(1, 0, 2).copy()
+    return Layout(
+        tables
+        | {
+            "place_weights": by_group,
+            "rough_weights": by_group.astype("f4"),
+            "units_per_line": bits_of(1 / float(abs(weights[weights != 0]).min(initial=1))),
+            "widest_column": int(np.ceil(abs(weights).sum(axis=0).max())),
+        }
+    )
+
+
+@lru_cache(maxsize=8)
+def _pattern_tables(pattern: _Pattern) -> dict[str, Any]:
+    incidence = pattern.incidence
+    tables = _list_tables(incidence, pattern.cells, "kWeightedList")
+    order = Layout(tables).lines_of(upstream_first(incidence.columns(pattern.cells)))
+    return tables | {
+        "first_line": np.array([0, incidence.count], "i4"),
+        "start_line_count": len(order),
+        "start_lines": np.append(order, 0).astype("i4"),
+    }
+
+
+def _list_tables(incidence: Incidence, cells: Array, kind: str) -> dict[str, Any]:
     group, count = constants()["kGroup"], incidence.cells.count
-    cells = np.flatnonzero(np.unpackbits(np.frombuffer(listed_bits, np.uint8), count=count))
     table = incidence.table[:, cells]
     order, places = _sort_into_groups(incidence, table, group)
     numbering = {}
@@ -132,27 +186,24 @@ def _list_layout(incidence: Incidence, listed_bits: bytes) -> Layout:
 
     cell_of_place, place_of_cell = np.full(groups * group, -1, "i4"), np.full(count, -1, "i4")
     cell_of_place[places], place_of_cell[cells] = cells, places
-    lines = np.full((len(incidence.limits), groups * group), incidence.count, np.uint16)
+    lines = np.full((incidence.entries, groups * group), incidence.count, np.uint16)
     lines[:, places] = table[:, order]
     by_line = np.argsort(lines.ravel(), kind="stable")
     is_sparse = incidence.count >= LEAST_LINES_FOR_SPARSE_INVERSE
-    return Layout(
-        _common_tables(incidence, "kRouteListWithSparseInverse" if is_sparse else "kRouteList")
-        | {
-            "routes": len(cells),
-            "rows": groups,
-            "columns": group,
-            "cell_of_place": cell_of_place,
-            "place_of_cell": place_of_cell,
-            **numbering,
-            "place_lines": lines.reshape(-1, groups, group).transpose(1, 0, 2).copy(),
-            **_zones(lines, incidence.count, group),
-            "first_place": np.searchsorted(
-                lines.ravel()[by_line], np.arange(incidence.count + 1)
-            ).astype("i4"),
-            "places_by_line": (by_line % lines.shape[1]).astype("i4"),
-        }
-    )
+    return _common_tables(incidence, kind + "WithSparseInverse" * is_sparse) | {
+        "routes": len(cells),
+        "rows": groups,
+        "columns": group,
+        "cell_of_place": cell_of_place,
+        "place_of_cell": place_of_cell,
+        **numbering,
+        "place_lines": lines.reshape(-1, groups, group).transpose(1, 0, 2).copy(),
+        **_zones(lines, incidence.count, group),
+        "first_place": np.searchsorted(
+            lines.ravel()[by_line], np.arange(incidence.count + 1)
+        ).astype("i4"),
+        "places_by_line": (by_line % lines.shape[1]).astype("i4"),
+    }
 
 
 def _lines_by_shared_axis(incidence: Incidence) -> Array:
@@ -174,8 +225,10 @@ def _sort_into_groups(incidence: Incidence, table: Array, group: int) -> tuple[A
     """An order for the cells whose lines the table has, and their places. Those whose lines fall
     in the same runs make a block, which is padded to whole groups."""
     # The limit with most lines sorts first, so that each of its lines lies in few groups.
-    by_lines = np.argsort([limit.lines.count for limit in incidence.limits], kind="stable")
-    lines = table[by_lines]
+    counts = [limit.lines.count for limit in incidence.limits]
+    if incidence.has_weights:
+        counts = [len(np.unique(of_entry)) for of_entry in table]
+    lines = table[np.argsort(counts, kind="stable")]
     order = np.lexsort([*lines, *lines // group])
     runs = lines[:, order] // group
     starts = np.flatnonzero(np.append(True, (runs[:, 1:] != runs[:, :-1]).any(axis=0)))

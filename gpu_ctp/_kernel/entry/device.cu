@@ -15,6 +15,8 @@ struct Team : CudaTeam<CTP_LANES> {
 };
 #if CTP_IS_GRID
 using Form = Grid;
+#elif CTP_HAS_WEIGHTS
+using Form = WeightedList;
 #else
 using Form = RouteList;
 #endif

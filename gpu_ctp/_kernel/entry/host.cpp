@@ -111,8 +111,12 @@ template <FormKind> bool run_scouted(HostTeam&, const Batch&) { return false; }
 // Each unrolled form takes seconds to compile, so there is one only where it pays.
 template <FormKind Kind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument) {
   HostTeam team{poll, poll_argument};
-  if (run_scouted<Kind>(team, batch)) return;
-  if constexpr (Kind == kGrid) run<Grid, SquareInverse, 4>(team, batch);
+  if constexpr (Kind < kWeightedList)
+    if (run_scouted<Kind>(team, batch)) return;
+  if constexpr (Kind == kWeightedList) run<WeightedList, DenseInverse, 3, 4>(team, batch);
+  else if constexpr (Kind == kWeightedListWithSparseInverse)
+    run<WeightedList, SparseInverse, 3, 4>(team, batch);
+  else if constexpr (Kind == kGrid) run<Grid, SquareInverse, 4>(team, batch);
   else if constexpr (Kind == kRouteList) run<RouteList, SquareInverse>(team, batch);
   else run<RouteList, SparseInverse, 3, 4>(team, batch);
 }

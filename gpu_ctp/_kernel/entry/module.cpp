@@ -63,14 +63,15 @@ void add_to_sums(const nb::bytes& packed, ctp::Int block_size, std::uintptr_t su
 
 void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
   const auto batch = unpacked<ctp::Batch>(packed);
-  auto* solve_batch = batch.form.kind == ctp::kGrid ? CTP_ENTRY(solve_batch<ctp::kGrid>)
-                      : batch.form.kind == ctp::kRouteList
-                          ? CTP_ENTRY(solve_batch<ctp::kRouteList>)
-                          : CTP_ENTRY(solve_batch<ctp::kRouteListWithSparseInverse>);
+  void (*const by_kind[])(const ctp::Batch&, ctp::Poll, void*) = {
+      CTP_ENTRY(solve_batch<ctp::kGrid>), CTP_ENTRY(solve_batch<ctp::kRouteList>),
+      CTP_ENTRY(solve_batch<ctp::kRouteListWithSparseInverse>),
+      CTP_ENTRY(solve_batch<ctp::kWeightedList>),
+      CTP_ENTRY(solve_batch<ctp::kWeightedListWithSparseInverse>)};
   Watch watch{flag};
   {
     nb::gil_scoped_release released;
-    solve_batch(batch, poll, &watch);
+    by_kind[batch.form.kind](batch, poll, &watch);
   }
   if (watch.interrupted) throw nb::python_error();
 }

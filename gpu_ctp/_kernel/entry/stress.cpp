@@ -29,8 +29,9 @@ void add_to_sums(const SolvedSamples& solved, Int block_size, double* sums) {
     const auto note = [routes, savings = routes + cells](Int cell, double saving) {
       routes[cell] += 1, savings[cell] += saving;
     };
-    if (solved.entries == 3) each_full_route<3>(solved, sample, dual_of, note);
-    else if (solved.entries == 4) each_full_route<4>(solved, sample, dual_of, note);
+    const Int ones = solved.cell_weights ? 0 : solved.entries;
+    if (ones == 3) each_full_route<3>(solved, sample, dual_of, note);
+    else if (ones == 4) each_full_route<4>(solved, sample, dual_of, note);
     else each_full_route(solved, sample, dual_of, note);
   }
 }

@@ -73,6 +73,17 @@ extern "C" __global__ void apply_factors(Int samples, Int entries, Int most_draw
   });
 }
 
+// Adds one part of the cost, times its group's factor, to the rows of `start`, which are `stride`
+// apart and may be `out` itself.
+extern "C" __global__ void add_part(Int samples, Int cells, const double* start, Int stride,
+                                    const double* part, const int* groups, const double* factors,
+                                    Int group_count, double* out) {
+  each_item(samples, cells, [&](Int sample, Int cell) {
+    out[sample * cells + cell] =
+        start[sample * stride + cell] + factors[sample * group_count + groups[cell]] * part[cell];
+  });
+}
+
 // Scales the second set of each pair to the total of the first.
 extern "C" __global__ void balance_totals(Int samples, Int pairs, const int* start,
                                           const int* lines, const int* places, double* quantity) {

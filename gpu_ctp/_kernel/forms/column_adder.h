@@ -69,12 +69,13 @@ template <class Team, bool IsAlone = Team::lanes == 1> class ColumnAdder {
 };
 
 // A lane takes one entry of one share of the cells, and each share has sums of its own. Different
-// entries are never on one line, so no atomics are needed.
+// entries are never on one line, so no atomics are needed. On a weighted list they may be, and
+// there each lane has sums of its own.
 template <class Team> class ColumnAdder<Team, false> {
  public:
   template <class Form>
   CTP_INLINE ColumnAdder(const Form& form, Memory& memory)
-      : partial_(memory.far.take<double>(kMostShares * form.lines)) {}
+      : partial_(memory.far.take<double>(most_shares(form) * sums_per_share(form) * form.lines)) {}
 
   template <class Form, class Place, class Visit, class Amount>
   CTP_INLINE void visit_and_add(Team& team, const Form& form, double* per_line, int count,
@@ -88,9 +89,10 @@ template <class Team> class ColumnAdder<Team, false> {
                       Amount amount) const {
     if (count == 0) return;
     const int entries = form.entries(), lines = form.lines;
-    const int shares = smaller(smaller(team.lanes / entries, int(kMostShares)), count);
+    const int shares = smaller(smaller(team.lanes / entries, most_shares(form)), count);
+    const int per_share = sums_per_share(form), sums = shares * per_share;
     double* const partial = partial_;
-    team.each(shares * lines, [&](int i) { partial[i] = 0; });
+    team.each(sums * lines, [&](int i) { partial[i] = 0; });
     team.each(shares * entries, [&](unsigned lane) {
       const int share = lane / entries, entry = lane % entries;
       CTP_ROLLED
@@ -104,13 +106,13 @@ template <class Team> class ColumnAdder<Team, false> {
         }
         for (int k = 0; k < 2; ++k)
           if (first + k * shares < count && form.is_line(line[k]))
-            partial[share * lines + line[k]] += added[k];
+            partial[(per_share == 1 ? share : int(lane)) * lines + line[k]] += added[k];
       }
     });
     team.each(lines, [&](int line) {
       double sum = per_line[line];
       CTP_ROLLED
-      for (int share = 0; share < shares; ++share) sum += partial[share * lines + line];
+      for (int i = 0; i < sums; ++i) sum += partial[i * lines + line];
       per_line[line] = sum;
     });
   }
@@ -132,8 +134,15 @@ template <class Team> class ColumnAdder<Team, false> {
   }
 
  private:
-  static constexpr int kMostShares = 8;
-  double* const partial_;  // by share, then line
+  double* const partial_;  // by share or lane, then line
+
+  template <class Form> static CTP_INLINE int sums_per_share(const Form& form) {
+    return Form::kHasWeights ? form.entries() : 1;
+  }
+  template <class Form> static CTP_INLINE int most_shares(const Form& form) {
+    constexpr int kOfOnes = 8;
+    return Form::kHasWeights ? kMaxLimits / larger(form.entries(), 2) : kOfOnes;
+  }
 };
 
 }  // namespace ctp::CTP_TARGET

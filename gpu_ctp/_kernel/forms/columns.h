@@ -49,6 +49,15 @@ CTP_INLINE double column_terms(const Form& form, const Cell& cell, const double*
   return sum;
 }
 
+// No column's weights add up to more, without their signs. A weighted list has its own answer.
+CTP_INLINE float widest_column(const Variables&, int entries) { return float(entries); }
+
+// An amount on a line, in units of a cell that has this weight there.
+CTP_INLINE double in_units_of(One, double amount) { return amount; }
+CTP_INLINE double in_units_of(double weight, double amount) {
+  return amount * reciprocal_of(magnitude(weight));
+}
+
 // A column for use in a long loop, with each line turned into what that loop needs, such as an
 // address. It serves as a Cell.
 template <class Form, class Cell, class Item> class PreparedColumn {

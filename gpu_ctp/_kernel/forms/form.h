@@ -2,10 +2,10 @@
 //
 // The problem is  min c'x  subject to  Ax + slack - surplus = b  and  0 <= x <= room.  A *limit* is
 // a set of lines, the rows of A. A cell's column has a few *entries*, each a line and a weight.
-// A is never stored. grid.h computes a column from the cell's position, route_list.h looks it up,
-// and columns.h does the arithmetic with it.
+// grid.h computes a column from the cell's position, route_list.h looks its lines up, and
+// weighted_list.h its weights too. columns.h does the arithmetic with it.
 //
-// Both forms lay the cells out in `rows` of `padded_columns` *places*, so that a pass over the
+// All forms lay the cells out in `rows` of `padded_columns` *places*, so that a pass over the
 // cells reads whole packs. Some places are padding, and count as closed cells. A form offers:
 //
 //   limits(), first_line(limit)       the lines of a limit are numbered in one run
@@ -15,9 +15,9 @@
 //   cell_number(place), place_of(cell_number), is_place(place)   as the caller numbers cells
 //   line_number(line), line_of_number(number)                    as the caller numbers lines
 //   Sums<Number>                      for every cell, its column times a vector
-//   General                           Grid or RouteList, of which other forms are special cases
+//   General                           one of those three, of which other forms are special cases
 //
-// A step that goes differently on the two is a class with a specialisation for each, such as
+// A step that goes differently on them is a class with a specialisation for each, such as
 // WorkingSet<Grid>, so no algorithm asks which form it has.
 #pragma once
 
@@ -56,6 +56,8 @@ struct Sizes {
 // Numbers the variables. The places come first. Each line then has a *slack* (it carries less than
 // its quantity), a *surplus* (more), and an *artificial* that is fixed at zero.
 struct Variables {
+  static constexpr bool kHasWeights = false;
+
   int lines, padded_lines, places, cells;
 
   CTP_INLINE Variables(const Sizes& sizes, int places, int spare_lines)
@@ -83,7 +85,7 @@ struct Variables {
 template <class Form, int Limits> struct Unrolled : Form {
   CTP_INLINE Unrolled(const Sizes& sizes, const FormTables& tables) : Form(sizes, tables) {}
 
-  CTP_INLINE int limits() const { return Limits; }
+  CTP_INLINE int limits() const { return Form::kHasWeights ? 1 : Limits; }
   CTP_INLINE int entries() const { return Limits; }
   CTP_INLINE auto cell_at(int place) const { return Form::cell_at(place, Limits); }
   static constexpr int kMostEntries = Limits;

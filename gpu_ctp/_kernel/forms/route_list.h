@@ -111,13 +111,13 @@ class RouteList : public Variables {
       });
     }
 
-   private:
+   protected:
     const Line* const lines_;
     Number* const halved_;
     const Number* per_line_ = nullptr;
   };
 
- private:
+ protected:
   const int limits_;
   const int* const number_of_line_;
   const Line* const place_lines_;

@@ -12,7 +12,8 @@ CTP_INLINE int list_groups_of_lines(const RouteList& form, const int* lines, int
                                     int* groups) {
   constexpr int kLeastGroups = 32;  // a full pass over fewer is over before they are listed
   constexpr double kLargestShare = 0.5;
-  if (form.rows < kLeastGroups) return -1;
+  // So many lines have cells in most groups, and finding that out takes a while.
+  if (form.rows < kLeastGroups || line_count > kLargestShare * form.lines) return -1;
 
   unsigned long long zones[kMostZones / 64 + 8];  // `list_marks` reads past the end
   for (int first = 0; first < form.zone_bytes(); first += kBytes) {

@@ -4,6 +4,7 @@
 
 #include "../state/full_cells.h"
 #include "../state/search.h"
+#include "weighted.h"
 
 namespace ctp::CTP_TARGET {
 

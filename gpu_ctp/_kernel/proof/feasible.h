@@ -81,8 +81,8 @@ class PlanMender {
         s,
         [&](int row, int place) {
           double size = infinity();
-          each_entry(s.form, s.form.cell_at(place), [&](int line, One) {
-            if (s.form.is_line(line)) size = smaller(size, size_[line]);
+          each_entry(s.form, s.form.cell_at(place), [&](int line, auto weight) {
+            if (s.form.is_line(line)) size = smaller(size, in_units_of(weight, size_[line]));
           });
           offer(row, size);
         },

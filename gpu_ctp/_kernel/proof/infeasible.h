@@ -11,7 +11,7 @@ namespace ctp::CTP_TARGET {
 
 // Gives `ray` the signs that the senses allow, and returns whether it is then a proof.
 template <class S, class Arrays> CTP_APART bool proves_infeasible(S& s, Arrays& arrays) {
-  double asked = 0, given = 0, terms = 0;
+  double asked = 0, given = 0, terms = 0, noise = 0;
   s.team.each(s.form.lines, [&](int line) {
     const double ceiling = s.lines.dual_ceiling[line] < infinity() ? 0 : infinity();
     const double weight = larger(smaller(s.ray[line], ceiling), s.lines.dual_floor[line]);
@@ -21,10 +21,20 @@ template <class S, class Arrays> CTP_APART bool proves_infeasible(S& s, Arrays& 
   });
   s.team.each(find_attractive_cells<Wanted::kWeighted>(s, arrays, s.ray), [&](int i) {
     const auto cell = s.form.cell_at(s.hits.place[i]);
-    if (s.cells.is_open(cell.index))
-      given += larger(column_dot(s.form, cell, s.ray), 0.0) * reach_of(s, cell);
+    if (!s.cells.is_open(cell.index)) return;
+    const double weight = larger(column_dot(s.form, cell, s.ray), 0.0);
+    if constexpr (S::kHasWeights) {
+      if (weight == 0) return;
+      // Rounding is charged as if this one cell carried the whole proof.
+      const double share = quotient(weight, column_terms(s.form, cell, s.ray));
+      if (share <= kRayNoise) noise += share;
+      else given += weight * cap_of(s, cell);
+    } else {
+      given += weight * reach_of(s, cell);
+    }
   });
-  return s.team.sum(asked - given) > kRayNoise * s.team.sum(terms + given);
+  const double margin = kRayNoise + (S::kHasWeights ? s.team.sum(noise) : 0);
+  return s.team.sum(asked - given) > margin * s.team.sum(terms + given);
 }
 
 }  // namespace ctp::CTP_TARGET

@@ -43,8 +43,16 @@ template <class S>
 CTP_INLINE void judge_cell(S& s, Tally& tally, const typename S::Cell& cell, double flow) {
   const double cost = s.cells.cost[cell.index], reduced = cost - column_dot(s.form, cell, s.dual);
   if (reduced > 0 ? flow == 0 : flow == s.cells.room[cell.index]) return;
-  tally.judge(magnitude(reduced), cost_terms(s, cell, cost));
-  tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
+  if constexpr (S::kHasWeights) {
+    if (reduced == 0) return;
+    const double terms = magnitude(cost) + column_terms(s.form, cell, s.dual);
+    const double reach = reduced > 0 ? 0 : weighted_reach(s, cell, -reduced <= kRayNoise * terms);
+    tally.judge(magnitude(reduced), terms);
+    tally.gap += reduced > 0 ? reduced * flow : -reduced * larger(reach - flow, 0.0);
+  } else {
+    tally.judge(magnitude(reduced), cost_terms(s, cell, cost));
+    tally.gap += reduced >= 0 ? reduced * flow : -reduced * larger(reach_of(s, cell) - flow, 0.0);
+  }
 }
 
 template <class S> CTP_INLINE void charge_minimums(S& s, Tally& tally) {
@@ -109,8 +117,13 @@ template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& array
       [&](int row, const auto& cell) {
         const double cost = costs[cell.index], off = magnitude(cost - column_dot(form, cell, dual));
         tally.charge(cost, flows[row]);
+        if constexpr (S::kHasWeights) {  // the usual case is settled here, without `judge_cell`
+          if (off == 0) return;
+          tally.has_doubtful_basic |= !(off <= kRayNoise * column_terms(form, cell, dual));
+        } else {
+          tally.has_doubtful_basic |= !(off <= kCostNoise * (magnitude(cost) + smallest_cost));
+        }
         tally.basic_reduced += off;
-        tally.has_doubtful_basic |= !(off <= kCostNoise * (magnitude(cost) + smallest_cost));
       },
       [&](int row, int logical) {
         tally.charge(s.logical_cost(logical), flows[row]);
@@ -121,9 +134,11 @@ template <class S, class Arrays> CTP_INLINE void tally_basis(S& s, Arrays& array
 // The reduced costs of basic cells are usually rounding alone. Then a bound on their part of the
 // gap will do: no cell carries more than `far_bound`, if some limit bounds them all.
 template <class S> CTP_INLINE void judge_basic_cells(S& s, Tally& tally, double paid) {
-  constexpr double kNegligible = 1e-3 * kProof;
-  const double most = s.cells.far_bound();
-  if (s.batch.rules.bounding_limits != 0 && !s.team.any(tally.has_doubtful_basic) &&
+  constexpr double kNegligible = (S::kHasWeights ? 0.1 : 1e-3) * kProof;
+  double most = s.cells.far_bound();
+  if constexpr (S::kHasWeights) most = largest_usual_flow(s);
+  if ((S::kHasWeights || s.batch.rules.bounding_limits != 0) &&
+      !s.team.any(tally.has_doubtful_basic) &&
       s.team.rough_sum(tally.basic_reduced) * most <= kNegligible * paid) {
     tally.gap += tally.basic_reduced * most;
     return;
@@ -149,8 +164,9 @@ CTP_INLINE bool tally_lines(S& s, Arrays& arrays, Tally& tally, double rounding)
   s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
     const Doubles miss = magnitude(load(arrays.miss + line)), scale = load(s.lines.scale + line);
     beyond_rounding |= mask_of(!(miss <= rounding * scale));
-    const Doubles size =
-        load(s.lines.dual_floor + line) < 0 ? load(s.lines.quantity + line) : scale;
+    Doubles size = scale;
+    if constexpr (!S::kHasWeights)
+      size = load(s.lines.dual_floor + line) < 0 ? load(s.lines.quantity + line) : scale;
     const Doubles terms = size + load(arrays.surplus + line);
     tally.infeasible |= mask_of(!(miss <= kProof * terms && miss < infinity())) != 0;
     gap += magnitude(load(s.dual + line)) * (miss + kEvaluation * terms);
@@ -199,7 +215,9 @@ CTP_STEP Verdict check_basis(S& s, Arrays& arrays, int refinements) {
   charge_minimums(s, tally);
   judge_nonbasic_cells(s, arrays, tally);
   const int full_count = tally_full_cells(s, arrays, tally);
+  if constexpr (S::kHasWeights) scale_lines_by_full_cells(s, full_count);
   const bool was_forced = settle_values(s, arrays.miss);
+  if constexpr (S::kHasWeights) scale_lines_by_basic_cells(s);
   tally_basis(s, arrays, tally);
   const double rounding = rounding_of_sums(s, full_count + s.cells.minimum_count);
   const bool is_inexact = tally_lines(s, arrays, tally, rounding);

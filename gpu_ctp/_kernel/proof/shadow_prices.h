@@ -59,11 +59,12 @@ template <class S> CTP_STEP bool settle_duals(S& s, int refinements) {
           s.dual[s.form.line_of(logical)] = s.logical_cost(logical);
       });
   const double smallest_cost = s.cells.costs.smallest;
+  // The proof for weights allows no noise where a dual should be zero.
+  const double noise = (S::kHasWeights ? kCostNoise : kEvaluation) * smallest_cost;
   unsigned out_of_bounds = 0;
   s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
     const Doubles dual = load(s.dual + line);
-    const Doubles allowed = s.lines.allowed_duals(
-        line, magnitude(dual) > kEvaluation * smallest_cost ? dual : Doubles{});
+    const Doubles allowed = s.lines.allowed_duals(line, magnitude(dual) > noise ? dual : Doubles{});
     store(s.dual + line, allowed);
     out_of_bounds |=
         mask_of(magnitude(dual - allowed) > kCostNoise * (magnitude(dual) + smallest_cost));

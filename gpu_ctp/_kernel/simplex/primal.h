@@ -151,7 +151,9 @@ template <class S> CTP_STEP bool pivot_nudges(S& s, double* nudge, int row) {
 // left, it needs no phase 1, and takes too few pivots to drift.
 template <bool HasPhaseOne, class S>
 CTP_APART Outcome primal_simplex(S& s, const PrimalArrays& arrays) {
-  const double tolerance = kFlowNoise * s.cells.flow_scale;
+  // With weights the flow scale may have grown since the problem was loaded, but not its unit.
+  const double tolerance = S::kHasWeights ? s.team.divide(kFlowNoise, s.cells.flow_unit)
+                                          : kFlowNoise * s.cells.flow_scale;
   bool duals_current = false, nudges_current = false, was_phase_one = false;
   double last_gain = 0;
   for (;;) {

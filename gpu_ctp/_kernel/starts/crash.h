@@ -80,7 +80,8 @@ template <class General> struct CrashArrays {
         rows_with_cell(memory.far.take<int>(form.lines)) {}
 };
 
-template <class S, class Arrays> CTP_STEP DualStart crash_start(S& s, Arrays& arrays) {
+template <class S, class General>
+CTP_STEP DualStart crash_start(S& s, CrashArrays<General>& arrays) {
   constexpr float kStepsPerWidth = 10;  // the ramp's last width is about this many first steps
   reset_basis(s, true);
   copy_lines(s, s.basis.value, s.lines.target);

@@ -117,4 +117,10 @@ template <class General> class GreedyStart {
   }
 };
 
+// These starts need weights of 1.
+template <> class GreedyStart<WeightedList> {
+ public:
+  CTP_INLINE GreedyStart(const WeightedList&, Memory&) {}
+};
+
 }  // namespace ctp::CTP_TARGET

@@ -40,7 +40,7 @@ class WarmStart {
       reuse_full_cells(s);
       refresh_duals(s);
       is_dual_feasible = false;
-      has_network_ = has_inverse_ && shares_network(s.batch);
+      has_network_ = has_inverse_ && shares_network(s);
       if (has_network_) {
         s.screen.save(s.team, s.form);
         copy_lines(s, dual_, s.dual);
@@ -64,9 +64,10 @@ class WarmStart {
   bool has_inverse_ = false, has_full_cells_ = false, has_network_ = false;
   double largest_full_ = 0, smallest_left_empty_ = 0;  // among the rooms of the stored full cells
 
-  static CTP_INLINE bool shares_network(const Batch& batch) {
+  template <class S> static CTP_INLINE bool shares_network(const S& s) {
+    const Batch& batch = s.batch;
     return is_shared(batch.cost) && is_shared(batch.capacity) && is_shared(batch.minimum) &&
-           batch.rules.bounding_limits != 0;
+           (S::kHasWeights || batch.rules.bounding_limits != 0);
   }
 
   // A cell starts full only if its room is within `far_bound`, which follows the quantities.
@@ -87,8 +88,7 @@ class WarmStart {
         s.screen.restore_full_marks(s.form))
       return;
     install_full_cells(s);
-    has_full_cells_ =
-        kHasVectors && has_inverse_ && has_shared_rooms(s) && !shares_network(s.batch);
+    has_full_cells_ = kHasVectors && has_inverse_ && has_shared_rooms(s) && !shares_network(s);
     if (has_full_cells_) s.screen.save(s.team, s.form);
   }
 

@@ -171,7 +171,12 @@ template <class S> CTP_STEP bool has_drifted(S& s, int pivot_row) {
   bool drifted = false;
   s.team.each(s.form.lines, [&](int row) {
     const double product = variable_dot(s.form, s.basis.variable[row], s.inverse.row);
-    drifted |= !(magnitude(product - (row == pivot_row)) < kDrift);
+    const double residual = magnitude(product - (row == pivot_row));
+    if (residual < kDrift) return;
+    if constexpr (S::kHasWeights)  // whose terms may be far above 1
+      if (const int place = s.basis.variable[row]; s.form.is_cell(place))
+        if (residual < kDrift * column_terms(s.form, s.form.cell_at(place), s.inverse.row)) return;
+    drifted = true;
   });
   return s.team.any(drifted);
 }

@@ -71,8 +71,26 @@ template <class S> CTP_STEP bool load_cells(S& s, Int problem) {
   return valid;
 }
 
+// With weights a quantity may be negative, and a hub may pass on as much as all of them together.
+// Returns false if one is infinite or NaN.
+template <class S> CTP_STEP bool load_signed_quantities(S& s, Int problem) {
+  const auto given = given_quantities(s, problem, 0);
+  double* const quantities = s.lines.quantity;
+  s.team.each(s.form.lines, [&](int line) { quantities[line] = given(line); });
+  Doubles sum = {}, least = splat(infinity());
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    sum += magnitude(load(quantities + line));
+    least = nearer_to_zero(load(quantities + line), least);
+  });
+  const double total = s.team.sum(sum_of(sum));
+  s.cells.flow_scale = total > 0 ? total : 1;
+  s.lines.least_scale = smaller(s.team.min(min_of(least)), s.cells.flow_scale);
+  return total < infinity();
+}
+
 // Returns false if a quantity is negative, infinite or NaN.
 template <class S> CTP_STEP bool load_quantities(S& s, Int problem, bool is_whole) {
+  if constexpr (S::kHasWeights) return load_signed_quantities(s, problem);
   const Batch& batch = s.batch;
   double *const quantities = s.lines.quantity, largest = 0, bound = infinity();
   CTP_ROLLED
@@ -143,6 +161,18 @@ template <class S> CTP_STEP bool reconcile_totals(S& s) {
   return true;
 }
 
+// With weights a hub's quantity is zero, so a line's scale is the size of all its terms. These are
+// its quantity and its minimums, and the proof adds the flows of its plan.
+template <class S> CTP_STEP void reset_scales(S& s) {
+  s.team.template each<kDoubles>(s.form.padded_lines, [&](int line) {
+    store(s.lines.scale + line, magnitude(load(s.lines.quantity + line)));
+  });
+  if (!s.has_minimums()) return;
+  add_to_scales(
+      s, s.cells.minimum_count, [&](int i) { return s.cells.with_minimum[i]; },
+      [&](int, const auto& cell) { return s.cells.minimum[cell.index]; });
+}
+
 enum class Minimums { kFit, kDoNotFit, kInvalid };
 
 template <class S> CTP_APART Minimums take_off_minimums(S& s) {
@@ -168,7 +198,10 @@ template <class S> CTP_APART Minimums take_off_minimums(S& s) {
   double least = s.lines.least_scale;
   s.team.each(s.form.lines, [&](int line) {
     s.lines.target[line] -= committed[line];
-    const double scale = s.lines.scale[line] = larger(s.lines.quantity[line], committed[line]);
+    double scale = larger(s.lines.quantity[line], committed[line]);
+    if constexpr (S::kHasWeights)
+      scale = magnitude(s.lines.quantity[line]) + magnitude(committed[line]);
+    s.lines.scale[line] = scale;
     least = smaller(least, scale > 0 ? scale : infinity());
     invalid |= !(scale < infinity());
   });
@@ -183,7 +216,9 @@ template <class S> CTP_INLINE Minimums shift_minimums(S& s) {
     copy_lines(s, s.lines.target, s.lines.quantity);
     copy_lines(s, s.lines.scale, s.lines.quantity);
   }
-  return s.has_minimums() ? take_off_minimums(general(s)) : Minimums::kFit;
+  const Minimums minimums = s.has_minimums() ? take_off_minimums(general(s)) : Minimums::kFit;
+  if constexpr (S::kHasWeights) reset_scales(s);
+  return minimums;
 }
 
 // A cell that pays, and whose lines may all exceed their quantities, runs at its capacity. With no

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "../forms/grid.h"
-#include "../forms/route_list.h"
+#include "../forms/weighted_list.h"
 
 namespace ctp::CTP_TARGET {
 
@@ -59,7 +59,8 @@ struct Cells : LoadedCells {
   CTP_INLINE bool is_open(Index index) const { return are_open(cost[index], room[index]); }
 
   // A bound that no sensible plan reaches. With it every cell can sit at an upper bound, so any
-  // basis can be made dual feasible and the dual simplex needs no phase 1.
+  // basis can be made dual feasible and the dual simplex needs no phase 1. With weights no such
+  // bound is known, and solve.h moves it out if it turns out to matter.
   static constexpr double kScalesToFarBound = 2;
   CTP_INLINE double far_bound() const { return kScalesToFarBound * flow_scale; }
   CTP_INLINE double upper(Index index) const { return lower(room[index], far_bound()); }

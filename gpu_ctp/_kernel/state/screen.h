@@ -147,7 +147,7 @@ template <class General> class Screen {
       store(trial_dual + line, trial);
     });
     // kScreenError allows for the roundings of eight lines.
-    const float size = float(form.entries() * (form.entries() > 8 ? 2 : 1)) *
+    const float size = widest_column(form, form.entries()) * (form.entries() > 8 ? 2 : 1) *
                        float_from(team.max(bits_of(narrow(max_of(largest)))));
     if (!(size < float(kScreenLargest)))
       team.each(form.lines, [&](int line) { trial_dual[line] = 0; });

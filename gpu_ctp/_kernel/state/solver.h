@@ -64,6 +64,7 @@ struct Solver<TeamType, FormType, InverseType, FormType> {
   using Team = TeamType;
   using Form = FormType;
   using Cell = typename Form::Cell;
+  static constexpr bool kHasWeights = Form::kHasWeights;
 
   TeamType& team;
   const Form& form;
@@ -162,6 +163,12 @@ template <class S> CTP_INLINE void mark_nonbasic(S& s, int place, bool full) {
 template <class S, class Place, class Amount>
 CTP_INLINE void add_to_lines(S& s, double* per_line, int count, Place place, Amount amount) {
   s.adder.add(s.team, s.form, per_line, count, place, amount);
+}
+
+// The same without signs, to the lines' scales.
+template <class S, class Place, class Amount>
+CTP_INLINE void add_to_scales(S& s, int count, Place place, Amount amount) {
+  s.adder.add(s.team, Magnitudes<typename S::Form>(s.form), s.lines.scale, count, place, amount);
 }
 
 // The caller's quantities for one limit, as a function of the line.

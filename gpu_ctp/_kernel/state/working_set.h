@@ -221,8 +221,8 @@ template <> class WorkingSet<RouteList> {
   CTP_INLINE bool suits_form() const { return false; }
   CTP_INLINE bool is_active() const { return false; }
   CTP_INLINE void drop() {}
-  template <class Team>
-  CTP_INLINE void measure(Team&, const RouteList&, const Screen<RouteList>&) {}
+  template <class Team, class OfList>
+  CTP_INLINE void measure(Team&, const RouteList&, const OfList&) {}
   CTP_INLINE void start(float) {}
   template <class Team> CTP_INLINE void save(Team&) {}
   template <class Team> CTP_INLINE void restore(Team&) {}
@@ -243,6 +243,12 @@ template <> class WorkingSet<RouteList> {
 
  private:
   int* const groups_;
+};
+
+template <> class WorkingSet<WeightedList> : public WorkingSet<RouteList> {
+ public:
+  CTP_INLINE WorkingSet(const WeightedList& form, Memory& memory)
+      : WorkingSet<RouteList>(form, memory) {}
 };
 
 }  // namespace ctp::CTP_TARGET

@@ -35,26 +35,34 @@ CTP_INLINE void write_line_figures(const SolvedSamples& s, Int sample, double* f
 
 CTP_INLINE auto numbers_of(const CellInput& input, Int sample) {
   const double* factors = input.factors ? input.factors + sample * input.group_count : nullptr;
-  return [factors, data = input.data, groups = input.groups](Int cell) {
+  return [factors, data = input.data + sample * input.stride, groups = input.groups](Int cell) {
     return factors ? data[cell] * factors[groups[cell]] : data[cell];
   };
 }
 
 // The columns by the caller's numbers, as much of a form as columns.h needs. `KnownEntries` unrolls
-// the loop over a column, and 0 leaves its length to run time.
+// the loop over a column of ones, and 0 leaves its length and its weights to run time.
 template <int KnownEntries> struct StoredColumns {
   struct Cell {
     const Line* lines;
+    const double* weights;
 
     CTP_INLINE Int line(int entry) const { return lines[entry]; }
-    CTP_INLINE One weight(int) const { return {}; }
+    CTP_INLINE auto weight([[maybe_unused]] int entry) const {
+      if constexpr (KnownEntries) return One{};
+      else return weights ? weights[entry] : 1.0;
+    }
   };
 
   const Line* cell_lines;
+  const double* cell_weights;
   int given_entries;
 
   CTP_INLINE int entries() const { return KnownEntries ? KnownEntries : given_entries; }
-  CTP_INLINE Cell of(Int cell) const { return {cell_lines + cell * entries()}; }
+  CTP_INLINE Cell of(Int cell) const {
+    return {cell_lines + cell * entries(),
+            cell_weights ? cell_weights + cell * entries() : nullptr};
+  }
 };
 
 // Calls note(cell, saving) for each route of an optimal sample that is at its capacity.
@@ -62,7 +70,7 @@ template <int KnownEntries> struct StoredColumns {
 template <int KnownEntries = 0, class DualOf, class Note>
 CTP_INLINE void each_full_route(const SolvedSamples& s, Int sample, DualOf dual_of, Note note) {
   const Int lines = s.lines, cells = s.cells;
-  const StoredColumns<KnownEntries> columns = {s.cell_lines, int(s.entries)};
+  const StoredColumns<KnownEntries> columns = {s.cell_lines, s.cell_weights, int(s.entries)};
   const Outputs& out = s.out;
   const auto cost = numbers_of(s.cost, sample), capacity = numbers_of(s.capacity, sample);
   const auto note_if_full = [&](int cell, double flow) {
