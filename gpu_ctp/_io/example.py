@@ -6,7 +6,7 @@ from pathlib import Path
 from gpu_ctp._core.errors import InputError, check_choice
 from gpu_ctp._io.files import StrPath, write_bytes
 
-KINDS = ("freight", "network")
+KINDS = ("freight", "network", "chain")
 
 
 def write_example(folder: StrPath, *, kind: str = "freight", overwrite: bool = False) -> Path:
@@ -14,7 +14,8 @@ def write_example(folder: StrPath, *, kind: str = "freight", overwrite: bool = F
 
     The kind "freight" has a margin on each of its four axes. "network" has supply per plant and
     product, demand per city and product, fleets, a lane limit and a contract minimum, and options
-    to buy. Returns the folder. Files that were edited there are replaced only with `overwrite`.
+    to buy. "chain" is a company with plants, depots, customers, stock and a cap on CO2, and has
+    options too. Returns the folder. Files edited there are replaced only with `overwrite`.
 
     >>> sorted(path.name for path in gpu_ctp.write_example("freight").iterdir())
     ['changes.csv', 'limits.csv', 'routes.csv', 'stress.toml']

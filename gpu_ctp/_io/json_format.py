@@ -13,6 +13,7 @@ from gpu_ctp._io import model_document
 from gpu_ctp._io.files import check_version, write_bytes
 from gpu_ctp._io.ignored import ignored_keys, warn_of_ignored
 from gpu_ctp._io.json_document import read_document, to_json
+from gpu_ctp._io.weights_document import LEDGER_KEYS, WEIGHT_KEYS
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.many import PROBLEM_KEYS
 
@@ -41,11 +42,11 @@ def _model(entry: Any, path: Path, place: str, default_name: str, ignored: list[
         raise InputError(f"{place}: must be an object with the keys 'cost' and 'margins'")
     version = entry.get("gpu_ctp_model", 1)
     check_version(path, version, model_document.VERSION)
-    known = _KEYS if version == 1 else (*_KEYS, *_KEYS_OF_VERSION_2)
+    known = _KEYS if version == 1 else (*_KEYS, *_KEYS_OF_VERSION_2, *LEDGER_KEYS * (version > 2))
     ignored += ignored_keys(entry, known)
     for limit in entry["limits"] if isinstance(entry.get("limits"), list) else ():
         if isinstance(limit, dict):
-            ignored += ignored_keys(limit, (*LIMIT_KEYS, "lines"), "of a limit")
+            ignored += ignored_keys(limit, (*LIMIT_KEYS, *WEIGHT_KEYS, "lines"), "of a limit")
 
     document = {key: value for key, value in entry.items() if key in known and value is not None}
     with located(place):
@@ -89,6 +90,7 @@ def _entry(model: Model) -> dict[str, Any]:
     if model._given_labels:
         names = {"axis_names": [*model.axes], "axis_members": model.axes}
         for limit in document.get("limits", ()):
-            limit["axes"] = [model._given_labels.axes[axis] for axis in limit["axes"]]
+            for key in limit.keys() & {"axes", "minus"}:
+                limit[key] = [model._given_labels.axes[axis] for axis in limit[key]]
     version = model_document.version_for(model._problem)
     return {"gpu_ctp_model": version, "name": model.name, **names, **document}

@@ -3,6 +3,7 @@
 Version 1 has a margin on every axis of a full array. Version 2 adds `limits`, `minimum`,
 `integer`, margins of None, and two lists of positions in row-major order: `routes`, of the cells
 that the flat `cost` is for, and a limit's `lines`, of those that its flat `quantity` is for.
+Version 3 adds `maximize`, and what weights_document.py describes.
 """
 
 from collections.abc import Callable
@@ -17,17 +18,28 @@ from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._core.labels import parse_labels
-from gpu_ctp._core.limit import Limit, ParsedLimit, parse_axes, parse_prices, parse_senses
+from gpu_ctp._core.limit import (
+    Limit,
+    ParsedLimit,
+    parse_axes,
+    parse_limit,
+    parse_prices,
+    parse_senses,
+)
 from gpu_ctp._core.problem import Problem
+from gpu_ctp._io import weights_document
 from gpu_ctp._model.model import Model
+from gpu_ctp._solver.many import PROBLEM_KEYS
 
-VERSION = 2
+VERSION = 3
 Document = dict[str, Any]
 
 
 def version_for(problem: Problem) -> int:
     """The oldest that can hold it, so that earlier releases open what they can solve."""
-    return 1 if problem.has_only_margins else VERSION
+    if problem.lines.has_weights or not problem.ledger.is_plain:
+        return 3
+    return 1 if problem.has_only_margins else 2
 
 
 def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet], bool]) -> Document:
@@ -54,10 +66,15 @@ def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet],
         entry["sense"] = str(senses[0]) if len(set(senses)) == 1 else shaped(senses, "==")
         if np.isfinite(prices).any():
             entry["shortfall_cost"] = shaped(prices, np.inf)
-        document.setdefault("limits", []).append(entry)
+        document.setdefault("limits", []).append(entry | weights_document.weighting_entries(limit))
     if lines.routes.keys is not None:
         document |= {"shape": list(lines.shape), "routes": lines.routes.keys}
-    return cell_arrays | document | ({"integer": True} if model.integer else {})
+    return (
+        cell_arrays
+        | document
+        | model._flags()
+        | weights_document.ledger_entries(model._problem.ledger)
+    )
 
 
 def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
@@ -66,17 +83,20 @@ def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
         shape = tuple(np.ravel(_whole_numbers(document.get("shape"), "shape")).tolist())
         check_shape(shape, "shape", 0)
         routes = parse_positions(document["routes"], "routes", shape)
-    limits = document.get("limits")
+    limits, margins = document.get("limits"), document.get("margins")
+    cost = real_array(document["cost"], "cost")
+    cells = routes or Cells(
+        cost.shape[-len(margins) :] if isinstance(margins, list) else cost.shape
+    )
+    numbers = weights_document.read_numbers(document, cells)
     if isinstance(limits, list):
-        margins, cost = document.get("margins"), real_array(document["cost"], "cost")
-        axes = len(margins) if isinstance(margins, list) else cost.ndim
-        shape = routes.shape if routes else cost.shape[-axes:]
         limits = [
-            _limit(limit, f"limits[{i}]", shape, axis_names) for i, limit in enumerate(limits)
+            _limit(limit, f"limits[{i}]", cells, axis_names, numbers)
+            for i, limit in enumerate(limits)
         ]
-    keys = "cost", "margins", "capacity", "senses", "shortfall_cost", "minimum", "integer"
-    given = {key: document.get(key) for key in keys}
-    return parse_problem(**given, limits=limits, axis_names=axis_names, routes=routes)
+    given = {key: document.get(key) for key in PROBLEM_KEYS} | {"limits": limits}
+    problem = parse_problem(**given, axis_names=axis_names, routes=routes)
+    return weights_document.with_ledger(problem, document, numbers)
 
 
 def from_document(document: Document, axes: Any, name: str) -> Model:
@@ -100,7 +120,19 @@ def parse_positions(given: Any, key: str, shape: tuple[int, ...]) -> Cells:
     return Cells(shape, keys)
 
 
-def _limit(entry: Any, place: str, shape: tuple[int, ...], names: list[str] | None) -> Any:
+def _limit(
+    entry: Any, place: str, cells: Cells, names: list[str] | None, numbers: dict[str, Array]
+) -> ParsedLimit:
+    parsed = _lines_of_limit(entry, place, cells.shape, names)
+    weighting = weights_document.read_weighting(
+        entry, place, parsed.lines.axes, parsed.quantity, cells, names, numbers
+    )
+    return parsed._replace(lines=parsed.lines._replace(weighting=weighting))
+
+
+def _lines_of_limit(
+    entry: Any, place: str, shape: tuple[int, ...], names: list[str] | None
+) -> ParsedLimit:
     if not isinstance(entry, dict) or not {"axes", "quantity"} <= entry.keys():
         raise InputError(f"{place} must be an object with the keys 'axes' and 'quantity'")
     with located(f"{place}.axes"):
@@ -118,7 +150,7 @@ def _limit(entry: Any, place: str, shape: tuple[int, ...], names: list[str] | No
             and quantity.shape[quantity.ndim - len(sizes) :] == sizes
         ):
             where = ~missing.reshape(-1, *sizes).all(axis=0)
-        return Limit(axes, quantity, sense, price, where)
+        return parse_limit(Limit(axes, quantity, sense, price, where), place, Cells(shape), None)
 
     lines = parse_positions(entry["lines"], f"{place}.lines", sizes)
     if quantity.ndim not in (1, 2) or quantity.shape[-1] != lines.count:

@@ -1,7 +1,8 @@
 """Free-form MPS, for other solvers. Names are numbers, which every reader accepts.
 
 Column X_0_2 is cell (0, 2). Row R1_2 is member 2 of the margin on axis 1, and row L0_1_3 is line
-(1, 3) of limit 0. Column SHORT_R1_2 is that line's shortfall.
+(1, 3) of limit 0. Column SHORT_R1_2 is that line's shortfall. In a model of profit, the row COST is
+the profit.
 """
 
 from collections.abc import Iterator
@@ -57,14 +58,15 @@ def _records(model: Model) -> Iterator[str]:
         if least[i] > data.capacity[0, i]
     }
 
-    yield from (FIRST_RECORD, "ROWS", " N COST")
+    stated = data.ledger.stated
+    yield from (FIRST_RECORD, *("OBJSENSE", "    MAX") * model.maximize, "ROWS", " N COST")
     for sense, row in zip(lines.senses, rows, strict=True):
         yield f" {_ROW_TYPES[sense]} {row}"
     yield from (f" G {row}" for row in misplaced.values())
     yield "COLUMNS"
     if model.integer:
         yield " MARKER 'MARKER' 'INTORG'"
-    costs, matrix = data.cost[0, cells].tolist(), lines.incidence.columns(cells)
+    costs, matrix = stated(data.cost[0, cells]).tolist(), lines.incidence.columns(cells)
     for column, cost, entries in zip(columns, costs, matrix.listed(), strict=True):
         yield f" {column} COST {cost!r}"
         yield from (f" {column} {rows[line]} {weight!r}" for line, weight in entries)
@@ -74,7 +76,7 @@ def _records(model: Model) -> Iterator[str]:
         yield " MARKER 'MARKER' 'INTEND'"
     for row, price in zip(rows, lines.prices.tolist(), strict=True):
         if price < np.inf:
-            yield f" SHORT_{row} COST {price!r} {row} 1"
+            yield f" SHORT_{row} COST {stated(price)!r} {row} 1"
     yield "RHS"
     for row, quantity in zip(rows, data.quantity[0].tolist(), strict=True):
         yield f" RHS {row} {quantity!r}"

@@ -15,12 +15,13 @@ from gpu_ctp._io import model_document
 from gpu_ctp._io.files import check_version
 from gpu_ctp._io.ignored import ignored_keys, warn_of_ignored
 from gpu_ctp._io.npz_archive import Arrays, read_arrays, write_arrays
+from gpu_ctp._io.weights_document import LEDGER_KEYS, WEIGHT_KEYS
 from gpu_ctp._model.model import Model
 
-_AS_THEY_ARE = ("cost", "capacity", "minimum", "integer")
+_AS_THEY_ARE = ("cost", "capacity", "minimum", "integer", "maximize", *LEDGER_KEYS)
 _KEYS = (*_AS_THEY_ARE, "senses", "shortfall_cost", "name", "axis_names", "gpu_ctp_model")
 _KEYS_OF_VERSION_2 = ("shape", "routes")
-_LIMIT_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "lines")
+_LIMIT_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "lines", *WEIGHT_KEYS)
 
 
 def _numbered(arrays: Arrays, pattern: str) -> list[str]:
@@ -78,7 +79,7 @@ def _document(arrays: Arrays) -> tuple[dict[str, Any], list[str]]:
     for index in range(len(_numbered(arrays, "limit_{}_axes"))):
         names = {key: f"limit_{index}_{key}" for key in _LIMIT_KEYS}
         limit = {key: arrays[name] for key, name in names.items() if name in arrays}
-        limit |= {key: limit[key].tolist() for key in limit.keys() & {"axes", "sense"}}
+        limit |= {key: limit[key].tolist() for key in limit.keys() & {"axes", "sense", "minus"}}
         document.setdefault("limits", []).append(limit)
         used += names.values()
     if stray := [
@@ -120,7 +121,7 @@ def write(model: Model, path: Path) -> None:
         if np.isfinite(np.concatenate(prices)).any():
             arrays["shortfall_cost"] = np.concatenate(prices)
     for index, limit in enumerate(document.get("limits", ())):
-        limit["axes"] = np.array(limit["axes"], int)
+        limit |= {key: np.array(limit[key], int) for key in limit.keys() & {"axes", "minus"}}
         arrays |= {f"limit_{index}_{key}": value for key, value in limit.items()}
     if model._given_labels:
         arrays["axis_names"] = list(model.axes)

@@ -1,19 +1,24 @@
 """A Solution as named arrays, and back. JSON and NPZ files hold these same names."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import missing_as_infinite
+from gpu_ctp._core.arrays import Array, missing_as_infinite
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.cells import Cells, check_shape
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, LineSet, incidence_of, margins_of
+from gpu_ctp._core.inputs import negated
 from gpu_ctp._core.labels import parse_labels
+from gpu_ctp._core.ledger import Ledger
 from gpu_ctp._core.limit import parse_axes, parse_prices, parse_senses
 from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import CLOSED, CellData, Problem
+from gpu_ctp._core.problem import CLOSED, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
+from gpu_ctp._io import weights_document
 from gpu_ctp._io.model_document import parse_positions
 from gpu_ctp._solver.solution import Solution
 
@@ -33,11 +38,14 @@ def to_state(solution: Solution) -> State:
         "shortfall_cost": lines.prices,
         "margins": problem.quantity_rows(),
         "rounding": problem.rounding,
-        **results.compacted().arrays(),
+        **_stated(results.compacted(), problem.ledger).arrays(),
+        **weights_document.ledger_entries(problem.ledger),
     }
     for name, data in problem.cell_data().items():
         if data.is_shared:
             state[name] = data.dense(np, CLOSED[name])[0]
+    if problem.ledger.maximize:
+        state |= {"maximize": True} | ({"cost": negated(state["cost"])} if "cost" in state else {})
     if not problem.integer:
         del state["search"]
     if solution._given_labels:
@@ -51,8 +59,18 @@ def to_state(solution: Solution) -> State:
     return state | _structure(lines) | {"has_minimum": problem.minimum is not None}
 
 
+def _stated(results: Results, ledger: Ledger) -> Results:
+    """Files speak of profit, as the model does. This also turns that back."""
+    search = results.search.copy()
+    search[:, :1] = ledger.stated(search[:, :1])
+    duals = np.where(
+        (results.status == Status.INFEASIBLE)[:, None], results.duals, ledger.stated(results.duals)
+    )
+    return replace(results, objective=ledger.stated(results.objective), duals=duals, search=search)
+
+
 def _structure(lines: Lines) -> State:
-    """What version 2 adds. Each limit's axes are padded with -1."""
+    """What versions 2 and 3 add. Each limit's axes are padded with -1."""
     limits, axes = lines.limits, len(lines.shape)
     state = {
         "limit_axes": [[*limit.axes, *[-1] * (axes - len(limit.axes))] for limit in limits],
@@ -60,31 +78,47 @@ def _structure(lines: Lines) -> State:
         "limit_lengths": [limit.lines.count for limit in limits],
         "limit_lines": np.concatenate([limit.lines.key() for limit in limits]),
     }
+    for index, limit in enumerate(limits):
+        entries = weights_document.weighting_entries(limit)
+        state |= {f"limit_{index}_{key}": value for key, value in entries.items()}
     return state if lines.routes.keys is None else state | {"routes": lines.routes.keys}
 
 
-def _incidence(state: State) -> Incidence:
+def _routes(state: State) -> Cells:
     shape = tuple(map(int, state["shape"]))
     check_shape(shape, "shape", len(state["routes"]) if "routes" in state else None)
+    return parse_positions(state["routes"], "routes", shape) if "routes" in state else Cells(shape)
+
+
+def _incidence(state: State, routes: Cells, numbers: dict[str, Array]) -> Incidence:
+    shape = routes.shape
     if "limit_axes" not in state:
         return margins_of(shape)
-    limits, keys = [], np.split(state["limit_lines"], np.cumsum(state["limit_lengths"])[:-1])
+    limits, keys = (
+        list[LineSet](),
+        np.split(state["limit_lines"], np.cumsum(state["limit_lengths"])[:-1]),
+    )
     for padded, is_margin, positions in zip(
         state["limit_axes"], state["limit_is_margin"], keys, strict=True
     ):
         axes = parse_axes([int(axis) for axis in padded if axis >= 0], len(shape), None)
         whole = Cells(tuple(shape[axis] for axis in axes))
         lines = parse_positions(positions, "limit_lines", whole.shape)
-        limits.append(LineSet(axes, whole if lines == whole else lines, bool(is_margin)))
-    routes = (
-        parse_positions(state["routes"], "routes", shape) if "routes" in state else Cells(shape)
-    )
+        place = f"limit_{len(limits)}"
+        entry = {key: state.get(f"{place}_{key}") for key in weights_document.WEIGHT_KEYS}
+        # Weights that were stored stay weights even if all are 1, as beside a negative quantity.
+        weighting = weights_document.read_weighting(
+            entry, place, axes, -np.ones(1), routes, None, numbers
+        )
+        limits.append(LineSet(axes, whole if lines == whole else lines, bool(is_margin), weighting))
     return incidence_of(routes, tuple(limits))
 
 
 def from_state(state: State) -> Solution:
     """JSON has null for both NaN and infinity; the field says which is meant."""
-    incidence, count = _incidence(state), len(state["status"])
+    numbers = weights_document.read_numbers(state, routes := _routes(state))
+    incidence, count = _incidence(state, routes, numbers), len(state["status"])
+    ledger = Ledger(bool(state.get("maximize")))
     flat, stored = Cells((incidence.count,)), (1, *incidence.cells.stored_shape)
     senses = parse_senses(np.array(state["senses"]).tolist(), "senses", flat)
     prices = parse_prices(missing_as_infinite(state["shortfall_cost"]), "shortfall_cost", flat)
@@ -93,7 +127,8 @@ def from_state(state: State) -> Solution:
     def cell_data(name: str) -> CellData:
         if name not in state:
             return CellData(np.broadcast_to(np.nan, stored))
-        return CellData(missing_as_infinite(state[name]).reshape(stored))
+        values = missing_as_infinite(state[name]).reshape(stored)
+        return CellData(negated(values) if name == "cost" and ledger.maximize else values)
 
     problem = Problem(
         lines,
@@ -105,7 +140,9 @@ def from_state(state: State) -> Solution:
         lines.split(np.array(state["margins"], float).reshape(count, lines.count)),
         tuple(map(float, state["rounding"])),
         integer="search" in state,
+        ledger=ledger,
     )
+    problem = weights_document.with_ledger(problem, state, numbers)
 
     state = {"held_count": np.zeros(count), "search": np.zeros((count, 0)), **state}
     template = Results.empty(
@@ -115,6 +152,7 @@ def from_state(state: State) -> Solution:
         *(np.array(state[name], like.dtype).reshape(like.shape) for name, like in template.items())
     )
     _check_indices(results, problem)
+    results = _stated(results, ledger)
     bound = results.search[:, :1]
     np.copyto(
         bound,

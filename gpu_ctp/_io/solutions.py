@@ -15,6 +15,7 @@ from gpu_ctp._io.files import StrPath, check_suffix, check_version, parsing, wri
 from gpu_ctp._io.frames import FRAME_SUFFIXES, result_paths, write_frames
 from gpu_ctp._io.solution_state import from_state, to_state
 from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.tables import totals
 
 if TYPE_CHECKING:
     import polars as pl
@@ -134,8 +135,10 @@ def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]
     rows = []
     for solution, name in zip(solutions, names, strict=True):
         results, prefix = solution._results.moved(np), f"{name}/" if len(names) > 1 else ""
+        stated, in_all = solution._problem.ledger.stated, totals(solution._problem, results)
         columns = (
-            array.tolist() for array in (results.status, results.objective, results.iterations)
+            array.tolist()
+            for array in (results.status, stated(results.objective), results.iterations)
         )
         for index, (status, objective, iterations) in enumerate(zip(*columns, strict=True)):
             rows.append({
@@ -146,9 +149,11 @@ def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]
             })  # fmt: skip
             if solution._problem.integer:
                 rows[-1] |= {
-                    "bound": float(results.search[index, 0]),
+                    "bound": float(stated(results.search[index, 0])),
                     "nodes": int(results.search[index, 1]),
                 }
+            if in_all:
+                rows[-1]["totals"] = {key: float(total[index]) for key, total in in_all.items()}
     return rows
 
 
@@ -158,7 +163,11 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
     schema = {"name": str, "status": str, "objective": float, "iterations": int}
     if any(solution._problem.integer for solution in solutions):
         schema |= {"bound": float, "nodes": int}
-    overview = pl.DataFrame(summary(solutions, names), schema).fill_nan(None)
+    rows = summary(solutions, names)
+    for row in rows:
+        row |= (in_all := {f"total {key}": total for key, total in row.pop("totals", {}).items()})
+        schema |= dict.fromkeys(in_all, float)
+    overview = pl.DataFrame(rows, schema).fill_nan(None)
     overview = overview.with_row_index("problem").with_columns(format_version=_TABLES_VERSION)
     firsts = np.cumsum([0, *map(len, solutions)]).tolist()
 

@@ -76,10 +76,7 @@ class Table:
 
     def finish(self, optional: Iterable[str], text_matters: bool = False) -> None:
         """Names what is left, if it holds numbers or flags; with `text_matters`, any text too."""
-        absent = [name for name in optional if name not in self.columns]
-        for name in absent:
-            self._refuse_lookalike(name, absent)
-        names = []
+        absent, names = self.refuse_lookalikes(optional), []
         for column in self.unused:
             cells, key = (
                 {cell for cell in column.cells if has_content(cell)},
@@ -88,7 +85,7 @@ class Table:
             is_text = text_matters and cells and not column.is_remark
             if not _is_row_count(column) and (is_text or any(map(is_number_or_flag, cells))):
                 meant = " (did you mean 'minimum'?)" * (
-                    "minimum" in absent and _is_like_minimum(column.title)
+                    "minimum" in absent and is_like_minimum(column.title)
                 )
                 names.append(
                     (
@@ -101,9 +98,16 @@ class Table:
         remedy = f". The optional columns are {', '.join(absent)}" if absent else ""
         warn_of_ignored(self.header_place, "column", names, remedy)
 
+    def refuse_lookalikes(self, optional: Iterable[str]) -> list[str]:
+        """Returns those that are absent."""
+        absent = [name for name in optional if name not in self.columns]
+        for name in absent:
+            self._refuse_lookalike(name, absent)
+        return absent
+
     def _refuse_lookalike(self, name: str, absent: Sequence[str] = ()) -> None:
         if title := nearest_name(name, [column.title for column in self.unused], 0.75):
-            name = "minimum" if "minimum" in absent and _is_like_minimum(title) else name
+            name = "minimum" if "minimum" in absent and is_like_minimum(title) else name
             raise InputError(
                 f"{self.header_place}: no column {name!r}; if {title!r} is meant, rename it"
             )
@@ -209,7 +213,7 @@ def _is_row_count(column: Column) -> bool:
     return not column.position and not column.title and cell_texts(column.cells) == list(numbers)
 
 
-def _is_like_minimum(title: str) -> bool:
+def is_like_minimum(title: str) -> bool:
     return bool(_LIKE_MINIMUM.fullmatch(column_key(without_unit(title))))
 
 

@@ -2,26 +2,38 @@
 
 import re
 import warnings
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, located, nearest_name, suggest
-from gpu_ctp._core.labels import check_axis_name, column_key, name_key
+from gpu_ctp._core.labels import AT, check_axis_name, column_key, name_key
 from gpu_ctp._io.table import Column, Table, cell_texts, without_unit
+from gpu_ctp._io.tables.ends import take_ends
 
 ROUTE_NUMBERS = ("cost", "capacity", "minimum")
 LIMIT_VALUES = ("quantity", "sense", "shortfall_cost")
+#: In place of a member: the cell was left empty, or holds a *.
+ANY, EACH = -1, -2
 
 
 class Axis(NamedTuple):
     name: str
     members: tuple[str, ...]
     of_routes: Array  # per row, its member
-    of_limits: Array  # per row, its member or -1
+    of_limits: Array  # per row, its member, ANY or EACH
     limited: int  # how many members the limits name; they come first
     is_listed: bool  # whether the `name` column should list them all
+
+
+class Axes(NamedTuple):
+    each: list[Axis]
+    #: In a model with `at`: the axes `from` and `to`, and then each other axis with its `to_` one.
+    #: The two of a pair have the same members.
+    pairs: list[tuple[int, int]]
+    at: Array  # per row of the limits: its place, ANY or EACH
 
 
 class LimitRows(NamedTuple):
@@ -49,7 +61,7 @@ def listed_axes(limits: Table) -> list[str]:
     return list(axes.values())
 
 
-def find_axes(routes: Table, limits: Table, listed: list[str]) -> list[Axis]:
+def find_axes(routes: Table, limits: Table, listed: list[str]) -> Axes:
     """Takes their columns from both tables. `listed` is empty for the layout with a column per
     axis."""
     for axis in listed:
@@ -57,7 +69,7 @@ def find_axes(routes: Table, limits: Table, listed: list[str]) -> list[Axis]:
             message = f"the routes have no axis {axis!r}; did you mean {nearest!r}?"
             if routes.find(nearest):
                 raise limits.error(limits.texts("axis").index(axis), "axis", message)
-    routes.require(*listed, "cost")
+    routes.require(*listed)
     routes.take(*ROUTE_NUMBERS, "integer")
     routes.check_has_rows()
 
@@ -75,10 +87,19 @@ def find_axes(routes: Table, limits: Table, listed: list[str]) -> list[Axis]:
             check_axis_name(name)
     routes.take(*shared)
     names = [*listed, *shared]
+    pairs = take_ends(routes, names) if AT in limits.columns else []
+    names = list(dict.fromkeys([*(pairs[0] if pairs else ()), *names, *chain(*pairs)]))
     names += _axes_without_limits(routes, names)
 
     rows = _limit_rows(limits, names, listed)
-    return [_axis(name, routes, limits, rows) for name in names]
+    found, at = dict[str, Axis](), np.full(len(limits.row_numbers), ANY)
+    for group in [*pairs, *((name,) for name in names if name not in chain(*pairs))]:
+        is_places = bool(pairs) and group == pairs[0]
+        of_group, places = _axes_with_one_list(group, routes, limits, rows, is_places)
+        found |= zip(group, of_group, strict=True)
+        at = places if is_places else at
+    positions = [(names.index(leaving), names.index(arriving)) for leaving, arriving in pairs]
+    return Axes([found[name] for name in names], positions, at)
 
 
 def _codes(texts: list[str]) -> Array:
@@ -210,33 +231,50 @@ def _limit_rows(limits: Table, axes: list[str], listed: list[str]) -> LimitRows:
     return rows
 
 
-def _axis(name: str, routes: Table, limits: Table, rows: LimitRows) -> Axis:
-    of_routes, of_limits = routes.texts(name), rows.texts[name]
-    routes.check(name, np.array(of_routes, object) != "", "name a member in every row")
-    in_name_column = [
-        member
-        for member, column in zip(of_limits, rows.column_of[name], strict=True)
-        if column == "name"
+def _axes_with_one_list(
+    names: tuple[str, ...], routes: Table, limits: Table, rows: LimitRows, with_at: bool
+) -> tuple[list[Axis], Array]:
+    """Axes that share their members; and the column `at`, if that names them too."""
+    routed: dict[str, str] = {}
+    for name in names:
+        texts = routes.texts(name)
+        routes.check(name, np.array(texts, object) != "", "name a member in every row")
+        routed |= {name_key(text): text for text in dict.fromkeys(texts)}
+    special = {"": ANY} | ({} if "*" in routed else {"*": EACH})
+
+    cells = [
+        (text, column, index, name)
+        for name in names
+        for index, (text, column) in enumerate(
+            zip(rows.texts[name], rows.column_of[name], strict=True)
+        )
     ]
+    at = limits.texts(AT) if with_at else []
+    cells += [(text, AT, index, "place") for index, text in enumerate(at)]
     members: dict[str, str] = {}
-    for text in filter(None, dict.fromkeys([*in_name_column, *of_limits])):
-        members.setdefault(name_key(text), text)
-    limited, routed = dict(members), {name_key(text): text for text in dict.fromkeys(of_routes)}
-
-    for key, text in limited.items():
-        index = of_limits.index(text)
-        if key not in routed and not (
-            name in rows.listed and rows.column_of[name][index] == "name"
-        ):
+    for text, column, index, name in sorted(cells, key=lambda cell: cell[1] != "name"):
+        if text in special or (key := name_key(text)) in members:
+            continue
+        if key not in routed and not (name in rows.listed and column == "name"):
             message = f"no route has the {name} {text!r}: {suggest(text, routed.values())}"
-            raise limits.error(index, rows.column_of[name][index], message)
-    members |= {key: text for key, text in routed.items() if key not in limited}
-
-    numbers = {key: number for number, key in enumerate(members)} | {"": -1}
+            raise limits.error(index, column, message)
+        members[key] = text
+    limited = len(members)
+    members |= {key: text for key, text in routed.items() if key not in members}
+    numbers = {key: number for number, key in enumerate(members)} | special
 
     def numbered(texts: list[str]) -> Array:
         of_text = {text: numbers[name_key(text)] for text in set(texts)}
         return np.array([of_text[text] for text in texts], np.int64)
 
-    per_row = numbered(of_routes), numbered(of_limits)
-    return Axis(name, tuple(members.values()), *per_row, len(limited), name in rows.listed)
+    return [
+        Axis(
+            name,
+            tuple(members.values()),
+            numbered(routes.texts(name)),
+            numbered(rows.texts[name]),
+            limited,
+            name in rows.listed,
+        )
+        for name in names
+    ], numbered(at)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,31 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array, missing_as_infinite
 from gpu_ctp._core.cells import Cells, check_shape, is_sparse, keys_of
-from gpu_ctp._core.errors import InputError, located
-from gpu_ctp._core.incidence import incidence_of
+from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.incidence import Incidence, LineSet, incidence_of
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.labels import Labels, format_number, name_key
+from gpu_ctp._core.labels import AT, MEASURE, Labels, format_number, name_key
+from gpu_ctp._core.ledger import Ledger, left_out, sign_of_part
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.weighting import YIELD, CrowdedRoute
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.sources import TABLE_SUFFIXES, from_frame, read_table
 from gpu_ctp._io.table import Table
-from gpu_ctp._io.tables import line_sets, typos, values
+from gpu_ctp._io.tables import ledger_columns, line_sets, typos, values
 from gpu_ctp._io.tables.axes import (
+    ANY,
     LIMIT_VALUES,
     ROUTE_NUMBERS,
+    Axes,
     Axis,
     find_axes,
     is_listing,
     listed_axes,
 )
+from gpu_ctp._io.tables.ends import warn_of_unread_ends
+from gpu_ctp._io.tables.hubs import check_chain
+from gpu_ctp._io.tables.line_rows import spelt_out
 from gpu_ctp._model.model import LEFT_OUT, Model
 
 #: Gives the table of this name, whose header has some of these columns.
@@ -40,7 +48,7 @@ def model_from_frames(
 
     Args:
         routes: a column per axis, `cost`, and optionally `capacity`, `minimum` and `integer`.
-            A route left out is closed.
+            A route left out is closed. The manual's page on formats has the columns of a chain.
         limits: a row per line: `quantity`, and optionally `sense` and `shortfall_cost`. The line
             is named by a column per axis, empty for "any"; or by the columns `axis` and `name`.
         decimal: "." or ",", for numbers given as text that could be read both ways.
@@ -94,41 +102,109 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
         "routes",
         [*ROUTE_NUMBERS, *listed, *(column.title for column in limits.unused if column.title)],
     )
+    limits.take(*(name for name in (AT, MEASURE) if not routes.find(name)))  # or it is an axis
+    parts = ledger_columns.take_parts(routes, limits)
     axes = find_axes(routes, limits, listed)
-    labels = Labels(tuple(axis.name for axis in axes), tuple(axis.members for axis in axes))
-    keys = _route_keys(routes, axes, labels)
+    labels = Labels(
+        tuple(axis.name for axis in axes.each), tuple(axis.members for axis in axes.each)
+    )
+    keys = _route_keys(routes, axes.each, labels)
+    if not axes.pairs:
+        warn_of_unread_ends(routes, [*labels.axes])
+    measures = ledger_columns.take_measures(routes, limits, [*labels.axes])
     limits.finish(LIMIT_VALUES, text_matters=True)
-    routes.finish((*ROUTE_NUMBERS, "integer"))
+    quantity, price, of_routes, named = _read_numbers(
+        routes, limits, axes, parts, measures, decimal
+    )
+    senses = values.read_senses(limits, "==")
+    is_weighted = (axes.at != ANY) | np.array([measure is not None for measure in measures])
+    _check_limit_numbers(limits, quantity, senses, price, is_weighted)
+    integer = "integer" not in map(name_key, labels.axes) and values.read_integer(routes)
 
-    # An axis may itself be called "minimum".
-    per_route = [title for title in ROUTE_NUMBERS if title not in labels.axes]
-    values.close_routes(routes, ["cost"])
+    shape = tuple(map(len, labels.members))
+    is_list = is_sparse(shape, len(keys)) or (is_weighted.any() and len(keys) < prod(shape))
+    cells = Cells(shape, np.sort(keys) if is_list else None)
+    arrays = {key: _stored(cells, keys, row, LEFT_OUT[key]) for key, row in of_routes.items()}
+    rows = {key: _stored(cells, keys, row, left_out(key)) for key, row in named.items()}
+    parts = parts or ["cost"] * ("cost" in named)
+    ledger = Ledger(any(sign_of_part(part) < 0 for part in parts), parts=tuple(parts)).with_rows(
+        rows
+    )
+
+    stated = spelt_out(limits, axes, measures)
+    numbers = {key: row.reshape(cells.stored_shape) for key, row in rows.items()}
+    sets = line_sets.group_lines(limits, axes, stated, senses, numbers)
+    typos.check_unlimited_members(routes, axes)
+    check_chain(routes, limits, axes, stated, senses)
+    order = np.concatenate([of_set for _, of_set in sets])
+    incidence = _incidence(routes, limits, keys, cells, tuple(line_set for line_set, _ in sets))
+    lines = Lines(incidence, senses[order], missing_as_infinite(price[order]))
+    _warn_of_empty_lines(limits, lines, order)
+    cell_data = arrays["cost"], arrays["capacity"], arrays.get("minimum")
+    data = Dense(lines, *cell_data, quantity[order][None], ledger)
+    return Model._of(problem_of(data, False, integer), labels, name)
+
+
+def _read_numbers(
+    routes: Table,
+    limits: Table,
+    axes: Axes,
+    parts: list[str],
+    measures: list[str | None],
+    decimal: str | None,
+) -> tuple[Array, Array, dict[str, Array], dict[str, Array]]:
+    """The quantities and prices; each route's cost, capacity and minimum; and its other numbers."""
+    names = [axis.name for axis in axes.each]  # an axis may itself be called "minimum"
+    usual = [title for title in ROUTE_NUMBERS[bool(parts) :] if title not in names]
+    if has_yield := bool(axes.pairs and routes.find(YIELD)):
+        routes.take(YIELD)
+    routes.refuse_lookalikes([*usual, "integer", *[YIELD] * bool(axes.pairs)])
+    unused = ledger_columns.take_unused_measures(routes, decimal)
+    routes.finish([*usual, "integer"])
+
+    further = [*filter(None, dict.fromkeys(measures)), *[YIELD] * has_yield]
+    titles = list(dict.fromkeys([*usual, *parts, *further]))
+    values.close_routes(routes, parts or ["cost"], bool(parts))
     columns = [
         (limits, "quantity"),
         (limits, "shortfall_cost"),
-        *((routes, title) for title in per_route),
+        *((routes, title) for title in titles),
     ]
     quantity, price, *numbers = read_numbers(columns, decimal)
-    senses = values.read_senses(limits, "==")
-    _check_limit_numbers(limits, quantity, senses, price)
-    of_routes = _route_numbers(routes, dict(zip(per_route, numbers, strict=True)))
+    given, named = dict(zip(titles, numbers, strict=True)), dict[str, Array]()
+    if parts:
+        given["cost"], named = ledger_columns.add_up_parts(
+            routes, {key: given[key] for key in parts}
+        )
+    of_routes = _route_numbers(routes, {key: given[key] for key in ["cost", *usual]})
+    if "cost" in further:
+        named["cost"] = np.nan_to_num(given["cost"], posinf=0)
+    named |= {
+        key: ledger_columns.filled(routes, key, given[key]) for key in further if key not in named
+    }
+    return quantity, price, of_routes, named | unused
 
-    integer = "integer" not in map(name_key, labels.axes) and values.read_integer(routes)
 
-    sets = line_sets.group_rows(limits, axes, senses)
-    for axis in axes:
-        typos.check_unlimited_members(routes, axis)
-    for line_set, rows in sets:
-        line_sets.check_rows_have_routes(limits, axes, line_set, rows)
-    order = np.concatenate([rows for _, rows in sets])
-    cells, arrays = _stored_cells(tuple(map(len, labels.members)), keys, of_routes)
-    with located(limits.source):
-        incidence = incidence_of(cells, tuple(line_set for line_set, _ in sets))
-    lines = Lines(incidence, senses[order], missing_as_infinite(price[order]))
-    data = Dense(
-        lines, arrays["cost"], arrays["capacity"], arrays.get("minimum"), quantity[order][None]
-    )
-    return Model._of(problem_of(data, False, integer), labels, name)
+def _incidence(
+    routes: Table, limits: Table, keys: Array, cells: Cells, sets: tuple[LineSet, ...]
+) -> Incidence:
+    try:
+        return incidence_of(cells, sets)
+    except CrowdedRoute as error:
+        place = routes.row_place(int((keys == error.key).argmax()))
+        raise InputError(f"{place}: this route {error.fault}") from None
+    except InputError as error:
+        raise InputError(f"{limits.source}: {error}") from None
+
+
+def _warn_of_empty_lines(limits: Table, lines: Lines, row_of_line: Array) -> None:
+    if lines.has_weights:
+        counts = lines.incidence.magnitudes.totals(np.ones((1, lines.cells)))[0] > 0
+        for row in np.setdiff1d(row_of_line[lines.is_weighted], row_of_line[counts])[:1].tolist():
+            warnings.warn(
+                f"{limits.row_place(row)}: every route counts 0 on this limit. Check its measure",
+                stacklevel=2,
+            )
 
 
 def _route_keys(routes: Table, axes: list[Axis], labels: Labels) -> Array:
@@ -155,8 +231,13 @@ def _route_keys(routes: Table, axes: list[Axis], labels: Labels) -> Array:
     return keys
 
 
-def _check_limit_numbers(limits: Table, quantity: Array, senses: Array, price: Array) -> None:
-    limits.check("quantity", (quantity >= 0) & (quantity < np.inf), "use a number, 0 or more")
+def _check_limit_numbers(
+    limits: Table, quantity: Array, senses: Array, price: Array, is_weighted: Array
+) -> None:
+    limits.check(
+        "quantity", is_weighted | ((quantity >= 0) & (quantity < np.inf)), "use a number, 0 or more"
+    )
+    limits.check("quantity", np.isfinite(quantity), "use a finite number")
     limits.check("shortfall_cost", ~(price < 0), "use 0 or more, or leave it empty")
     is_unused = (senses == "<=") & (price > 0) & (price < np.inf)
     limits.check("shortfall_cost", ~is_unused, "a <= line never falls short; leave it empty")
@@ -188,11 +269,7 @@ def _route_numbers(routes: Table, given: dict[str, Array]) -> dict[str, Array]:
     return {"cost": cost, "capacity": capacity, "minimum": minimum}
 
 
-def _stored_cells(
-    shape: tuple[int, ...], keys: Array, of_routes: dict[str, Array]
-) -> tuple[Cells, dict[str, Array]]:
-    cells = Cells(shape, np.sort(keys) if is_sparse(shape, len(keys)) else None)
-    arrays = {name: np.full((1, cells.count), LEFT_OUT[name]) for name in of_routes}
-    for name, numbers in of_routes.items():
-        arrays[name][0, cells.find(keys)] = numbers
-    return cells, arrays
+def _stored(cells: Cells, keys: Array, of_routes: Array, filler: float) -> Array:
+    row = np.full((1, cells.count), filler)
+    row[0, cells.find(keys)] = of_routes
+    return row

@@ -5,15 +5,43 @@ import unicodedata
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpu_ctp._core.errors import nearest_name, suggest
-from gpu_ctp._core.labels import name_key
+from gpu_ctp._core.labels import NO_MEMBER, name_key
 from gpu_ctp._io.table import Table
-from gpu_ctp._io.tables.axes import Axis
+from gpu_ctp._io.tables.axes import EACH, Axes
+from gpu_ctp._io.tables.line_rows import hubs_of
 
 
-def check_unlimited_members(routes: Table, of_model: Axis) -> None:
-    axis, is_listed = of_model.name, of_model.is_listed
-    limited, unlimited = of_model.members[: of_model.limited], of_model.members[of_model.limited :]
+def check_unlimited_members(routes: Table, axes: Axes) -> None:
+    later = [on_arrival for _, on_arrival in axes.pairs[1:]]  # hubs.py checks those
+    for position, axis in enumerate(axes.each):
+        named, has_star = set(range(axis.limited)), EACH in axis.of_limits
+        if axes.pairs and position in axes.pairs[0] and EACH in axes.at:
+            named |= set(hubs_of(axes).tolist())
+        others = [axis.members[i] for i in np.unique(axis.of_routes) if i not in named]
+        if position not in later:
+            is_listed = axis.is_listed and not has_star
+            others = [text for text in others if is_listed or text != NO_MEMBER]
+            _check(
+                routes,
+                axis.name,
+                [axis.members[i] for i in sorted(named)],
+                others,
+                is_listed,
+                has_star,
+            )
+
+
+def _check(
+    routes: Table,
+    axis: str,
+    limited: list[str],
+    unlimited: list[str],
+    is_listed: bool,
+    has_star: bool,
+) -> None:
     by_letters = {_letters_and_digits(text): text for text in limited}
     for text in unlimited:
         if is_listed or _letters_and_digits(text) in by_letters:
@@ -23,7 +51,7 @@ def check_unlimited_members(routes: Table, of_model: Axis) -> None:
                 f"unknown {axis} {text!r}: {suggest(text, limited)} (if it has no limit, "
                 "give it a row of at least 0)",
             )
-    if unlimited and len(limited) > max(len(unlimited), 2):
+    if unlimited and not has_star and len(limited) > max(len(unlimited), 2):
         doubtful = list(unlimited)
     else:
         doubtful = [text for text in unlimited[:100] if _is_misspelling(text, limited)]

@@ -51,16 +51,13 @@ def read_integer(table: Table) -> bool:
     return first
 
 
-def close_routes(table: Table, columns: list[str]) -> None:
-    """Turns the costs that stand for "no such route" into infinities."""
-    found = []
+def close_routes(table: Table, columns: list[str], are_parts: bool = False) -> None:
+    """Turns the costs that stand for "no such route" into infinities. In a part of the cost only
+    the word itself does, as a dash there is more often a zero."""
+    found, closing = [], {CLOSED} if are_parts else {*_CLOSED_SIGNS, CLOSED}
     for column in columns:
         cells = table.columns[column]
-        signs = {
-            cell
-            for cell in set(cells)
-            if isinstance(cell, str) and name_key(cell) in {*_CLOSED_SIGNS, CLOSED}
-        }
+        signs = {cell for cell in set(cells) if isinstance(cell, str) and name_key(cell) in closing}
         for index, cell in enumerate(cells if signs else ()):
             if cell in signs:
                 cells[index] = np.inf

@@ -10,9 +10,11 @@ import numpy as np
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.labels import Labels, column_key
+from gpu_ctp._core.labels import AT, MEASURE, Labels, column_key
+from gpu_ctp._core.ledger import left_out
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.weighting import YIELD
 from gpu_ctp._io.frames import SENSE_WORDS
 from gpu_ctp._io.table import cell_text
 from gpu_ctp._model.model import LEFT_OUT, Model
@@ -31,12 +33,32 @@ def to_frames(model: Model) -> dict[str, pl.DataFrame]:
         sum(limit.is_margin for limit in lines.limits) == len(lines.limits) == len(lines.shape)
     )
     titles = ["minimum"] * (data.minimum is not None) + ["integer"] * model.integer
+    numbers, measures = _ledger_columns(data)
+    titles += [*map(column_key, numbers), *[MEASURE] * any(measures)]
     _check_names(labels, titles, has_all_margins)
-    routes = _routes(data, labels, has_all_margins)
+    routes = _routes(data, labels, has_all_margins, numbers)
     return {
         "routes": routes.with_columns(integer=pl.lit("yes")) if model.integer else routes,
-        "limits": _limits(data, labels, has_all_margins),
+        "limits": _limits(data, labels, has_all_margins, measures),
     }
+
+
+def _ledger_columns(data: Dense) -> tuple[dict[str, Array], list[str | None]]:
+    """The further numbers of the routes, and each limit's measure. Weights that were given as an
+    array become one."""
+    numbers, measures = data.ledger.first_rows(), list[str | None]()
+    if data.ledger.maximize and not data.ledger.parts:
+        numbers["profit"] = 0.0 - data.without_closed_costs().cost[0]
+    for index, limit in enumerate(data.lines.limits):
+        measures.append(limit.weighting.measure if limit.weighting else None)
+        if limit.weighting and not limit.weighting.sources:
+            if limit.weighting.minus is not None:
+                raise InputError("a table cannot hold a limit with `minus`: write JSON, NPZ or MPS")
+            measures[-1] = name = f"weight_{index}"
+            numbers[name] = np.broadcast_to(
+                limit.weighting.weight, data.lines.routes.stored_shape
+            ).ravel()
+    return numbers, measures
 
 
 def _check_names(labels: Labels, titles: list[str], is_listing: bool) -> None:
@@ -60,22 +82,36 @@ def _empty_if(values: Array, empty: float) -> Array:
     return np.where(values == empty, np.nan, values)
 
 
-def _routes(data: Dense, labels: Labels, is_listing: bool) -> pl.DataFrame:
+def _routes(
+    data: Dense, labels: Labels, is_listing: bool, further: dict[str, Array]
+) -> pl.DataFrame:
     import polars as pl
 
-    routes = data.lines.routes
-    listed = np.flatnonzero((data.cost[0] < np.inf) | (np.ravel(data.least) > 0))
+    routes, is_chain = data.lines.routes, YIELD in data.lines.sources
+    # A chain's places need not have both ends, and its closed routes are those that its tables had.
+    listed = np.flatnonzero((data.cost[0] < np.inf) | (np.ravel(data.least) > 0) | is_chain)
     keys = routes.key(listed)
-    if not is_listing or not len(keys):
+    if not is_chain and (not is_listing or not len(keys)):
         keys = np.union1d(keys, _closed_routes_to_name(data.lines, keys))
-    numbers, at = {}, np.searchsorted(keys, routes.key(listed))
-    for name in LEFT_OUT:
+    at = np.searchsorted(keys, routes.key(listed))
+
+    def column(given: Array, filler: float) -> Array:
+        values = np.full(len(keys), filler)
+        values[at] = given[listed]
+        return values
+
+    numbers = {"cost": column(data.cost[0], np.inf)}
+    parts = data.ledger.parts or ("profit",) * data.ledger.maximize
+    named = {name: column(row, left_out(name)) for name, row in further.items()}
+    if parts:
+        is_closed = numbers.pop("cost") == np.inf
+        numbers = {name: named.pop(name) for name in parts}
+        numbers[parts[0]][is_closed] = np.inf
+    for name in "capacity", "minimum":
         if (given := getattr(data, name)) is not None:
-            values = np.full(len(keys), LEFT_OUT[name])
-            values[at] = given[0, listed]
-            numbers[name] = values if name == "cost" else _empty_if(values, LEFT_OUT[name])
+            numbers[name] = _empty_if(column(given[0], LEFT_OUT[name]), LEFT_OUT[name])
     return pl.DataFrame(
-        member_columns(labels, Cells(routes.shape), keys) | numbers, nan_to_null=True
+        member_columns(labels, Cells(routes.shape), keys) | numbers | named, nan_to_null=True
     )
 
 
@@ -93,17 +129,22 @@ def _closed_routes_to_name(lines: Lines, keys: Array) -> Array:
     return np.concatenate(added)
 
 
-def _limits(data: Dense, labels: Labels, is_listing: bool) -> pl.DataFrame:
+def _limits(
+    data: Dense, labels: Labels, is_listing: bool, measures: list[str | None]
+) -> pl.DataFrame:
     import polars as pl
 
     lines = data.lines
     if is_listing:
         named = dict(zip(("axis", "name"), labels.line_columns(lines.limits), strict=True))
     else:
-        named = {axis: [None] * lines.count for axis in labels.axes}  # type: ignore[list-item]
-        for limit, span in zip(lines.limits, lines.slices, strict=True):
-            for axis, members in zip(limit.axes, limit.lines.members(), strict=True):
-                named[labels.axes[axis]][span] = [labels.members[axis][i] for i in members]
+        titles = [*[AT] * (YIELD in lines.sources), *labels.axes, *[MEASURE] * any(measures)]
+        named = {title: [None] * lines.count for title in titles}  # type: ignore[list-item]
+        for limit, span, measure in zip(lines.limits, lines.slices, measures, strict=True):
+            for title, (members, numbers) in labels.naming(limit).items():
+                named[title][span] = [members[i] for i in numbers]
+            if measure:
+                named[MEASURE][span] = [measure] * limit.lines.count
     texts = {title: pl.Series(column, dtype=pl.String) for title, column in named.items()}
     rules = {
         "quantity": data.quantity[0],

@@ -1,0 +1,92 @@
+"""Warns of a chain whose goods could come from nowhere, vanish, or turn into others."""
+
+import warnings
+
+import numpy as np
+
+from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.errors import suggest
+from gpu_ctp._core.labels import AT, NO_MEMBER, column_key
+from gpu_ctp._io.table import Table
+from gpu_ctp._io.tables.axes import Axes
+from gpu_ctp._io.tables.ends import ENDS
+from gpu_ctp._io.tables.line_rows import LineRow, route_ends
+
+
+def check_chain(
+    routes: Table, limits: Table, axes: Axes, lines: list[LineRow], senses: Array
+) -> None:
+    _check_hubs_have_rows(limits, axes, lines)
+    if axes.pairs:
+        _check_arrivals(routes, axes)
+        _check_nothing_is_mixed(limits, axes, lines, senses)
+
+
+def _and_more(found: list[object]) -> str:
+    return f" (and {len(found) - 1:,} more like it)" * (len(found) > 1)
+
+
+def _check_hubs_have_rows(limits: Table, axes: Axes, lines: list[LineRow]) -> None:
+    by_key = {column_key(axis.name): axis for axis in axes.each}
+    if not by_key.keys() >= {*ENDS}:
+        return
+    sending, receiving = (
+        {by_key[end].members[i] for i in np.unique(by_key[end].of_routes)} for end in ENDS
+    )
+    balanced = {
+        by_key["from"].members[line.members[axes.pairs[0][0]]] for line in lines if line.is_at
+    }
+    if loose := sorted((sending & receiving) - balanced - {NO_MEMBER}):
+        warnings.warn(
+            f"{limits.source}: {loose[0]!r}{_and_more([*loose])} both receives and sends, but has "
+            f"no row under {AT!r}, so it need not pass on what it gets. If it is a hub, add one "
+            "with a quantity of 0",
+            stacklevel=2,
+        )
+
+
+def _check_arrivals(routes: Table, axes: Axes) -> None:
+    """Stock may be left for a period after the last, but a misspelt period looks the same."""
+    for leaving, arriving in ([axes.each[axis] for axis in pair] for pair in axes.pairs[1:]):
+        known = np.union1d(leaving.of_routes, np.arange(leaving.limited))
+        unknown = [
+            i for i in np.setdiff1d(arriving.of_routes, known) if leaving.members[i] != NO_MEMBER
+        ]
+        for member in unknown:
+            text, place = leaving.members[member], int((arriving.of_routes == member).argmax())
+            warnings.warn(
+                f"{routes.place(place, arriving.name)}: no route or limit has the {leaving.name} "
+                f"{text!r}, so what arrives under it leaves the model. If that is not meant: "
+                f"{suggest(text, [leaving.members[i] for i in known])}",
+                stacklevel=2,
+            )
+
+
+def _check_nothing_is_mixed(limits: Table, axes: Axes, lines: list[LineRow], senses: Array) -> None:
+    """A hub must keep apart what its customers tell apart, such as products and periods."""
+    place, to = axes.pairs[0]
+    asked_by = {
+        axis
+        for line in lines
+        if senses[line.row] != "<=" and (line.is_at or line.members[to] >= 0)
+        for axis, member in enumerate(line.members)
+        if member >= 0
+    }
+    asked_by |= {i for i, axis in enumerate(axes.each) if column_key(axis.name) == "product"}
+    asked_by |= {axis for axis, _ in axes.pairs}
+    at_lines, mixing = [line for line in lines if line.is_at], []
+    leaving, arriving = np.split(route_ends(axes, True), 2)
+    for axis in sorted(asked_by - {place, *(on_arrival for _, on_arrival in axes.pairs)}):
+        kept_apart = {line.members[place] for line in at_lines if line.members[axis] >= 0}
+        for hub, row in {line.members[place]: line.row for line in at_lines}.items():
+            if hub not in kept_apart:
+                sent, got = (ends[ends[:, place] == hub, axis] for ends in (leaving, arriving))
+                if len(sent) and len(got) and len({*sent.tolist(), *got.tolist()}) > 1:
+                    mixing.append((row, axes.each[place].members[hub], axes.each[axis].name))
+    if mixing:
+        row, hub_name, name = mixing[0]
+        warnings.warn(
+            f"{limits.row_place(row)}: lets {hub_name!r}{_and_more([*mixing])} turn one {name} "
+            f"into another. To keep them apart, put a * in the column {name!r}",
+            stacklevel=2,
+        )
