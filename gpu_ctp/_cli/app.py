@@ -44,7 +44,7 @@ def _program(
 ) -> None:
     """Solve capacitated multi-index transportation problems, one or a million.
 
-    Start with: gpu-ctp example network --kind network && gpu-ctp solve network
+    Start with: gpu-ctp example company --kind chain && gpu-ctp solve company
     """
 
 

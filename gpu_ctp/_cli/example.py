@@ -10,7 +10,10 @@ from typer import Argument, Option
 def command(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
     kind: Annotated[
-        str, Option(help="freight (a limit per member), or network (per pair too).")
+        str,
+        Option(
+            help="freight (a limit per member), network (per pair too) or chain (depots and stock)."
+        ),
     ] = "freight",
     overwrite: Annotated[bool, Option("--overwrite", help="Replace edited files.")] = False,
 ) -> None:

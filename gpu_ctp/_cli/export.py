@@ -100,7 +100,7 @@ def _case(
     if name_key(name) not in keys:
         raise InputError(f"there is no case {name!r}: {suggest(name, cases.names)}")
     position = keys.index(name_key(name))
-    data = cases.problems(slice(position, position + 1)).dense()
+    data = cases.problems(slice(position, position + 1)).one(0).dense()
     return model._with_data(data, f"{model.name}, {cases.names[position]}")
 
 

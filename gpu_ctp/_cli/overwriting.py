@@ -108,8 +108,8 @@ def _holds_results(path: Path) -> bool:
 
 def _is_same_model(one: Model, other: Model) -> bool:
     first, second = (model._problem.dense().without_closed_costs() for model in (one, other))
-    if (one.integer, one._labels, first.lines.routes, first.lines.limits) != (
-        other.integer,
+    if (one._flags(), one._labels, first.lines.routes, first.lines.limits) != (
+        other._flags(),
         other._labels,
         second.lines.routes,
         second.lines.limits,
@@ -123,6 +123,8 @@ def _is_same_model(one: Model, other: Model) -> bool:
             data.quantity,
             data.lines.senses,
             data.lines.prices,
+            np.array([*data.ledger.parts, "", *data.ledger.numbers]),
+            np.array([*data.ledger.first_rows().values()]),
         )
         for data in (first, second)
     ]

@@ -65,7 +65,7 @@ def command(
             progress=progress,
             **reading,
         )
-    risk, tables = risk_of(table), plans_of(cases) if plans else None
+    risk, tables = risk_of(table, cases.data.ledger.maximize), plans_of(cases) if plans else None
     written = scenario_results.write(table, moved, out, risk, tables) if out else []
     if as_json:
         sys.stdout.writelines(scenario_results.as_json(table, moved, risk, tables))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._report.spread import curve_points
-from gpu_ctp._report.wording import figure
+from gpu_ctp._report.wording import figure, terms_of
 
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
 #: In inches: a chart's height, a line of text, and a digit.
@@ -40,12 +40,16 @@ def _as_svg(draw: Callable[..., Figure]) -> Callable[..., str]:
 
 
 @_as_svg
-def histogram(width: float, edges: Array, counts: Array, marks: dict[str, float]) -> Figure:
+def histogram(
+    width: float, edges: Array, counts: Array, marks: dict[str, float], maximize: bool
+) -> Figure:
     columns = 3 if width > 6 else 1
     marks_shown = sum(np.isfinite(value) for value in marks.values())
     rows = -(-marks_shown // columns)
-    chart, axes = _frame(width, [*edges, *marks.values()], "Samples", 1.05 * counts.max(), rows)
-    in_tail = edges[1:] > marks["VaR 95%"]
+    chart, axes = _frame(
+        width, [*edges, *marks.values()], "Samples", 1.05 * counts.max(), rows, maximize
+    )
+    in_tail = edges[:-1] < marks["VaR 95%"] if maximize else edges[1:] > marks["VaR 95%"]
     for is_shown, colour in (~in_tail, BLUE), (in_tail, ORANGE):
         axes.stairs(counts * is_shown, edges, fill=True, color=colour, linewidth=0)
     for (label, value), style in zip(marks.items(), (":", "--", "-"), strict=True):
@@ -59,18 +63,19 @@ def histogram(width: float, edges: Array, counts: Array, marks: dict[str, float]
 
 @_as_svg
 def cumulative(
-    width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float]
+    width: float, curves: dict[str, tuple[Array, Array]], marks: dict[str, float], maximize: bool
 ) -> Figure:
     """Each curve has costs and their probabilities. A cost of NaN is never within reach."""
-    steps = {}
+    steps, sign = {}, -1 if maximize else 1
     for name, (costs, probability) in curves.items():
-        order = np.argsort(costs)[: np.count_nonzero(~np.isnan(costs))]
+        order = np.argsort(sign * costs)[: np.count_nonzero(~np.isnan(costs))]
         kept = curve_points(len(order))
         if len(order):
             steps[name] = costs[order][kept], 100 * probability[order].cumsum()[kept]
-    end = max((costs[-1] for costs, _ in steps.values()), default=0)
+    end = (min if maximize else max)((costs[-1] for costs, _ in steps.values()), default=0)
     shown = [end, *(costs[0] for costs, _ in steps.values()), *marks.values()]
-    chart, axes = _frame(width, shown, "Chance of staying within, %", 102, legend_rows=0)
+    label = "Chance of reaching it, %" if maximize else "Chance of staying within, %"
+    chart, axes = _frame(width, shown, label, 102, 0, maximize)
     for (name, (costs, chance)), colour in zip(
         steps.items(), (ORANGE, BLUE)[-len(steps) :], strict=False
     ):
@@ -87,12 +92,12 @@ def cumulative(
         )
     axes.grid(alpha=0.3)
     if marks or any(steps):
-        axes.legend(loc="lower right")
+        axes.legend(loc="lower left" if maximize else "lower right")
     return chart
 
 
 def _frame(
-    width: float, costs: list[float], label: str, top: float, legend_rows: int
+    width: float, costs: list[float], label: str, top: float, legend_rows: int, maximize: bool
 ) -> tuple[Figure, Any]:
     """With these costs across. The margins are worked out here, as Matplotlib's layout would
     take longer than the drawing."""
@@ -101,7 +106,7 @@ def _frame(
     across, up = width - left - of_cost / 2, _HEIGHT - bottom - _LINE * (legend_rows + 0.4)
     chart = Figure((width, _HEIGHT))
     axes = chart.add_axes((left / width, bottom / _HEIGHT, across / width, up / _HEIGHT))
-    axes.set(xlabel="Total cost", ylabel=label, ylim=(0, top))
+    axes.set(xlabel=f"Total {terms_of(maximize).noun}", ylabel=label, ylim=(0, top))
     axes.xaxis.set_label_coords(0.5, -1.1 * _LINE / up)
     axes.yaxis.set_label_coords((0.8 * _LINE - left) / across, 0.5)
     axes.locator_params(axis="x", nbins=max(min(int(width), int(across / of_cost)), 2))

@@ -23,7 +23,9 @@ _TEMPLATES = jinja2.Environment(
 
 
 def render(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(words=wording, **values)
+    return _TEMPLATES.get_template(template).render(
+        words=wording, terms=wording.terms(values["summary"]), **values
+    )
 
 
 def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
@@ -35,7 +37,8 @@ def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
 
 
 def _stress_charts(summary: dict[str, Any], costs: Array) -> list[Markup]:
-    if (spread := spread_of(np.sort(costs), summary["samples"])) is None:
+    maximize = "maximize" in summary
+    if (spread := spread_of(np.sort(costs), summary["samples"], maximize)) is None:
         return []
     risk_marks = {
         "Base": summary["base_objective"],
@@ -44,8 +47,8 @@ def _stress_charts(summary: dict[str, Any], costs: Array) -> list[Markup]:
     }
     budget_marks = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
     return [
-        drawn(charts.histogram, spread.edges, spread.counts, risk_marks),
-        drawn(charts.cumulative, {"": spread.curve}, budget_marks),
+        drawn(charts.histogram, spread.edges, spread.counts, risk_marks, maximize),
+        drawn(charts.cumulative, {"": spread.curve}, budget_marks, maximize),
     ]
 
 

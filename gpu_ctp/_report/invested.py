@@ -4,15 +4,10 @@ from typing import Any
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._report.terminal import say, show_table
-from gpu_ctp._report.wording import figure, percent
+from gpu_ctp._report.wording import figure, percent, terms
 
 VERSION = 1
 Summary = dict[str, Any]
-_LABELS = {
-    "mean": "Mean",
-    "var_95": "19 in 20 stay within (VaR 95%)",
-    "cvar_95": "Dearest 5% (CVaR 95%)",
-}
 
 
 def _with_interval(figures: Summary, key: str) -> str:
@@ -30,7 +25,7 @@ def advice(summary: Summary) -> list[str]:
     if (saving := summary["saving"]["mean"]) == saving:
         where = " where there is a plan either way" * bool(without["infeasible_share"])
         text.append(
-            f"After paying for it, the mean saving{where} is "
+            f"After paying for it, the mean {terms(summary).saving}{where} is "
             f"{_with_interval(summary['saving'], 'mean')}."
         )
     if without["infeasible_share"] or bought["infeasible_share"]:
@@ -49,9 +44,14 @@ def purchase_rows(summary: Summary) -> list[tuple[str, ...]]:
 
 
 def comparison_rows(summary: Summary) -> list[tuple[str, ...]]:
-    sides = summary["without"], summary["with"]
+    sides, words = (summary["without"], summary["with"]), terms(summary)
+    labels = {
+        "mean": "Mean",
+        "var_95": f"19 in 20 stay {words.within} (VaR 95%)",
+        "cvar_95": f"{words.worst.capitalize()} 5% (CVaR 95%)",
+    }
     rows = [
-        (label, *(_with_interval(side, key) for side in sides)) for key, label in _LABELS.items()
+        (label, *(_with_interval(side, key) for side in sides)) for key, label in labels.items()
     ]
     return [*rows, ("No plan", *(percent(side["infeasible_share"]) for side in sides))]
 
@@ -59,24 +59,28 @@ def comparison_rows(summary: Summary) -> list[tuple[str, ...]]:
 def basis(summary: Summary) -> list[str]:
     """What the figures rest on."""
     risk, count = summary["risk"], f"{summary['count']:,}"
-    aim = (
-        f"{1 - risk:.0%} of the mean cost and {risk:.0%} of that of the dearest 5%"
-        if risk
-        else "the mean cost"
+    words, aim = terms(summary), f"the mean {terms(summary).noun}"
+    if risk:
+        aim = f"{1 - risk:.0%} of {aim} and {risk:.0%} of that of the {words.worst} 5%"
+    aim, better = (
+        (f"most of {aim} less the spending", "above")
+        if "maximize" in summary
+        else (f"least spending plus {aim}", "below")
     )
     within = (
         "" if summary["budget"] is None else f", within a budget of {figure(summary['budget'])}"
     )
     futures = "cases" if summary["judged_on"] == "cases" else "samples"
     text = [
-        f"The aim is the least spending plus {aim}{within}. On the {count} {futures} that is "
-        f"{summary['objective']:,.8g}, and no purchase gets below {summary['bound']:,.8g}."
+        f"The aim is the {aim}{within}. On the {count} {futures} that is "
+        f"{summary['objective']:,.8g}, and no purchase gets {better} {summary['bound']:,.8g}."
     ]
     if summary["status"] != "optimal":
         text.append(f"The search stopped after {summary['rounds']:,} rounds, before the two met.")
     if futures == "samples":
         text.append(
-            f"The costs shown are from {count} other samples, with 95% confidence intervals."
+            f"The {words.noun}s shown are from {count} other samples, "
+            "with 95% confidence intervals."
         )
     return [*text, "They include the spending, and cover only the futures that have a plan."]
 
@@ -86,7 +90,11 @@ def show_investment(summary: Summary) -> None:
     say(" ".join(advice(summary)))
     if summary["buy"]:
         show_table("Purchase", ("option", "amount", "price", "spending"), purchase_rows(summary))
-        show_table("Cost", ("figure", "without", "with"), comparison_rows(summary))
+        show_table(
+            terms(summary).noun.capitalize(),
+            ("figure", "without", "with"),
+            comparison_rows(summary),
+        )
         say("\n" + " ".join(basis(summary)))
 
 
@@ -101,5 +109,5 @@ def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -
             "comparison": comparison_rows(summary),
             "basis": basis(summary),
         }
-        parts["curve"] = html.drawn(charts.cumulative, curves, {})
+        parts["curve"] = html.drawn(charts.cumulative, curves, {}, "maximize" in summary)
     return html.render("investment.html.j2", summary=summary, **parts)

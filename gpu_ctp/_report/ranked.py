@@ -5,6 +5,7 @@ import polars as pl
 from gpu_ctp._core.status import has_plan
 from gpu_ctp._io.scenario_results import MovedFlows, Risk
 from gpu_ctp._report.terminal import amount, say, show_frame, show_table
+from gpu_ctp._report.wording import terms_of
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.wholeness import cost_of_wholeness, wholeness_sentence
 
@@ -12,7 +13,7 @@ _CASES, _DETAILED, _MOVES = 40, 5, 4
 
 
 def show_cases(table: pl.DataFrame, moved: MovedFlows, base: Solution, risk: Risk) -> None:
-    cases = table.to_dicts()
+    cases, ledger = table.to_dicts(), base._problem.ledger
     rows = [
         (
             case["name"],
@@ -24,19 +25,20 @@ def show_cases(table: pl.DataFrame, moved: MovedFlows, base: Solution, risk: Ris
         )
         for case in cases[:_CASES]
     ]
-    columns = "scenario", "status", "cost", "change", "share", "routes moved"
+    columns = "scenario", "status", ledger.noun, "change", "share", "routes moved"
     show_table("Cases, worst first", columns, rows, len(cases))
     if risk:
         mean, var, cvar = (amount(risk[key]) for key in ("mean", "var_95", "cvar_95"))
+        terms = terms_of(ledger.maximize)
         say(
-            f"\nBy their probabilities, the expected cost is {mean}. With a chance of 95% it stays "
-            f"within {var}, and the dearest 5% average {cvar}."
+            f"\nBy their probabilities, the expected {ledger.noun} is {mean}. With a chance of "
+            f"95% it stays {terms.within} {var}, and the {terms.worst} 5% average {cvar}."
         )
         if share := risk["no_optimum_share"]:
             say(f"That leaves out the cases without an optimum, whose chance is {share:.2%}.")
     if base._problem.integer and has_plan(base.status):
         extra = cost_of_wholeness(base._problem, float(base.objective))
-        say("\n" + wholeness_sentence(extra, float(base.objective), "The base"))
+        say("\n" + wholeness_sentence(extra, float(base.objective), ledger.maximize, "The base"))
     for case in (row for row in cases[:_CASES] if row["reason"]):
         say(f"\n{case['name']}", "bold")
         say(case["reason"])

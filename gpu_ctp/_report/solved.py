@@ -7,6 +7,7 @@ import numpy as np
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.status import STATUS_NAMES, Status, count_statuses, has_plan
 from gpu_ctp._report.terminal import amount, say, show_frame, show_table
+from gpu_ctp._report.wording import terms_of
 from gpu_ctp._solver.degeneracy import BOUND, MEANINGS, TIED
 from gpu_ctp._solver.explain import count_fractional
 from gpu_ctp._solver.sensitivity import Sensitivity
@@ -72,17 +73,21 @@ def _show_one(solution: Solution) -> None:
     say(solution.explain())
     if not has_plan(solution.status):
         return
+    shipments = solution.shipments().drop(solution._problem.ledger.totalled)  # for want of room
     show_frame(
         "Largest shipments",
-        solution.shipments().sort("quantity", descending=True, maintain_order=True),
+        shipments.sort("quantity", descending=True, maintain_order=True),
         _ROWS,
     )
     lines, routes = solution.lines(notes=True), solution.full_routes(notes=True)
     lines = lines if lines["shortfall"].sum() else lines.drop("shortfall")
-    title = "Full routes, and the most that one more unit would save"
+    verb = terms_of(solution._problem.ledger.maximize).save
+    title = f"Full routes, and the most that one more unit would {verb}"
     if solution._problem.integer:  # whole plans have no prices
         lines, routes, title = lines.drop("shadow_price"), routes.drop("saving"), "Full routes"
-    if all(len(limit.axes) == 1 for limit in solution._problem.lines.limits):
+    if all(
+        len(limit.axes) == 1 and not limit.weighting for limit in solution._problem.lines.limits
+    ):
         _show_with_notes("Lines", lines, _LINES)
     else:  # the longer names need the room of the first column
         for (axes,), part in lines.group_by("axis", maintain_order=True):
@@ -92,22 +97,24 @@ def _show_one(solution: Solution) -> None:
 
 def show_ranges(ranges: Sensitivity) -> None:
     routes, used = ranges.routes, ranges.routes["quantity"] > 0
+    is_profit = "unit_profit" in routes.columns and "unit_cost" not in routes.columns
+    noun, far_end, good = (
+        ("profit", "profit_low", "profitable") if is_profit else ("cost", "cost_high", "cheap")
+    )
     in_use = routes.filter(used).sort("quantity", descending=True, maintain_order=True)
     show_frame(
-        "Routes in use: the costs between which this plan stays the best",
+        f"Routes in use: the {noun}s between which this plan stays the best",
         in_use.drop("reduced_cost", "quantity"),
         _ROWS,
     )
     unused = routes.filter(~used).sort("reduced_cost", maintain_order=True)
-    show_frame(
-        "Unused routes, nearest to paying first", unused.drop("quantity", "cost_high"), _ROWS
-    )
+    show_frame("Unused routes, nearest to paying first", unused.drop("quantity", far_end), _ROWS)
     lines = ranges.lines.select("name", "quantity", "shadow_price", "quantity_low", "quantity_high")
     show_frame("Lines: the quantities between which the shadow price holds", lines, _LINES)
     say(
-        "\nAnother plan is just as cheap."
+        f"\nAnother plan is just as {good}."
         if ranges.has_equal_plan
-        else "\nNo other plan is as cheap."
+        else f"\nNo other plan is as {good}."
     )
     if not ranges.is_exact:
         say("This large plan is degenerate, so it may hold beyond these ranges too.")
@@ -127,7 +134,9 @@ def _show_batch(solutions: list[Solution], results: list[Row]) -> None:
     if costs := [result["objective"] for result in results if result["status"] == "optimal"]:
         least, mean, most = map(amount, (min(costs), sum(costs) / len(costs), max(costs)))
         say(f"Objective: least {least}, mean {mean}, most {most}")
-    columns = list(dict.fromkeys(name for result in results[:_ROWS] for name in result))
+    columns = list(
+        dict.fromkeys(name for result in results[:_ROWS] for name in result if name != "totals")
+    )
     rows = ([amount(result.get(name)) for name in columns] for result in results[:_ROWS])
     show_table("Problems", columns, rows, len(results))
     for position, solution in _without_optimum(solutions, 3).items():

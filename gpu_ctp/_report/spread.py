@@ -15,15 +15,16 @@ class Spread(NamedTuple):
     curve: tuple[Array, Array]  # costs, and the probability that each adds
 
 
-def spread_of(ordered: Array, samples: int) -> Spread | None:
-    """`ordered` has the costs of those samples that have one, in rising order."""
+def spread_of(ordered: Array, samples: int, maximize: bool = False) -> Spread | None:
+    """`ordered` has the costs of those samples that have one, in rising order. The curve of a
+    profit adds up from the top."""
     if not len(ordered):
         return None
     least, most = ordered[0], ordered[-1]
     padding = max(1e-6 * max(-least, most), 1e-300) if least or most else 1.0
     edges = np.linspace(least - padding, most + padding, _BARS + 1)
     kept = curve_points(len(ordered))
-    curve = ordered[kept], np.diff(kept, prepend=-1) / samples
+    curve = ordered[:: -1 if maximize else 1][kept], np.diff(kept, prepend=-1) / samples
     return Spread(edges, np.diff(ordered.searchsorted(edges)), curve)
 
 

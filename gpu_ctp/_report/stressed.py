@@ -9,8 +9,10 @@ _ROWS = 5
 
 
 def show_findings(summary: dict[str, Any]) -> None:
+    terms = words.terms(summary)
     say(
-        f"Stress test of {summary['model']}, base cost {words.figure(summary['base_objective'])}",
+        f"Stress test of {summary['model']}, "
+        f"base {terms.noun} {words.figure(summary['base_objective'])}",
         "bold",
     )
     say(words.outcome(summary))
@@ -19,7 +21,7 @@ def show_findings(summary: dict[str, Any]) -> None:
     if words.is_whole(summary):
         say(words.wholeness(summary))
     if summary["optimal"]:
-        title = f"Cost of the {summary['optimal']:,} optimal samples"
+        title = f"{terms.noun.capitalize()} of the {summary['optimal']:,} optimal samples"
         show_table(title, ("figure", "estimate", "95% interval"), words.cost_rows(summary))
     drivers = [
         (
@@ -32,14 +34,16 @@ def show_findings(summary: dict[str, Any]) -> None:
         if driver["draw"] is None
     ]
     show_table(
-        "Drivers: correlation of each factor", ("shock", "with cost", "with infeasibility"), drivers
+        "Drivers: correlation of each factor",
+        ("shock", f"with {terms.noun}", "with infeasibility"),
+        drivers,
     )
     swings = [
         (swing["shock"], words.signed(swing["low"]), words.signed(swing["high"]))
         for swing in summary["tornado"]
     ]
     show_table(
-        "Mean cost where a shock is extreme, against that of all",
+        f"Mean {terms.noun} where a shock is extreme, against that of all",
         ("shock", "lowest tenth", "highest tenth"),
         swings,
     )
@@ -67,7 +71,7 @@ def show_findings(summary: dict[str, Any]) -> None:
         )
         for route in summary["routes"][:_ROWS]
     ]
-    show_table("Tightest routes", ("route", "full", "mean saving, at most"), routes)
+    show_table("Tightest routes", ("route", "full", f"mean {terms.saving}, at most"), routes)
     short = [
         (words.line_name(line), words.figure(line["expected_shortfall"]))
         for line in words.shortfalls(summary)[:_ROWS]
@@ -75,7 +79,7 @@ def show_findings(summary: dict[str, Any]) -> None:
     show_table("Expected shortfall", ("line", "quantity"), short)
     say()
     for label, numbers in (
-        ("Dearest", [sample["sample"] for sample in summary["worst_samples"]]),
+        (terms.worst.capitalize(), [sample["sample"] for sample in summary["worst_samples"]]),
         ("First infeasible", summary["first_infeasible_samples"]),
         ("First unsolved", summary["first_unsolved_samples"]),
     ):

@@ -1,13 +1,38 @@
 """How the terminal and the HTML report both put a stress test's findings."""
 
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpu_ctp._core import labels
+from gpu_ctp._solver.wholeness import wholeness_sentence
 
 Row = dict[str, Any]
 #: In standard errors: an unrelated draw reaches this correlation about once in 16,000 runs.
 _CHANCE = 4
+
+
+class Terms(NamedTuple):
+    """The words that differ between a model of cost and one of profit."""
+
+    noun: str
+    worst: str
+    worse: str  # than a figure
+    within: str  # a figure
+    missing: str  # a budget
+    save: str
+    saving: str
+
+
+_OF_COST = Terms("cost", "dearest", "above", "within", "exceeding", "save", "saving")
+_OF_PROFIT = Terms("profit", "lowest", "below", "at or above", "falling below", "earn", "gain")
+
+
+def terms(summary: Row) -> Terms:
+    return terms_of(bool(summary.get("maximize")))
+
+
+def terms_of(maximize: bool) -> Terms:
+    return _OF_PROFIT if maximize else _OF_COST
 
 
 def figure(value: float | None) -> str:
@@ -54,13 +79,13 @@ def outcome(summary: Row) -> str:
 
 def headline(summary: Row) -> list[str]:
     """What a manager needs first."""
-    cost, text = summary["cost"], []
+    cost, text, say = summary["cost"], [], terms(summary)
     if summary["optimal"]:
         where = (
             "Where there is a plan, expect" if summary["optimal"] < summary["samples"] else "Expect"
         )
         text.append(
-            f"{where} a cost of {figure(cost['mean'])}. One time in twenty it is above "
+            f"{where} a {say.noun} of {figure(cost['mean'])}. One time in twenty it is {say.worse} "
             f"{figure(cost['var_95'])}, and then averages {figure(cost['cvar_95'])}."
         )
     if summary["infeasible"]:
@@ -68,7 +93,7 @@ def headline(summary: Row) -> list[str]:
     if "budget" in summary:
         text.append(budget_sentence(summary))
     if (tornado := summary["tornado"]) and tornado[0]["low"] != tornado[0]["high"]:
-        text.append(f"The shock that moves the cost most is {tornado[0]['shock']}.")
+        text.append(f"The shock that moves the {say.noun} most is {tornado[0]['shock']}.")
     return text
 
 
@@ -76,8 +101,8 @@ def budget_sentence(summary: Row) -> str:
     budget, low, high = summary["budget"], *map(percent, summary["budget"]["interval"])
     either = ", or of having no optimum," * (summary["optimal"] < summary["samples"])
     return (
-        f"The chance of exceeding the budget of {figure(budget['amount'])}{either} is "
-        f"{percent(budget['share'])} (95% interval {low} to {high})."
+        f"The chance of {terms(summary).missing} the budget of {figure(budget['amount'])}{either} "
+        f"is {percent(budget['share'])} (95% interval {low} to {high})."
     )
 
 
@@ -112,10 +137,9 @@ def is_whole(summary: Row) -> bool:
 def wholeness(summary: Row) -> str:
     text = "Plans are in whole numbers, which have no shadow prices."
     if isfinite(extra := summary["base_wholeness_cost"]):
-        # Here, so that the process that renders a report seldom has to load the solver.
-        from gpu_ctp._solver.wholeness import wholeness_sentence
-
-        text += " " + wholeness_sentence(extra, summary["base_objective"], "The base")
+        text += " " + wholeness_sentence(
+            extra, summary["base_objective"], "maximize" in summary, "The base"
+        )
     return text
 
 

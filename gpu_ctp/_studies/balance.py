@@ -29,10 +29,15 @@ class Balance:
     ):
         with located("balance"):
             axis = labels.find_axis(axis_name)
-            candidates = [index for index, limit in enumerate(lines.limits) if axis in limit.axes]
+            candidates = [
+                index
+                for index, limit in enumerate(lines.limits)
+                if axis in limit.axes and not limit.weighting
+            ]
             if not candidates:
                 raise InputError(
-                    f"no line is on {axis_name}, so it has no total: name another axis"
+                    f"no line{' without weights' * lines.has_weights} is on {axis_name}, "
+                    "so it has no total: name another axis"
                 )
         is_equal = lines.senses == "=="
         leading = max(

@@ -16,6 +16,8 @@ def trace_steps(model: Model, method: str) -> list[str]:
     data = model._single("--trace")
     if model.integer:
         raise InputError("--trace follows the papers, whose plans are fractional: add --fractional")
+    if data.lines.has_weights:
+        raise InputError("--trace follows the papers, which have no weights or hubs: leave it out")
     if prod(model.shape) > MAX_CELLS:
         raise InputError(
             f"--trace follows the papers step by step, for at most {MAX_CELLS:,} cells: leave it "

@@ -15,8 +15,12 @@ def tail_weights(cost: Array, probability: Array, tail: float) -> Array:
     return weights
 
 
-def weighted_figures(cost: Array, probability: Array) -> dict[str, Any]:
-    """`cost` is NaN for a case without an optimum. The cost figures cover the others."""
+def weighted_figures(cost: Array, probability: Array, maximize: bool = False) -> dict[str, Any]:
+    """`cost` is NaN for a case without an optimum. The cost figures cover the others. With
+    `maximize` it is a profit, whose tail is the lowest."""
+    if maximize:
+        of_losses = weighted_figures(0.0 - cost, probability)
+        return of_losses | {key: 0.0 - of_losses[key] for key in ("mean", "var_95", "cvar_95")}
     kept = ~np.isnan(cost) & (probability > 0)
     figures = {"no_optimum_share": float(probability[np.isnan(cost)].sum())}
     if not kept.any():

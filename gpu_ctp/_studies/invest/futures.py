@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.cell_data import CellData
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._studies.invest.options import Offers
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.whatif.cases import Cases

@@ -1,4 +1,5 @@
-"""The cost with and without a purchase, its spending included. NaN is a future without a plan."""
+"""The cost or the profit with and without a purchase, its spending included. NaN is a future
+without a plan. The saving is positive where the purchase pays."""
 
 from typing import Any
 
@@ -12,24 +13,32 @@ from gpu_ctp._studies.weighted import weighted_figures
 _FIGURES = ("mean", "var_95", "cvar_95")
 
 
-def on_cases(costs: dict[str, Array], probability: Array) -> dict[str, Any]:
+def _saving(costs: dict[str, Array], maximize: bool) -> Array:
+    return costs["with"] - costs["without"] if maximize else costs["without"] - costs["with"]
+
+
+def on_cases(costs: dict[str, Array], probability: Array, maximize: bool) -> dict[str, Any]:
     def figures(cost: Array) -> dict[str, Any]:
-        found = weighted_figures(cost, probability)
+        found = weighted_figures(cost, probability, maximize)
         return {
             "infeasible_share": found["no_optimum_share"],
             **{key: found[key] for key in _FIGURES},
         }
 
-    saving = figures(costs["without"] - costs["with"])["mean"]
+    saving = figures(_saving(costs, maximize))["mean"]
     return {name: figures(side) for name, side in costs.items()} | {"saving": {"mean": saving}}
 
 
-def on_samples(costs: dict[str, Array], first: int, is_sobol: bool) -> dict[str, Any]:
+def on_samples(
+    costs: dict[str, Array], first: int, is_sobol: bool, maximize: bool
+) -> dict[str, Any]:
     """The saving is taken sample by sample, which makes its interval far narrower."""
 
     def figures(cost: Array, keys: tuple[str, ...]) -> dict[str, Any]:
         kept = np.flatnonzero(~np.isnan(cost))
-        found = risk.cost_figures(cost[kept], (first + kept) % REPLICATES if is_sobol else None)
+        found = (risk.profit_figures if maximize else risk.cost_figures)(
+            cost[kept], (first + kept) % REPLICATES if is_sobol else None
+        )
         return {key: found[key] for key in keys} | {
             "intervals": {key: found["intervals"][key] for key in keys}
         }
@@ -38,4 +47,4 @@ def on_samples(costs: dict[str, Array], first: int, is_sobol: bool) -> dict[str,
         name: {"infeasible_share": float(np.isnan(side).mean()), **figures(side, _FIGURES)}
         for name, side in costs.items()
     }
-    return summary | {"saving": figures(costs["without"] - costs["with"], ("mean",))}
+    return summary | {"saving": figures(_saving(costs, maximize), ("mean",))}

@@ -11,7 +11,15 @@ from gpu_ctp._core.labels import Labels, name_key
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.table import Table
-from gpu_ctp._studies.whatif.changes import ANY, named_lines, open_table, read_members, read_sides
+from gpu_ctp._io.tables.axes import ANY
+from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.whatif.changes import (
+    check_names_routes,
+    named_lines,
+    open_table,
+    read_members,
+    read_sides,
+)
 
 _COLUMNS = ("option", "target", "price")
 
@@ -38,6 +46,8 @@ def read_offers(
     decimal: str | None,
 ) -> Offers:
     """From a file or a frame. Rows with the same name are one option."""
+    line_names = LineNames(labels, data.lines)
+    labels = line_names.labels
     table = open_table(given, "options", _COLUMNS, ["most"], labels, encoding, percentages=False)
     table.check_has_rows()
     price, most = read_numbers([(table, "price"), (table, "most")], decimal)
@@ -58,9 +68,10 @@ def read_offers(
         with located(table.place(index, "target")):
             check_choice("target", target := name_key(target), tuple(added))
             if target == "quantity":
-                entries = named_lines(labels, data.lines, members, sense)
+                entries = named_lines(line_names, members, sense)
         if target == "capacity":
-            entries = _limited_routes(table, index, data, members, sense)
+            check_names_routes(table, index, line_names, members, sense)
+            entries = _limited_routes(table, index, data, members[: line_names.route_axes])
         elif is_balanced[entries].any():
             raise table.error(
                 index,
@@ -71,12 +82,14 @@ def read_offers(
         added[target].append((option_of[index], entries))
     names = [table.texts("option")[row] for row in first_rows]
     limits = missing_as_infinite(_one_each(table, "most", most, option_of))
+    lines, of_lines = _as_matrix(added["quantity"], len(names))
+    # A supply that is stated as a negative arrival grows downwards.
+    is_supply = (
+        data.lines.has_negative_weight & (data.quantity[0] < 0) & (data.lines.senses != "<=")
+    )
+    of_lines[:, is_supply[lines]] *= -1
     return Offers(
-        names,
-        prices,
-        limits,
-        *_as_matrix(added["quantity"], len(names)),
-        *_as_matrix(added["capacity"], len(names)),
+        names, prices, limits, lines, of_lines, *_as_matrix(added["capacity"], len(names))
     )
 
 
@@ -88,11 +101,7 @@ def _one_each(table: Table, column: str, values: Array, option_of: Array) -> Arr
     return found
 
 
-def _limited_routes(
-    table: Table, index: int, data: Dense, members: tuple[int, ...], sense: str
-) -> Array:
-    if sense:
-        raise table.error(index, "sense", "is for quantities; leave it empty")
+def _limited_routes(table: Table, index: int, data: Dense, members: tuple[int, ...]) -> Array:
     cells = data.lines.routes.matching([max(member, ANY) for member in members])
     cells = cells[data.cost[0, cells] < np.inf]
     if not len(cells):

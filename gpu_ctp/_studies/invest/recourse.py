@@ -4,16 +4,16 @@ A future's least cost is convex in its quantities and capacities, and its duals 
 function. For a future without a plan, the same holds of the least shortfall that would allow one.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.lines import Lines
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.solve import solve_problem
+from gpu_ctp._studies.invest.elastic import made_elastic
 from gpu_ctp._studies.invest.futures import Futures, Stretch
 from gpu_ctp._studies.invest.options import Offers
 
@@ -58,13 +58,10 @@ class Recourse:
         )
         if with_failures:
             failed = np.flatnonzero(results.status == Status.INFEASIBLE)
-            for part in np.array_split(
-                failed, len(failed) * problem.lines.cells // _DENSE_CELLS + 1
-            ):
-                if len(part):
-                    failing = Stretch(
-                        problem.select(part), stretch.of_lines[part], stretch.of_cells[part]
-                    )
+            for some in chunks(len(failed), _DENSE_CELLS // problem.lines.cells):
+                for rows, alike in problem.select(failed[some]).by_weights():
+                    part = failed[some][rows]
+                    failing = Stretch(alike, stretch.of_lines[part], stretch.of_cells[part])
                     outcome.value[part], outcome.slope[part] = self._failure(failing)
         return outcome
 
@@ -87,7 +84,9 @@ class Recourse:
         slope = (duals[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
         if len(offers.cells):
             places = np.arange(problem.count)[:, None], offers.cells[None].repeat(problem.count, 0)
-            worth = problem.lines.incidence.columns(offers.cells).dot(duals)
+            worth = np.empty(places[1].shape)
+            for rows, alike in problem.by_weights():
+                worth[rows] = alike.lines.incidence.columns(offers.cells).dot(duals[rows])
             with np.errstate(invalid="ignore"):
                 cost, capacity = problem.cost.at(*places), problem.capacity.at(*places)
                 saving = np.where((worth > cost) & (capacity < np.inf), worth - cost, 0.0)
@@ -101,20 +100,14 @@ class Recourse:
         data, is_open = given.without_closed_costs(), given.cost < np.inf
         least = data.least + np.zeros(data.cost.shape)
         of_routes = np.maximum(least - data.capacity, 0)
-        of_lines = np.maximum(lines.totals(least) - data.quantity, 0) * (lines.floor < 0)
+        of_lines = np.maximum(lines.totals(least) - data.quantity, 0) * (lines.cap_sign > 0)
         value = of_routes.sum(axis=1) + of_lines.sum(axis=1)
         slope = -((of_lines > 0)[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
         slope -= (
             ((of_routes > 0) & is_open)[:, offers.cells] * stretch.of_cells
         ) @ offers.of_cells.T
 
-        elastic = Lines(
-            lines.incidence, lines.senses, np.where(np.isfinite(lines.prices), 0.0, 1.0)
-        )
-        free = CellData(
-            np.where(is_open, 0.0, np.inf).reshape(problem.count, *lines.routes.stored_shape)
-        )
-        relaxed = replace(problem, lines=elastic, cost=free)
+        relaxed = made_elastic(problem)
         results = solve_problem(relaxed, **self.options)._results
         fits = results.status == Status.OPTIMAL
         value[fits], slope[fits] = (

@@ -28,9 +28,10 @@ from gpu_ctp._studies.invest.futures import Futures, Listed, Sampled
 from gpu_ctp._studies.invest.options import Offers, read_offers
 from gpu_ctp._studies.invest.recourse import Outcome, Recourse
 from gpu_ctp._studies.invest.search import GAP, Found, beyond_budget, search, search_samples
+from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.stress.cluster import connected
 from gpu_ctp._studies.stress.run import make_sampler
-from gpu_ctp._studies.whatif.cases import Cases
+from gpu_ctp._studies.whatif.cases import Cases, base_of
 from gpu_ctp._studies.whatif.changes import BASE, read_cases
 
 _CHUNK_NUMBERS, _NUMBERS_PER_LINE = 2**22, 16
@@ -46,7 +47,8 @@ class Investment:
             bound was not closed.
         buy: the amount of each option. Empty unless there is a purchase.
         objective: the spending plus (1 - risk) times the mean cost plus risk times its CVaR 95%.
-        bound: no purchase has a lower objective, on the same cases or samples.
+            For a model of profit, the same mix of profits less the spending.
+        bound: no purchase has a better objective, on the same cases or samples.
         summary: all that as a dict, with the `spending`, the figures `with` and `without` the
             purchase, the `saving` and an `explanation`.
 
@@ -142,17 +144,15 @@ def run_invest(
     recourse = Recourse(study.futures, offers, problem_of(study.data), solving)
     limit = np.inf if budget is None else float(budget)
     with _solver(recourse, study, scheduler, progress or (lambda done, total: None)) as solve:
-        scale = (
-            float(study.data.quantity[study.data.quantity > 0].mean())
-            if study.data.quantity.any()
-            else 1.0
-        )
+        sizes = abs(study.data.quantity[study.data.quantity != 0])
+        scale = float(sizes.mean()) if len(sizes) else 1.0
         terms = limit, float(risk), scale
         if study.names:
             found = search(solve, offers, study.probability, *terms)
         else:
             found = search_samples(solve, offers, len(study.probability), *terms)
         head = {"model": model.name, "budget": budget, "risk": float(risk), "rounds": found.rounds}
+        head |= {"maximize": True} if model.maximize else {}
         if found.objective == np.inf:
             return _without_purchase(head, found, study, offers, scale, solve)
         return _with_purchase(head, found, study, offers, solve)
@@ -197,7 +197,10 @@ def _of_cases(
     if not is_plain:
         raise InputError("--samples and --seed are for --stress: leave them out")
     _refuse_whole_numbers(model)
-    named, given = read_cases(changes, model._labels, model._problem.lines, encoding, decimal)
+    data = base_of(model)
+    named, given = read_cases(
+        changes, LineNames(model._labels, data.lines), data, encoding, decimal
+    )
     named = {BASE: [], **named}
     if given is None:
         warnings.warn(
@@ -278,9 +281,10 @@ def _without_purchase(
         "what cannot be met is paid for."
     )
     status = "infeasible" if is_proved else "stopped"
-    summary = {"status": status, "buy": {}, "objective": np.nan, "bound": found.bound, **head}
+    bound = study.data.ledger.stated(found.bound)
+    summary = {"status": status, "buy": {}, "objective": np.nan, "bound": bound, **head}
     summary |= {"infeasible": count, "infeasible_cases": names, "explanation": text}
-    return Investment(status, {}, np.nan, found.bound, summary, {})
+    return Investment(status, {}, np.nan, bound, summary, {})
 
 
 def _with_purchase(
@@ -290,15 +294,18 @@ def _with_purchase(
     spending, count = float(offers.price @ found.amounts), len(study.probability)
     # The samples that chose the purchase would flatter it, so the next as many judge it.
     first = 0 if study.names else count
-    costs = {}
+    costs, ledger = {}, study.data.ledger
     for name, amounts in ("without", 0 * found.amounts), ("with", found.amounts):
         outcome = solve(amounts, first, with_failures=False)
         costs[name] = np.where(
-            outcome.status == Status.OPTIMAL, outcome.value + offers.price @ amounts, np.nan
+            outcome.status == Status.OPTIMAL,
+            ledger.stated(outcome.value + offers.price @ amounts),
+            np.nan,
         )
     paid = abs(found.outcome.value) @ study.probability + spending
     status = "optimal" if found.objective - found.bound <= 5 * GAP * paid else "stopped"
-    summary = {"status": status, "buy": buy, "objective": found.objective, "bound": found.bound}
+    objective, bound = ledger.stated(found.objective), ledger.stated(found.bound)
+    summary = {"status": status, "buy": buy, "objective": objective, "bound": bound}
     summary |= {
         "spending": spending,
         "prices": dict(zip(offers.names, offers.price.tolist(), strict=True)),
@@ -306,8 +313,8 @@ def _with_purchase(
     }
     summary |= {"judged_on": "cases" if study.names else "fresh samples", "count": count}
     if study.names:
-        summary |= judging.on_cases(costs, study.probability)
+        summary |= judging.on_cases(costs, study.probability, ledger.maximize)
     else:
-        summary |= judging.on_samples(costs, first, study.is_sobol)
+        summary |= judging.on_samples(costs, first, study.is_sobol, ledger.maximize)
     drawn = {name: (side, study.probability) for name, side in costs.items()}
-    return Investment(status, buy, found.objective, found.bound, summary, drawn)
+    return Investment(status, buy, objective, bound, summary, drawn)

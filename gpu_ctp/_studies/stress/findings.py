@@ -33,8 +33,10 @@ def assumptions(sampler: Sampler) -> list[str]:
     for shock in sampler.shocks:
         spec = shock.spec
         axes = [spec.axis] if isinstance(spec.axis, str) else spec.axis
-        what = _PLURALS[spec.target] + (f" per {' and '.join(axes)}" if axes else "")
-        what += "".join(f", for {axis} {' or '.join(names)}" for axis, names in spec.where.items())
+        what = _PLURALS.get(spec.target, spec.target) + (
+            f" per {' and '.join(axes)}" if axes else ""
+        )
+        what += "".join(f", for {axis} {' or '.join(names)}" for axis, names in spec.chosen.items())
         each = f" There is a draw for each {' and '.join(spec.per)}" if spec.per else ""
         each += f", with a correlation of {spec.correlation:g}" if spec.correlation else ""
         each += "." * bool(each)
@@ -138,7 +140,11 @@ def _reason(sampler: Sampler, names: Names, ray: Array) -> str:
             parts.append(f"the quantities per {names.limit(index)}{''.join(shared)}")
         return " and ".join(parts)
 
-    asked, given = described(ray > 0), described(ray < 0)
+    # A hub only passes the need on, and a supply may be stated as a negative arrival.
+    side = np.where(sampler.lines.has_negative_weight, np.sign(sampler.data.quantity[0]), 1)
+    asked, given = described(ray * side > 0), described(ray * side < 0)
+    if not asked and sampler.data.minimum is None and (hubs := described(ray != 0)):
+        return f"{hubs} cannot be met within the capacities of the routes"
     if not asked:
         return f"the minimums exceed {given or 'the capacity of a route'}"
     return f"{asked} cannot be met within {given or 'the capacities of the routes'}"

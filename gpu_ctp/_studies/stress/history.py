@@ -13,6 +13,8 @@ from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.sources import read_table
 from gpu_ctp._io.table import Table, cell_texts
 from gpu_ctp._model.model import Model
+from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.route_targets import with_profit_as_part
 from gpu_ctp._studies.stress.factors import History
 from gpu_ctp._studies.stress.shocks import bind
 from gpu_ctp._studies.stress.spec import Spec
@@ -26,15 +28,14 @@ def with_histories(
     spec: Spec, model: Model, folder: Path, encoding: str | None = None, decimal: str | None = None
 ) -> Spec:
     """A shock takes the column that it names, or else a column for each of its draws."""
-    shocks, problem = list(spec.shock), model._problem
+    shocks = list(spec.shock)
     wanted: dict[str, dict[int, list[str]]] = {}
     for index, shock in enumerate(shocks):
         if isinstance(factor := shock.factor, History) and factor.rows is None:
             name = shock.name or f"shock {index + 1}"
             with located(name):
-                draws = bind(
-                    shock, name, model._labels, problem.lines, problem.minimum is not None
-                ).draw_names
+                data = with_profit_as_part(model._single("a stress test"))
+                draws = bind(shock, name, LineNames(model._labels, data.lines), data).draw_names
             wanted.setdefault(factor.file, {})[index] = [
                 factor.column or draw or name for draw in draws
             ]

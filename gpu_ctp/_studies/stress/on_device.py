@@ -9,8 +9,9 @@ from gpu_ctp._backends import gpu
 from gpu_ctp._backends.fused import header
 from gpu_ctp._backends.fused.device_kernel import compiled
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.problem import CellData, Problem
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.ties import Tie
 from gpu_ctp._studies.stress import uniforms
@@ -55,6 +56,12 @@ class DeviceSampler:
             groups = self._upload(target.group_of, "i4") if target else None
             setattr(self._base, name, CellData(self._upload(given.values, "f8"), None, groups))
 
+        self._parts = {
+            name: (self._upload(signed, "f8"), self._upload(sampler.targets[name].group_of, "i4"))
+            for name, signed in sampler.shocked_parts.items()
+        }
+        self._steady_cost = self._upload(sampler.steady_cost if self._parts else [0], "f8")
+
         known = header.fields("SolvedSamples")
         self._model_values = {
             path: self._upload(value, dtype) if (dtype := known[path].points_to) else value
@@ -91,6 +98,22 @@ class DeviceSampler:
             for name, data in self._base.cell_data().items()
             if name in self._targets
         }
+        if self._parts:
+            cost = cupy.empty((count, *self.sampler.lines.routes.stored_shape))
+            for position, (name, part) in enumerate(self._parts.items()):
+                start = (self._steady_cost, 0) if position == 0 else (cost, len(self._steady_cost))
+                factors = shocked(name), self._targets[name].entries
+                self._launch(
+                    "add_part",
+                    cost.size,
+                    count,
+                    len(self._steady_cost),
+                    *start,
+                    *part,
+                    *factors,
+                    cost,
+                )
+            cell_data["cost"] = CellData(cost)
         return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means
 
     def sums(self, problem: Problem, results: Results, drivers: Array) -> Array:

@@ -26,7 +26,9 @@ _WORST, _LISTED = 10, 20
 
 class StressResult:
     """The result of `run_stress` or `load_stress`. Cost figures, and the tables of lines and
-    routes, cover the optimal samples only.
+    routes, cover the optimal samples only. A model of profit has profits in place of costs
+    throughout, under the same keys, and its worst samples and its tails are the lowest. Its summary
+    has `maximize`, and its figures under `profit` too.
 
     Attributes:
         summary: a dict with `samples`, the counts `optimal`, `infeasible` and `unsolved`,
@@ -74,11 +76,18 @@ class StressResult:
         self.lines = self._lines(sums, per_optimal)
         self.routes = self._routes(sums, per_optimal)
         of_optimal = None if (replicate := self._replicates) is None else replicate[optimal]
-        figures = risk.cost_figures(cost, of_optimal, ordered)
+        ledger = sampler.ledger
+        figures = (risk.profit_figures if ledger.maximize else risk.cost_figures)(
+            cost, of_optimal, ordered
+        )
         self.drivers = self._drivers(sums, figures, int(np.count_nonzero(infeasible)))
-        worst = np.flatnonzero(optimal)[_dearest(cost, ordered)]
+        worst = np.flatnonzero(optimal)[
+            _dearest(ledger.stated(cost), ledger.stated(ordered)[:: ledger.sign])
+        ]
         self.summary = self._summary(base_objective, figures, worst, optimal, infeasible)
         self.summary |= self._findings(infeasible)
+        if ledger.maximize:
+            self.summary |= {"maximize": True, "profit": self.summary["cost"]}
         if budget is not None:
             self.summary["budget"] = self._budget(budget, cost, optimal)
 
@@ -88,9 +97,8 @@ class StressResult:
 
     def __repr__(self) -> str:
         share, mean = self.summary["infeasible_share"], self.summary["cost"]["mean"]
-        return (
-            f"<StressResult of {len(self.samples):,}: {share:.2%} infeasible, mean cost {mean:g}>"
-        )
+        figures = f"{share:.2%} infeasible, mean {self._sampler.ledger.noun} {mean:g}"
+        return f"<StressResult of {len(self.samples):,}: {figures}>"
 
     def _lines(self, sums: dict[str, Array], per_optimal: float) -> pl.DataFrame:
         axes, names = self._sampler.model._labels.line_columns(self._sampler.lines.limits)
@@ -99,7 +107,7 @@ class StressResult:
             "name": names,
             "sense": self._sampler.lines.senses.tolist(),
             "binding_share": sums["line_binds"] * per_optimal,
-            "mean_shadow_price": sums["line_price"] * per_optimal,
+            "mean_shadow_price": self._sampler.ledger.stated(sums["line_price"]) * per_optimal,
             "expected_shortfall": sums["line_shortfall"] * per_optimal,
         }
         return pl.DataFrame(columns, nan_to_null=True)
@@ -130,7 +138,10 @@ class StressResult:
             "shock": [shock.name for shock in shocks] + [shock.name for shock, _ in draws],
             "draw": pl.Series([None] * len(shocks) + [name for _, name in draws], dtype=pl.String),
             "cost_correlation": _correlation(
-                of_cost, sums["optimal"], sums["optimal_squares"], sums["optimal_cost"]
+                of_cost,
+                sums["optimal"],
+                sums["optimal_squares"],
+                self._sampler.ledger.stated(sums["optimal_cost"]),
             ),
             "infeasibility_correlation": _correlation(
                 of_infeasibility, sums["all"], sums["all_squares"], sums["infeasible"]
@@ -171,7 +182,7 @@ class StressResult:
 
     def _budget(self, budget: float, cost: Array, optimal: Array) -> dict[str, Any]:
         misses = ~optimal
-        misses[optimal] = cost > budget
+        misses[optimal] = cost < budget if self._sampler.ledger.maximize else cost > budget
         interval = risk.share_interval(misses, self._replicates)
         return {"amount": float(budget), "share": float(misses.mean()), "interval": interval}
 
@@ -230,7 +241,7 @@ def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
         "sample": chunk.start + np.arange(len(chunk.status)),
         "status": pl.Series(names, dtype=pl.Enum(names)).gather(pl.Series(chunk.status)),
         # Given to the frame, `nan_to_null` would start a pool of threads each time.
-        "objective": pl.Series(chunk.objective, nan_to_null=True),
+        "objective": pl.Series(sampler.ledger.stated(chunk.objective), nan_to_null=True),
         "iterations": chunk.iterations,
     }
     factors = zip(sampler.shocks, chunk.mean_factors.T, strict=True)

@@ -93,3 +93,12 @@ def cost_figures(cost: Array, replicate: Array | None, ordered: Array = None) ->
         is_known = count * tail >= _LEAST_IN_TAIL
         intervals[f"cvar_{percent}"] = around(cvar, beyond) if is_known else [np.nan, np.nan]
     return figures | {"intervals": intervals}
+
+
+def profit_figures(profit: Array, replicate: Array | None, ordered: Array = None) -> dict[str, Any]:
+    """The same, with VaR and CVaR at the low end."""
+    figures, of_losses = cost_figures(profit, replicate, ordered), cost_figures(-profit, replicate)
+    for key in (f"{name}_{percent}" for name in ("var", "cvar") for percent in TAILS):
+        figures[key] = 0.0 - of_losses[key]
+        figures["intervals"][key] = [0.0 - end for end in reversed(of_losses["intervals"][key])]
+    return figures

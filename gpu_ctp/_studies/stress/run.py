@@ -57,7 +57,8 @@ def run_stress(
     Args:
         spec: the path of a TOML file, or a dict with its keys.
         model, samples, seed, integer, gap, max_nodes: in place of the spec's.
-        budget: a cost; the summary then has the chance of exceeding it.
+        budget: a cost; the summary then has the chance of exceeding it. For a model of profit it
+            is a profit, and the chance is that of falling below it.
         out: a folder for the per-sample results and the report. The same call resumes there,
             and one with more samples adds them.
         overwrite: replace whatever run `out` holds.
@@ -98,7 +99,10 @@ def run_sampler(
         options["threads"] = 1
     if is_auto and not scheduler:
         asked = Options(options["method"], threads=options["threads"])
-        options["backend"] = choice.choose_backend("auto", sampler.model._problem, asked, total)
+        first = sampler.problems(sampler.drivers(slice(0, 1))) if sampler.varies_weights else None
+        options["backend"] = choice.choose_backend(
+            "auto", first or sampler.model._problem, asked, total
+        )
     elif is_auto and scheduler == "local":
         options["backend"] = choice.host_backend()  # or every worker would open the same GPU
     search = {"gap": sampler.spec.gap or 0.0, "max_nodes": sampler.spec.max_nodes}

@@ -3,16 +3,22 @@
 import operator
 import warnings
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.problem import CellData, Problem, chunks
+from gpu_ctp._core.ledger import sign_of_part
+from gpu_ctp._core.problem import Problem, chunks
+from gpu_ctp._core.weighting import YIELD
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.balance import Balance, limit_that_must_follow
+from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.route_targets import with_number, with_profit_as_part
 from gpu_ctp._studies.stress import uniforms
 from gpu_ctp._studies.stress.dependence import Dependence
 from gpu_ctp._studies.stress.shocks import BoundShock, bind
@@ -30,16 +36,18 @@ class Sampler:
     def __init__(self, spec: Spec, model: Model, version: int = 2):
         model = model._with_integer(spec.integer)
         self.spec, self.model, self.version = spec, model, version
-        self.data, self.lines = model._single("a stress test"), model._problem.lines
+        self.data, self.lines = (
+            with_profit_as_part(model._single("a stress test")),
+            model._problem.lines,
+        )
+        line_names = LineNames(model._labels, self.lines)
         self.shocks: list[BoundShock] = []
         for number, shock in enumerate(spec.shock, 1):
             name = shock.name or f"shock {number}"
             with located(f"shock {number}" + (f" ({shock.name})" if shock.name else "")):
                 if name in (earlier.name for earlier in self.shocks):
-                    raise InputError("an earlier shock has this name: give each its shock")
-                self.shocks.append(
-                    bind(shock, name, model._labels, self.lines, self.data.minimum is not None)
-                )
+                    raise InputError("an earlier shock has this name: give each its own")
+                self.shocks.append(bind(shock, name, line_names, self.data))
         self.ends = np.cumsum([len(shock.draw_names) for shock in self.shocks])
         self.driver_count = len(self.shocks) + int(self.ends[-1])
         if spec.sampling == "sobol" and self.ends[-1] > uniforms.SOBOL_DIMENSIONS:
@@ -48,8 +56,26 @@ class Sampler:
         self.balance = self._balance()
         #: Only those that some shock is on.
         self.targets: dict[str, Target] = {
-            name: self._target(name) for name in dict.fromkeys(shock.target for shock in spec.shock)
+            name: self._target(name)
+            for name in dict.fromkeys(name for shock in self.shocks for name in shock.targets)
         }
+        if YIELD in self.targets:
+            self.data = with_number(self.data, YIELD)
+        self.ledger = self.data.ledger
+        self.varies_weights = bool(self.targets.keys() & self.lines.sources)
+        #: With their signs. Each sample then has its own row of costs: these and the `steady_cost`.
+        self.shocked_parts = {
+            name: sign_of_part(name) * self.ledger.numbers[name].values[0]
+            for name in self.ledger.parts
+            if name in self.targets and name != "cost"
+        }
+        if self.shocked_parts:  # only what all samples share keeps a closed route from the kernel
+            self.data.capacity = np.where(self.data.cost < np.inf, self.data.capacity, 0.0)
+
+    @cached_property
+    def steady_cost(self) -> Array:
+        rows = self.ledger.first_rows() | dict.fromkeys(self.shocked_parts, 0.0)
+        return np.where(self.data.cost[0] < np.inf, self.ledger.net_cost(rows), np.inf)
 
     def drivers(self, rows: slice) -> Array:
         """Per sample: each shock's mean factor, and then all the factors."""
@@ -88,7 +114,11 @@ class Sampler:
         else:
             quantity = np.repeat(self.data.quantity, len(drivers), axis=0)
         if integer := self.model.integer:
-            quantity = np.where(quantity == self.data.quantity, quantity, np.floor(quantity + 0.5))
+            quantity = np.where(
+                (quantity == self.data.quantity) | ~self.lines.is_whole,
+                quantity,
+                np.floor(quantity + 0.5),
+            )
         if self.balance:
             self.balance.apply(quantity, integer)
         problem = problem_of(replace(self.data, quantity=quantity), True, integer)
@@ -97,19 +127,40 @@ class Sampler:
             for name, data in problem.cell_data().items()
             if (target := self.targets.get(name))
         }
+        numbers = {
+            name: CellData(data.values, target.factors(drivers), target.group_of)
+            for name, data in self.ledger.numbers.items()
+            if (target := self.targets.get(name))
+        }
+        if self.shocked_parts:
+            shocked["cost"] = CellData(self._costs(numbers, len(drivers)))
+        if numbers:
+            numbers = {**self.ledger.numbers, **numbers}
+            shocked["ledger"] = replace(
+                self.ledger, numbers=numbers, varies_weights=self.varies_weights
+            )
         return replace(problem, **shocked)
+
+    def _costs(self, numbers: dict[str, Any], count: int) -> Array:
+        cost = np.tile(self.steady_cost, (count, 1))
+        for rows in chunks(count, _DRAWS_AT_ONCE // self.lines.cells):
+            for name, signed in self.shocked_parts.items():
+                cost[rows] += (
+                    numbers[name].factors[rows].take(numbers[name].groups, axis=1) * signed
+                )
+        return cost.reshape(count, *self.lines.routes.stored_shape)
 
     def sample(self, index: int) -> Model:
         if not hasattr(index, "__index__") or not 0 <= index < self.spec.samples:
             raise InputError(f"there is no sample {index}: use 0 to {self.spec.samples - 1}")
         index = operator.index(index)
-        data = self.problems(self.drivers(slice(index, index + 1))).dense()
+        data = self.problems(self.drivers(slice(index, index + 1))).one(0).dense()
         return self.model._with_data(data, f"{self.model.name}, sample {index}")
 
     def _target(self, name: str) -> Target:
         rows = []
         for shock, end in zip(self.shocks, len(self.shocks) + self.ends, strict=True):
-            if shock.spec.target == name:
+            if name in shock.targets:
                 draws = len(shock.draw_names)
                 rows.append(np.where(shock.draw_of < draws, end - draws + shock.draw_of, -1))
         return Target.of_columns(np.stack(rows), is_grouped=name != "quantity")
@@ -119,7 +170,7 @@ class Sampler:
         moved = {
             shock.name: shock.draw_of < len(shock.draw_names)
             for shock in self.shocks
-            if shock.spec.target == "quantity"
+            if "quantity" in shock.targets
         }
         if self.spec.balance is None:
             for name, is_moved in moved.items():

@@ -10,9 +10,10 @@ from scipy import special
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.labels import Labels
-from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
 from gpu_ctp._io.tables.values import SENSES
+from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.route_targets import covered_by, find_target
 from gpu_ctp._studies.stress.spec import Shock
 
 MAX_DRAWS = 100_000
@@ -22,6 +23,7 @@ MAX_DRAWS = 100_000
 class BoundShock:
     spec: Shock
     name: str
+    targets: list[str]  # the numbers that it multiplies; "cost" may stand for several parts
     draw_names: list[str]  # the members that each draw is for
     draw_of: Array  # per cell, or per line; the number of draws where it does not apply
 
@@ -37,9 +39,10 @@ class BoundShock:
         return self.spec.factor.quantile(uniform)
 
 
-def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bool) -> BoundShock:
-    chosen = [np.arange(size) for size in lines.shape]
-    for axis_name, members in shock.where.items():
+def bind(shock: Shock, name: str, line_names: LineNames, data: Dense) -> BoundShock:
+    labels, lines, target = line_names.labels, data.lines, find_target(shock.target, data)
+    chosen = [np.arange(len(members)) for members in labels.members]
+    for axis_name, members in shock.chosen.items():
         axis = labels.find_axis(axis_name)
         chosen[axis] = np.unique([labels.find_member(axis, member) for member in members])
     per = sorted({labels.find_axis(axis_name) for axis_name in shock.per})
@@ -56,18 +59,21 @@ def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bo
         positions = [np.searchsorted(chosen[axis], members[axis]) * applies for axis in per]
         return np.where(applies, keys_of(positions, combinations.shape, count), -1)
 
-    if shock.target == "quantity":
+    narrowing = {labels.find_axis(axis_name) for axis_name in (*shock.chosen, *shock.per)}
+    of_lines_only = [labels.axes[axis] for axis in narrowing if axis >= line_names.route_axes]
+    if target == "quantity":
         keys = np.full(lines.count, -1)
-        for index in _shocked_limits(shock, labels, lines):
-            limit = lines.limits[index]
-            of_lines = dict(zip(limit.axes, limit.lines.members(), strict=True))
-            keys[lines.slices[index]] = combination_of(of_lines, limit.lines.count)
+        for index in _shocked_limits(shock, line_names, narrowing):
+            count = lines.limits[index].lines.count
+            keys[lines.slices[index]] = combination_of(line_names.members[index], count)
         if shock.sense:
             keys[lines.senses != SENSES[shock.sense]] = -1
     elif shock.axis is not None or shock.sense:
         key = "sense" if shock.sense else "axis"
         raise InputError(f"{key} is for quantities: narrow a {shock.target} shock with `where`")
-    elif shock.target == "minimum" and not has_minimums:
+    elif of_lines_only:
+        raise InputError(f"{of_lines_only[0]} is for quantities: name routes by their own axes")
+    elif target == "minimum" and data.minimum is None:
         raise InputError("the model has no minimums to shock: give its routes some, or remove this")
     else:
         keys = combination_of(dict(enumerate(lines.routes.members())), lines.cells)
@@ -79,7 +85,7 @@ def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bo
     if not is_classic or combinations.count > MAX_DRAWS:
         combinations = Cells(combinations.shape, np.unique(keys[keys >= 0]))
     if not (keys >= 0).any():
-        what = "line" if shock.target == "quantity" else "route"
+        what = "line" if target == "quantity" else "route"
         if not combinations.count:
             raise InputError(f"no {what} of the model matches it: check `where` and `sense`")
         warnings.warn(f"the shock {name!r} matches no {what} of the model", stacklevel=2)
@@ -90,7 +96,13 @@ def bind(shock: Shock, name: str, labels: Labels, lines: Lines, has_minimums: bo
         for axis, numbers in zip(per, combinations.members(), strict=True)
     )
     names = list(map(" / ".join, zip(*columns, strict=True))) if per else [""]
-    return BoundShock(shock, name, names, np.where(keys < 0, len(names), combinations.find(keys)))
+    return BoundShock(
+        shock,
+        name,
+        covered_by(target, data),
+        names,
+        np.where(keys < 0, len(names), combinations.find(keys)),
+    )
 
 
 def _check_draws(shock: Shock, draws: int) -> None:
@@ -100,18 +112,14 @@ def _check_draws(shock: Shock, draws: int) -> None:
         raise InputError(f"{draws} draws cannot all be correlated below {-1 / (draws - 1):.4g}")
 
 
-def _shocked_limits(shock: Shock, labels: Labels, lines: Lines) -> list[int]:
-    """Those on exactly the axes that the shock names."""
-    narrowing = {labels.find_axis(name) for name in (*shock.where, *shock.per)}
+def _shocked_limits(shock: Shock, names: LineNames, narrowing: set[int]) -> list[int]:
+    """Those on exactly the axes that the shock names, with its `at` and `measure` if it has any."""
     given = [shock.axis] if isinstance(shock.axis, str) else shock.axis
-    axes = narrowing if given is None else {labels.find_axis(name) for name in given}
-    found = [index for index, limit in enumerate(lines.limits) if set(limit.axes) == axes]
-    if found and narrowing <= axes and (axes or given is not None):
+    axes = narrowing if given is None else {names.labels.find_axis(name) for name in given}
+    axes = axes | {axis for axis in narrowing if axis >= names.route_axes}
+    if (found := names.limits_on(axes)) and narrowing <= axes and (axes or given is not None):
         return found
-    known = dict.fromkeys(
-        json.dumps([labels.axes[a] for a in limit.axes], ensure_ascii=False)
-        for limit in lines.limits
-    )
+    known = (json.dumps(titles, ensure_ascii=False) for titles in names.titles())
     raise InputError(
         "a quantity shock acts on one axis, or on the axes of one limit: give them as `axis`, and "
         f"name no other in `per` or `where`. This model has {', '.join(known)}"

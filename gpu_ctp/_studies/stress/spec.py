@@ -28,13 +28,21 @@ Names = Annotated[list[str], BeforeValidator(_as_names)]
 
 class Shock(Strict):
     name: str | None = None
-    target: Literal["cost", "capacity", "minimum", "quantity"]
+    target: str
     axis: str | list[str] | None = None
     sense: Literal["==", "<=", ">=", "exactly", "at most", "at least"] | None = None
+    at: Annotated[Names, Field(min_length=1)] | None = None
+    measure: str | None = None
     where: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
     per: Names = Field(default_factory=list)
     correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
     factor: Factor
+
+    @property
+    def chosen(self) -> dict[str, list[str]]:
+        """`where`, with the two keys that are short for a part of it."""
+        short = {"at": self.at, "measure": self.measure and [self.measure]}
+        return self.where | {key: names for key, names in short.items() if names}
 
 
 class Correlation(Strict):

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,10 @@ from filelock import FileLock, Timeout
 
 from gpu_ctp._core.cells import MAX_CELLS
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.ledger import PLAIN
 from gpu_ctp._io import json_document, npz_archive, npz_format
 from gpu_ctp._io.files import TEMPORARY_NAME, check_version, parsing, write_bytes
+from gpu_ctp._io.model_document import version_for
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.stress.chunk import Chunk
 from gpu_ctp._studies.stress.result import sample_frame
@@ -25,7 +28,7 @@ from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 from gpu_ctp._studies.stress.sums import BLOCK
 
-VERSION = 2
+VERSION = 3
 MANIFEST, REPORT, SUMMARY = "manifest.json", "report.html", "summary.json"
 _MODEL, _SAMPLES, _SUMS = "model.npz", "samples", "sums"
 _CHUNK_STEM = r"(\d{10})-(\d{10})"
@@ -51,6 +54,16 @@ def fingerprint(sampler: Sampler, samples: int | None = None) -> str:
         )
         for array, dtype in (lines.routes.keys, "<i8"), (data.minimum, "<f8"):
             digest.update(b"none" if array is None else array.astype(dtype).tobytes())
+    ledger = sampler.ledger
+    if lines.has_weights or ledger.parts:
+        used = sorted({*ledger.parts, *lines.sources} & ledger.numbers.keys())
+        titles = sampler.model._labels.line_columns(lines.limits)[0]
+        digest.update(json.dumps([ledger.maximize, used, titles]).encode())
+        for array in (
+            *lines.incidence.columns()[:2],
+            *(ledger.numbers[name].values for name in used),
+        ):
+            digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()
 
 
@@ -74,10 +87,14 @@ def sampler_to_resume(folder: Path, sampler: Sampler) -> Sampler:
     ):
         return sampler
     model = sampler.model
+    if sampler.lines.has_weights or sampler.ledger.parts:
+        return sampler
     if sampler.lines.routes.keys is not None and prod(model.shape) <= MAX_CELLS:
         model = Model(**model.arguments(), axes=model.axes, name=model.name)  # it kept full arrays
     earlier = Sampler(sampler.spec, model, version=1)
-    if not model._problem.has_only_margins or not _is_same_run(manifest, earlier):
+    if not replace(model._problem, ledger=PLAIN).has_only_margins or not _is_same_run(
+        manifest, earlier
+    ):
         return sampler
     if (
         earlier.balance
@@ -154,7 +171,8 @@ class Store:
             for name in REPORT, SUMMARY, _MODEL:
                 (folder / name).unlink(missing_ok=True)
             spec = self.sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
-            manifest = {"gpu_ctp_stress_run": VERSION, "fingerprint": wanted, "spec": spec}
+            version = max(version_for(self.sampler.model._problem), 2)
+            manifest = {"gpu_ctp_stress_run": version, "fingerprint": wanted, "spec": spec}
             manifest["base_objective"] = base_objective
             write_bytes(folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
         if not (folder / _MODEL).exists():
@@ -204,6 +222,9 @@ class Store:
         with parsing(samples, "chunk"):
             frame, arrays = pl.read_parquet(samples.read_bytes()), npz_archive.read_arrays(sums)
             status = frame["status"].to_physical().to_numpy()
-            per_sample = frame["objective"].to_numpy(), frame["iterations"].to_numpy()
+            per_sample = (
+                self.sampler.ledger.stated(frame["objective"].to_numpy()),
+                frame["iterations"].to_numpy(),
+            )
             factors = frame[:, 4:].to_numpy()
             return Chunk(rows.start, status, *per_sample, factors, arrays["keys"], arrays["values"])

@@ -35,7 +35,7 @@ def sum_sizes(sampler: Sampler) -> dict[str, int]:
 
 
 def kernel_can_sum(sampler: Sampler) -> bool:
-    return sampler.version > 1 and not sampler.model.integer
+    return sampler.version > 1 and not sampler.model.integer and not sampler.varies_weights
 
 
 def model_values(sampler: Sampler) -> dict[str, Any]:
@@ -43,12 +43,14 @@ def model_values(sampler: Sampler) -> dict[str, Any]:
     lines, ties = sampler.lines, sampler.lines.ties()
     # The largest line may differ between samples, so the base's is the one held at zero.
     largest = [tie.second[sampler.data.quantity[0, tie.second].argmax()] for tie in ties]
+    columns = lines.incidence.columns()
     return {
+        **({"cell_weights": np.ascontiguousarray(columns.weights.T)} if lines.has_weights else {}),
         "lines": lines.count,
         "cells": lines.cells,
         "entries": lines.incidence.entries,
         "driver_count": sampler.driver_count,
-        "cell_lines": np.ascontiguousarray(lines.incidence.columns().lines.T, np.uint16),
+        "cell_lines": np.ascontiguousarray(columns.lines.T, np.uint16),
         "prices": lines.prices,
         "zero_line": np.array([*largest, 0], np.int32),
         **arguments.tie_values("ties", ties),

@@ -16,6 +16,8 @@ from gpu_ctp._studies.stress.sums import BLOCK
 _CHUNK_CELLS, _LARGEST_CHUNK = 2**24, 2**16
 #: A line takes as much memory as this many cells, which samples share.
 _CELLS_PER_LINE = 16
+#: And so many more for a cost that each sample has for itself.
+_CELLS_PER_SAMPLED_COST = 2
 #: A GPU's chunks are this much larger, as the host spends a millisecond or so on each.
 _GPU_CHUNKS = 4
 #: Threads end together if each has several chunks, and a very small chunk is mostly overhead.
@@ -32,7 +34,11 @@ def share_out(job: Job, chunk_size: int | None) -> tuple[int, int]:
     memory of one default chunk; where that leaves too little, all threads share each chunk."""
     sampler, threads = job.sampler, 1
     if chunk_size is None:
-        size = sampler.lines.cells + _CELLS_PER_LINE * sampler.lines.count + sampler.ends[-1]
+        size = (
+            sampler.lines.cells * (1 + _CELLS_PER_SAMPLED_COST * bool(sampler.shocked_parts))
+            + _CELLS_PER_LINE * sampler.lines.count
+            + sampler.ends[-1]
+        )
         chunk_size = min(
             _CHUNK_CELLS * (_GPU_CHUNKS if job.uses_gpu else 1) // size, _LARGEST_CHUNK
         )

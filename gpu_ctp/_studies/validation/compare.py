@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gpu_ctp._backends.driver import solve_aside
+from gpu_ctp._backends.endless import has_ray
 from gpu_ctp._core import certificate, whole
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
@@ -91,13 +93,18 @@ def compare(
             who = {"backend": solution.backend, "method": solution.method, "judge": judge}
             report._record(who, gap)
             if gap > TOLERANCE:
-                ours = STATUS_NAMES[solution.status], float(solution.objective)
-                found.append({**who, "answer": ours, "expected": answers.get(judge)})
+                ours, theirs = (
+                    (STATUS_NAMES[solution.status], float(solution.objective)),
+                    answers.get(judge),
+                )
+                expected = theirs and (theirs[0], problem.ledger.stated(theirs[1]))
+                found.append({**who, "answer": ours, "expected": expected})
     return found
 
 
 def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
     """Relative to what the plan pays and earns, which the objective may net to nothing."""
+    cost, bound = map(data.ledger.stated, (float(solution.objective), float(solution.bound)))
     if solution._problem.integer and solution.status in (Status.FEASIBLE, Status.ITERATION_LIMIT):
         # A search that stopped claims only that the optimum lies between its bound and its plan.
         if answer[0] != "optimal":
@@ -106,7 +113,7 @@ def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
                 if solution.status == Status.ITERATION_LIMIT or answer[0] == "unbounded"
                 else np.inf
             )
-        outside = np.nanmax([solution.bound - answer[1], answer[1] - solution.objective, 0])
+        outside = np.nanmax([bound - answer[1], answer[1] - cost, 0])
         return float(outside / (abs(answer[1]) or 1))
     if STATUS_NAMES[solution.status] != answer[0]:
         return np.inf
@@ -116,7 +123,7 @@ def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
     floor = (
         certificate.smallest_magnitude(data.cost) * certificate.smallest_magnitude(data.quantity)
     )[0]
-    gap = abs(float(solution.objective) - answer[1]) / (max(abs(answer[1]), paid) or floor)
+    gap = abs(cost - answer[1]) / (max(abs(answer[1]), paid) or floor)
     return float(np.nan_to_num(gap, nan=np.inf))
 
 
@@ -132,4 +139,4 @@ def _has_proof(data: Dense, solution: Solution) -> bool:
             1
         ]
         return bool(apart.any() or certificate.proves_infeasible(data, results.duals)[0])
-    return bool(solution.status == Status.UNBOUNDED and certificate.unbounded_cells(data).any())
+    return bool(solution.status == Status.UNBOUNDED and has_ray(data, solve_aside)[0])

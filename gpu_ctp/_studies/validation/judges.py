@@ -14,6 +14,7 @@ Answer = tuple[str, float]
 
 _HIGHS_STATUS = {0: "optimal", 2: "infeasible", 3: "unbounded"}
 _MIP_SECONDS = 20
+_MOST_REFERENCE_LINES = 100
 
 
 def highs(data: Dense, integer: bool = False) -> Answer | None:
@@ -54,15 +55,18 @@ def _typical(values: np.ndarray) -> float:
 
 
 def reference(data: Dense, exact: bool, integer: bool = False) -> Answer | None:
-    """It needs full arrays, so it does not judge a list of routes."""
+    """It needs full arrays, so it judges a list of routes only if that has weights."""
     lines = data.lines
-    if lines.routes.keys is not None:
+    if lines.routes.keys is not None and not lines.has_weights:
         return None
     quantity = np.array([Fraction(value) for value in data.quantity[0]], object)
     for tie in lines.ties():  # totals that floats call equal must be so in fractions too
         target, total = quantity[tie.first].sum(), quantity[tie.second].sum()
         if total and not integer and abs(total - target) <= 1e-12 * target:
             quantity[tie.second] *= target / total
+
+    if lines.has_weights:
+        return _reference_by_lines(data, quantity, exact, integer)
 
     per_line = {
         "quantity": (quantity, 0),
@@ -90,5 +94,34 @@ def reference(data: Dense, exact: bool, integer: bool = False) -> Answer | None:
         exact=exact,
         integer=integer,
         **rules,
+    )
+    return result.status, float(result.objective)
+
+
+def _reference_by_lines(
+    data: Dense, quantity: np.ndarray, exact: bool, integer: bool
+) -> Answer | None:
+    """Each line as a limit of its own, on a single row of the routes that can carry something."""
+    lines, least = data.lines, data.least + 0 * data.cost
+    cells = np.union1d(np.flatnonzero((data.capacity[0] > 0) | (least[0] > 0)), [0])
+    # It knows no rounding, so 0.1 * 3 would not fit into 0.3, and its search need not end.
+    if lines.count > _MOST_REFERENCE_LINES or (
+        integer and (np.isinf(data.capacity).any() or not lines.is_whole.all())
+    ):
+        return None
+    rows = lines.incidence.columns(cells).sparse().toarray()
+    keys = "weight", "quantity", "sense", "shortfall_cost"
+    limits = [
+        {"axes": (), **dict(zip(keys, line, strict=True))}
+        for line in zip(rows, quantity, lines.senses, lines.prices, strict=True)
+    ]
+    result = cpu_reference.solve(
+        data.cost[:, cells],
+        capacity=data.capacity[:, cells],
+        minimum=least[:, cells],
+        limits=limits,
+        method="sharma-bansal",
+        exact=exact,
+        integer=integer,
     )
     return result.status, float(result.objective)

@@ -12,6 +12,7 @@ from gpu_ctp._core.errors import check_count
 from gpu_ctp._core.running import Progress
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import read_models, write_model
+from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.solve import solve_problem
@@ -19,6 +20,7 @@ from gpu_ctp._studies.validation.compare import Validation, compare
 
 _SHAPES = (2, 2, 2, 2), (3, 3, 3, 3), (4, 5, 3, 4)
 _WHOLE_SHAPE, _WHOLE_SAMPLE = (2, 3, 2, 2), 5
+_CHAIN_SIZE, _CHAIN_SAMPLE = (2, 2, 3, 1), 5
 #: The reference is slow. It sees this many cells of each batch.
 _REFERENCE_CELLS = 15_000
 
@@ -50,7 +52,7 @@ def validate(
     check_count("sample", sample, 1)
     check_count("seed", seed, 0)
     report, rng = Validation(), np.random.default_rng(seed)
-    engines = list(_engines(backend, method, report))
+    engines = [list(_engines(backend, method, report, weights)) for weights in (False, True)]
 
     def some(count: int) -> np.ndarray:
         return np.sort(rng.choice(count, min(sample, count), replace=False))
@@ -60,7 +62,10 @@ def validate(
     for done, model in enumerate(listed, 1):
         chosen = some(model._problem.count)
         problem = model._problem.select(chosen)
-        solutions = [solve_problem(problem, threads=threads, **engine) for engine in engines]
+        solutions = [
+            solve_problem(problem, threads=threads, **engine)
+            for engine in engines[problem.lines.has_weights]
+        ]
         for position, index in enumerate(chosen.tolist()):
             name = f"{model.name}/{index}" if model._problem.is_batch else model.name
             with_reference = (position + 1) * problem.lines.cells <= _REFERENCE_CELLS
@@ -74,7 +79,9 @@ def validate(
     return report
 
 
-def _engines(backend: str, method: str, report: Validation) -> Iterator[dict[str, Any]]:
+def _engines(
+    backend: str, method: str, report: Validation, has_weights: bool
+) -> Iterator[dict[str, Any]]:
     for name in choice.BACKENDS if backend == "auto" else [backend]:
         methods = choice.methods_of(name)
         if backend == "auto" and (reason := choice.why_unavailable(name)):
@@ -83,6 +90,8 @@ def _engines(backend: str, method: str, report: Validation) -> Iterator[dict[str
             report.skipped[name] = str(reason)
         elif backend == "auto" and method == "dual" and method not in methods:
             report.skipped[name] = "it has no dual method"
+        elif has_weights:  # each backend has one method for those, and the report names it
+            yield {"backend": name, "method": "auto"}
         else:
             yield from (
                 {"backend": name, "method": offered}
@@ -92,17 +101,26 @@ def _engines(backend: str, method: str, report: Validation) -> Iterator[dict[str
 
 def _as_models(models: Any, sample: int, seed: int) -> list[Model]:
     if models is None:
-        return [
-            Model(**draw(family, shape, sample, seed), name=f"{family}-{format_shape(shape)}")
-            for family in ALL_FAMILIES
-            for shape in (_SHAPES if family in FAMILIES else _SHAPES[:2])
-        ] + [
-            Model(
-                **draw_whole(family, _WHOLE_SHAPE, min(sample, _WHOLE_SAMPLE), seed),
-                name=f"whole-{family}",
-            )
-            for family in (*FAMILIES, *NETWORK_FAMILIES)
-        ]
+        return (
+            [
+                Model(**draw(family, shape, sample, seed), name=f"{family}-{format_shape(shape)}")
+                for family in ALL_FAMILIES
+                for shape in (_SHAPES if family in FAMILIES else _SHAPES[:2])
+            ]
+            + [
+                Model(
+                    **draw_chain(family, _CHAIN_SIZE, min(sample, _CHAIN_SAMPLE), seed), name=family
+                )
+                for family in CHAIN_FAMILIES
+            ]
+            + [
+                Model(
+                    **draw_whole(family, _WHOLE_SHAPE, min(sample, _WHOLE_SAMPLE), seed),
+                    name=f"whole-{family}",
+                )
+                for family in (*FAMILIES, *NETWORK_FAMILIES)
+            ]
+        )
     if isinstance(models, str | Path):
         return read_models(models)
     return [models] if isinstance(models, Model) else list(models)

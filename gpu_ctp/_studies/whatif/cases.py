@@ -10,20 +10,26 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
-from gpu_ctp._core.incidence import incidence_of
+from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.ledger import left_out
 from gpu_ctp._core.problem import Dense, Problem, chunks
 from gpu_ctp._core.running import Progress
+from gpu_ctp._core.weighting import YIELD
 from gpu_ctp._model.model import LEFT_OUT, Model
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import fractional_start, solve_problem
 from gpu_ctp._studies.balance import Balance
-from gpu_ctp._studies.whatif.changes import Change
+from gpu_ctp._studies.route_targets import TARGETS, with_number, with_profit_as_part
+from gpu_ctp._studies.whatif.changes import OTHER_COST, Change
 
 #: A chunk's costs or capacities take 8 bytes times this; its results take less.
 CHUNK_CELLS = 2**22
 _CELLS_PER_LINE = 8
+
+
+def base_of(model: Model) -> Dense:
+    return with_profit_as_part(model._single("a what-if case"))
 
 
 class Cases(Mapping[str, Solution]):
@@ -41,7 +47,7 @@ class Cases(Mapping[str, Solution]):
         self._position = {name: position for position, name in enumerate(changes)}
         every_change = [change for of_case in self._changes for change in of_case]
         self.data, self.labels = (
-            _with_room_for(model._single("a what-if case"), every_change),
+            _with_room_for(base_of(model), every_change),
             model._labels,
         )
         self.lines, self.integer = self.data.lines, model.integer
@@ -111,8 +117,11 @@ class Cases(Mapping[str, Solution]):
         """Only what some case of the chunk changes gets a batch axis."""
         cases = self._changes[rows]
         targets = {"quantity", *(change.target for of_case in cases for change in of_case)}
+        ledger = self.data.ledger
+        base = {name: data.values for name, data in ledger.numbers.items()}
+        base |= {name: getattr(self.data, name) for name in TARGETS}
         arrays: dict[str, Array] = {
-            name: np.repeat(getattr(self.data, name), len(cases), axis=0) for name in targets
+            name: np.repeat(base[name], len(cases), axis=0) for name in targets
         }
         for index, changes in enumerate(cases):
             for change in changes:
@@ -124,12 +133,22 @@ class Cases(Mapping[str, Solution]):
                     ]
                 change.apply(arrays[change.target][index], entries)
                 if self.integer and change.target == "quantity" and change.operation == "scale":
+                    entries = entries[self.lines.is_whole[entries]]
                     arrays["quantity"][index, entries] = np.floor(
                         arrays["quantity"][index, entries] + 0.5
                     )
         if self.balance:
             self._rebalance(self.balance, arrays["quantity"], rows)
-        return replace(self.data, **arrays)
+        numbers = {name: arrays.pop(name) for name in targets - {*TARGETS}}
+        if "cost" in ledger.parts and "cost" in arrays:  # as a limit's measure
+            numbers["cost"] = np.nan_to_num(arrays["cost"], posinf=0)
+        if targets & {"cost", *ledger.parts} and ledger.parts and "cost" not in ledger.parts:
+            is_open = (base | arrays)["cost"] < np.inf
+            arrays["cost"] = np.where(is_open, ledger.net_cost(base | numbers), np.inf)
+        ledger = replace(
+            ledger.with_rows(numbers), varies_weights=bool(numbers.keys() & self.lines.sources)
+        )
+        return replace(self.data, **arrays, ledger=ledger)
 
     def _rebalance(self, balance: Balance, quantity: Array, rows: slice) -> None:
         """A case that leaves the quantities alone, such as the base, is not rescaled."""
@@ -192,8 +211,16 @@ class Cases(Mapping[str, Solution]):
 
 
 def _with_room_for(data: Dense, changes: list[Change]) -> Dense:
-    """With the routes that some case opens, and with minimums if some case sets one."""
-    lines, arrays = data.lines, {name: getattr(data, name) for name in LEFT_OUT}
+    """With the routes that some case opens, and with the numbers that only some case sets."""
+    for name in (
+        name for name in (OTHER_COST, YIELD) if any(change.target == name for change in changes)
+    ):
+        data = with_number(data, name)
+    lines, ledger, arrays = (
+        data.lines,
+        data.ledger,
+        {name: getattr(data, name) for name in LEFT_OUT},
+    )
     if data.minimum is None and any(change.target == "minimum" for change in changes):
         arrays["minimum"] = np.zeros(data.cost.shape)
     opened = [
@@ -205,12 +232,43 @@ def _with_room_for(data: Dense, changes: list[Change]) -> Dense:
             np.union1d(lines.routes.keys, keys_of(list(np.transpose(opened)), lines.shape, 0)),
         )
         kept = routes.find(lines.routes.keys)
-        for name, values in arrays.items():
-            if values is not None:
-                arrays[name] = np.full((1, routes.count), LEFT_OUT[name])
-                arrays[name][:, kept] = values
-        lines = Lines(incidence_of(routes, lines.limits), lines.senses, lines.prices)
-    return Dense(lines, quantity=data.quantity, **arrays)
+
+        def widened(values: Array, filler: float) -> Array:
+            row = np.full((1, routes.count), filler)
+            row[:, kept] = values
+            return row
+
+        arrays = {
+            name: None if values is None else widened(values, LEFT_OUT[name])
+            for name, values in arrays.items()
+        }
+        numbers = {name: widened(row, left_out(name)) for name, row in ledger.first_rows().items()}
+        if routes.count > lines.cells:
+            _check_weights_of_new_routes(data, changes)
+        lines, ledger = lines.following(numbers, routes), ledger.with_rows(numbers)
+    return Dense(lines, quantity=data.quantity, **arrays, ledger=ledger)
+
+
+def _check_weights_of_new_routes(data: Dense, changes: list[Change]) -> None:
+    given = [
+        limit.weighting
+        for limit in data.lines.limits
+        if limit.weighting and not limit.weighting.sources
+    ]
+    if any(weighting.weight.size + weighting.minus_weight.size > 2 for weighting in given):
+        raise InputError("a case opens a route that has no weights: add it to the model, as closed")
+    unset = data.lines.sources - {
+        YIELD,
+        "cost",
+        *data.ledger.parts,
+        *(change.target for change in changes),
+    }
+    if unset:
+        warnings.warn(
+            f"a case opens a route that the model lacks, which counts 0 in {min(unset)!r}. If that "
+            "is not meant, set that too",
+            stacklevel=2,
+        )
 
 
 def _sets_one_minimum(change: Change) -> bool:

@@ -1,8 +1,8 @@
-"""A what-if case is a list of changes. They come from a table, or from an outage."""
+"""A what-if case is a list of changes. This reads them from a table."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import fsum
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,20 @@ import numpy as np
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.labels import Labels, column_key, name_key
-from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import PROOF
+from gpu_ctp._core.weighting import YIELD
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.sources import from_frame, read_table
 from gpu_ctp._io.table import Table, cell_text
+from gpu_ctp._io.tables.axes import ANY, EACH
 from gpu_ctp._io.tables.values import read_senses
+from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.route_targets import covered_by, find_target
 
 BASE = "base"
-TARGETS = ("cost", "capacity", "minimum", "quantity")
-#: In place of a member: the cell was left empty, or holds a *.
-ANY, EACH = -1, -2
+#: Where the cost has parts, this one takes what a case adds to the cost as a whole, or sets it to.
+OTHER_COST = "cost_other"
 _COLUMNS = ("scenario", "target", "change", "value")
 #: "scale 10%" may mean a tenth or a tenth more. From this share on, people mean the factor.
 _LEAST_PLAIN_SHARE = 0.5
@@ -36,6 +39,7 @@ class Change:
     value: float
     place: str
     lines: Array | None = None  # those of a quantity
+    is_signed: Array = False  # per line, or for all routes: whether it may be negative
 
     @property
     def opens_route(self) -> bool:
@@ -51,7 +55,7 @@ class Change:
             new = self.value + (old if self.operation == "add" else np.zeros_like(old))
         if self.target == "cost" and not self.opens_route:
             new = np.where(old == np.inf, old, new)
-        if self.target != "cost" and (new < 0).any():
+        if ((new < 0) & np.logical_not(self.is_signed)).any():
             raise InputError(
                 f"{self.place}: makes a {self.target} {new.min():g}; keep it 0 or more"
             )
@@ -91,9 +95,10 @@ def read_sides(table: Table, labels: Labels) -> list[str]:
 
 
 def read_cases(
-    changes: Any, labels: Labels, lines: Lines, encoding: str | None, decimal: str | None
+    changes: Any, line_names: LineNames, data: Dense, encoding: str | None, decimal: str | None
 ) -> tuple[dict[str, list[Change]], dict[str, float] | None]:
     """By scenario, in order of first appearance; and any probabilities, with that of the base."""
+    labels = line_names.labels
     table = open_table(changes, "changes", _COLUMNS, ["probability"], labels, encoding, True)
     senses, members = read_sides(table, labels), read_members(table, labels)
     written, chances = (_without_percent_signs(table, title) for title in ("value", "probability"))
@@ -104,30 +109,79 @@ def read_cases(
     spellings: dict[str, str] = {}
     texts = zip(*(table.texts(column) for column in ("scenario", "target", "change")), strict=True)
     for index, (name, target, operation) in enumerate(texts):
-        target, named = name_key(target), members[index]
+        named, changed = members[index], None
         if name_key(name) in ("", BASE):
             raise table.error(index, "scenario", f"give the case a name other than {BASE!r}")
         with located(table.place(index, "target")):
-            check_choice("target", target, TARGETS)
-            changed = (
-                named_lines(labels, lines, named, senses[index]) if target == "quantity" else None
-            )
-        if senses[index] and target != "quantity":
-            raise table.error(index, "sense", "is for quantities; leave it empty")
+            target = find_target(target, data)
+            is_signed = target not in ("capacity", "minimum", YIELD)
+            if target == "quantity":
+                changed = named_lines(line_names, named, senses[index])
+                is_signed = data.lines.is_weighted[changed]
+        if target != "quantity":
+            check_names_routes(table, index, line_names, named, senses[index])
         with located(table.place(index, "change")):
             check_choice("change", name_key(operation), ("set", "add", "scale"))
         with located(place := table.place(index, "value")):
             operation, value = _meaning(
                 target, name_key(operation), written[index], float(values[index])
             )
-        change = Change(
-            target, tuple(max(member, ANY) for member in named), operation, value, place, changed
-        )
-        cases.setdefault(spellings.setdefault(name_key(name), name), []).append(change)
+        named = tuple(max(member, ANY) for member in named[: line_names.route_axes])
+        change = Change(target, named, operation, value, place, changed, is_signed)
+        with located(table.place(index, "target")):
+            cases.setdefault(spellings.setdefault(name_key(name), name), []).extend(
+                _by_part(change, data)
+            )
+    _drop_idle_scalings(cases, data)
     if "probability" in map(column_key, labels.axes) or np.isnan(shares).all():
         return cases, None
     names = [spellings[name_key(name)] for name in table.texts("scenario")]
     return cases, _probabilities(table, names, shares)
+
+
+def check_names_routes(
+    table: Table, index: int, names: LineNames, members: tuple[int, ...], sense: str
+) -> None:
+    filled = [
+        names.labels.axes[axis]
+        for axis, member in enumerate(members)
+        if axis >= names.route_axes and member != ANY
+    ]
+    for column in ["sense"] * bool(sense) + filled:
+        raise table.error(index, column, "is for quantities; leave it empty")
+
+
+def _by_part(change: Change, data: Dense) -> list[Change]:
+    """Where the cost has parts, it is their sum. A change of it only opens or closes routes."""
+    if change.target not in ("cost", "revenue") or not data.ledger.parts or change.value == np.inf:
+        return [change]
+    parts = covered_by(change.target, data)
+    if change.operation == "scale" or (change.target == "revenue" and len(parts) == 1):
+        # What earlier rows of the case added is scaled too.
+        parts += [OTHER_COST] * (
+            change.target == "cost" and parts != ["cost"] and OTHER_COST not in parts
+        )
+        return [replace(change, target=part) for part in parts]
+    if change.target == "revenue":
+        raise InputError(
+            f"the revenue has parts, so it can only be scaled: name one, such as {parts[0]!r}"
+        )
+    if parts == ["cost"]:
+        return [change]
+    rest = replace(change, target=OTHER_COST, place="")
+    if change.operation == "add":
+        return [replace(rest, place=change.place)]
+    return [*(replace(rest, target=part, value=0.0) for part in parts), rest, change]
+
+
+def _drop_idle_scalings(cases: dict[str, list[Change]], data: Dense) -> None:
+    """So that results show no part OTHER_COST unless some case puts something in it."""
+    of_other = [change for case in cases.values() for change in case if change.target == OTHER_COST]
+    if OTHER_COST not in data.ledger.parts and all(
+        change.operation == "scale" for change in of_other
+    ):
+        for case in cases.values():
+            case[:] = [change for change in case if change.target != OTHER_COST]
 
 
 def _without_percent_signs(table: Table, column: str) -> list[str]:
@@ -162,7 +216,7 @@ def _probabilities(table: Table, names: list[str], shares: Array) -> dict[str, f
 def _meaning(target: str, operation: str, written: str, value: float) -> tuple[str, float]:
     """The operation and its number, with a percentage turned into a factor."""
     if not np.isfinite(value) and (
-        value != np.inf or operation != "set" or target in ("quantity", "minimum")
+        value != np.inf or operation != "set" or target not in ("cost", "capacity")
     ):
         raise InputError("needs a finite number")
     if not written.endswith("%"):
@@ -191,17 +245,21 @@ def _read_members(table: Table, labels: Labels, axis: int) -> Array:
     return np.array([numbers[text] for text in texts], int)
 
 
-def named_lines(labels: Labels, lines: Lines, members: tuple[int, ...], sense: str) -> Array:
+def named_lines(names: LineNames, members: tuple[int, ...], sense: str) -> Array:
     """Those of the limits on exactly the axes filled. None filled is the grand total, or in a
     model without one, every line."""
-    filled = {axis for axis, member in enumerate(members) if member != ANY}
-    parts = [
-        span.start + limit.lines.matching([max(members[axis], ANY) for axis in limit.axes])
-        for limit, span in zip(lines.limits, lines.slices, strict=True)
-        if set(limit.axes) == filled
-    ]
+    filled, lines, parts = (
+        {axis for axis, member in enumerate(members) if member != ANY},
+        names.lines,
+        [],
+    )
+    for index in names.limits_on(filled):
+        is_named = np.ones(lines.limits[index].lines.count, bool)
+        for axis, of_lines in names.members[index].items():
+            is_named &= members[axis] < 0 or of_lines == members[axis]
+        parts.append(lines.slices[index].start + np.flatnonzero(is_named))
     if not parts and filled:
-        known = dict.fromkeys(repr(labels.limit_name(limit)) for limit in lines.limits)
+        known = (repr(" / ".join(titles) or "total") for titles in names.titles())
         raise InputError(
             "a quantity belongs to one member of each of a limit's axes, or * for each; and this "
             f"model has limits on {', '.join(known)}"
@@ -214,25 +272,3 @@ def named_lines(labels: Labels, lines: Lines, members: tuple[int, ...], sense: s
             "first"
         )
     return found
-
-
-def outages(
-    axis_name: str, labels: Labels, lines: Lines, has_minimums: bool
-) -> dict[str, list[Change]]:
-    """A lost member's routes close, and their minimums lapse. The quantities of its lines go too,
-    except those with a shortfall price."""
-    with located("each_outage"):
-        axis = labels.find_axis(axis_name)
-    member_of = np.full(lines.count, ANY)
-    for limit, span in zip(lines.limits, lines.slices, strict=True):
-        if axis in limit.axes:
-            member_of[span] = limit.lines.members()[limit.axes.index(axis)]
-    cases = {}
-    for member, name in enumerate(labels.members[axis]):
-        members = tuple(member if other == axis else ANY for other in range(len(labels.axes)))
-        lapsing = np.flatnonzero((member_of == member) & np.isinf(lines.prices))
-        cases[f"without {name}"] = [
-            Change(target, members, "set", 0.0, "", lapsing if target == "quantity" else None)
-            for target in ("capacity", "quantity", *["minimum"] * has_minimums)
-        ]
-    return cases

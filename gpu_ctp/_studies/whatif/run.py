@@ -20,10 +20,12 @@ from gpu_ctp._io.pieces import Pieces
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.explain import explain
 from gpu_ctp._solver.solution import Solution
+from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.weighted import weighted_figures
-from gpu_ctp._studies.whatif.cases import Cases
-from gpu_ctp._studies.whatif.changes import BASE, Change, outages, read_cases
+from gpu_ctp._studies.whatif.cases import Cases, base_of
+from gpu_ctp._studies.whatif.changes import BASE, Change, read_cases
 from gpu_ctp._studies.whatif.moved import MovedFlows
+from gpu_ctp._studies.whatif.outages import outages
 
 #: A thorough reason takes further solves. At least this many cases get one, and more while their
 #: cells stay within the second number.
@@ -51,7 +53,8 @@ class Scenarios:
     Attributes:
         table: a row per case: `name`, `status`, `objective`, `change` and `change_share` against
             the base, `routes_moved`, and the `reason` where there is no optimum. The base comes
-            first, then the cases without an optimum, then the rest from the dearest down.
+            first, then the cases without an optimum, then the rest from the worst on: the
+            dearest, or the least profitable.
         moved: a row per route whose flow differs from the base: `scenario`, its members,
             `base_quantity`, `quantity` and `change`. It is built on first use.
         solutions: each case's Solution, by name. In a large study they are solved again on demand.
@@ -68,8 +71,10 @@ class Scenarios:
     @property
     def risk(self) -> dict[str, Any] | None:
         """If the cases have probabilities: the `mean`, `std`, `var_95` and `cvar_95` of the cost of
-        those with an optimum, and the `no_optimum_share`."""
-        return risk_of(self.table)
+        those with an optimum, and the `no_optimum_share`. Of a profit, the tail is the lowest."""
+        if "probability" not in self.table.columns:
+            return None
+        return risk_of(self.table, self.solutions[BASE]._problem.ledger.maximize)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scenarios, (self.table, self.moved, self.solutions)
@@ -140,25 +145,27 @@ def open_cases(
     if changes is None and each_outage is None:
         raise InputError("no cases: give a table of changes, or an axis for --each-outage")
     model = model._with_integer(options.pop("integer", None))
-    labels, problem = model._labels, model._problem
+    labels, data = model._labels, base_of(model)
     named: dict[str, list[Change]] = {BASE: []}
     probabilities = None
     if changes is not None:
-        given, probabilities = read_cases(changes, labels, problem.lines, encoding, decimal)
+        given, probabilities = read_cases(
+            changes, LineNames(labels, data.lines), data, encoding, decimal
+        )
         named |= given
     if each_outage is not None:
-        generated = outages(each_outage, labels, problem.lines, problem.minimum is not None)
+        generated = outages(each_outage, labels, data)
         if clash := named.keys() & generated.keys():
             raise InputError(f"the scenario {min(clash)!r} is also an outage's name: rename it")
         named |= generated
     return Cases(model, named, balance, options), probabilities
 
 
-def risk_of(table: pl.DataFrame) -> dict[str, Any] | None:
+def risk_of(table: pl.DataFrame, maximize: bool) -> dict[str, Any] | None:
     if "probability" not in table.columns:
         return None
     cost = np.where(table["status"] == "optimal", table["objective"].to_numpy(), np.nan)
-    return weighted_figures(cost, table["probability"].to_numpy())
+    return weighted_figures(cost, table["probability"].to_numpy(), maximize)
 
 
 def plans_of(cases: Cases) -> dict[str, Pieces]:
@@ -213,7 +220,12 @@ def _compare(cases: Cases, progress: Progress) -> tuple[pl.DataFrame, MovedFlows
     schema |= {"change_share": float, "routes_moved": int, "reason": str}
     table = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
     return pl.concat(
-        [table[:1], table[1:].sort("objective", descending=True, maintain_order=True)]
+        [
+            table[:1],
+            table[1:].sort(
+                "objective", descending=not cases.data.ledger.maximize, maintain_order=True
+            ),
+        ]
     ), moved
 
 

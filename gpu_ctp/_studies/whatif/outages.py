@@ -1,0 +1,68 @@
+"""The cases that lose one member of an axis at a time."""
+
+import numpy as np
+
+from gpu_ctp._core.errors import located
+from gpu_ctp._core.labels import AT, NO_MEMBER, Labels, column_key
+from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
+from gpu_ctp._io.tables.axes import ANY
+from gpu_ctp._studies.whatif.changes import Change
+
+
+def outages(axis_name: str, labels: Labels, data: Dense) -> dict[str, list[Change]]:
+    """A lost member's routes close, at both ends if it is a place, and their minimums lapse. The
+    quantities of its lines go too, except a demand with a shortfall price."""
+    lines = data.lines
+    with located("each_outage"):
+        axes, lost = _axes_and_members(axis_name, labels, data)
+    lapses, cases = np.isinf(lines.prices) | (data.quantity[0] < 0), {}
+    member_of = np.full((len(axes), lines.count), ANY)
+    for limit, span in zip(lines.limits, lines.slices, strict=True):
+        for row, axis in enumerate(axes):
+            if axis in limit.axes:
+                member_of[row, span] = limit.lines.members()[limit.axes.index(axis)]
+    for member in lost:
+        ends = [
+            tuple(member if other == axis else ANY for other in range(len(labels.axes)))
+            for axis in axes
+        ]
+        lapsing = np.flatnonzero((member_of == member).any(axis=0) & lapses)
+        cases[f"without {labels.members[axes[0]][member]}"] = [
+            Change("quantity", ends[0], "set", 0.0, "", lapsing),
+            *(
+                Change(target, members, "set", 0.0, "")
+                for target in ("capacity", *["minimum"] * (data.minimum is not None))
+                for members in ends
+            ),
+        ]
+    return cases
+
+
+def _axes_and_members(name: str, labels: Labels, data: Dense) -> tuple[list[int], list[int]]:
+    """`at` stands for the places that have such a row."""
+    lines = data.lines
+    at_places = [limit for limit in lines.limits if limit.weighting and limit.weighting.is_at]
+    if at_places and column_key(name) == AT:
+        axis = at_places[0].axes[0]
+        members = np.unique(np.concatenate([limit.lines.members()[0] for limit in at_places]))
+    else:
+        axis = labels.find_axis(name)
+        members = np.arange(lines.shape[axis])
+        if len(_ends(lines, axis)) > 1:  # the others are at the other end only
+            members = np.unique(lines.routes.members(np.flatnonzero(data.cost[0] < np.inf))[axis])
+    names = labels.members[axis]
+    return _ends(lines, axis), [
+        i for i in members.tolist() if names[i] != NO_MEMBER or not lines.has_weights
+    ]
+
+
+def _ends(lines: Lines, axis: int) -> list[int]:
+    """This axis, and those that a limit's `minus` pairs with it."""
+    pairs = [
+        pair
+        for limit in lines.limits
+        if limit.weighting and limit.weighting.minus
+        for pair in zip(limit.axes, limit.weighting.minus, strict=True)
+    ]
+    return list(dict.fromkeys([axis, *(end for pair in pairs if axis in pair for end in pair)]))
