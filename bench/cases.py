@@ -19,3 +19,6 @@ LARGE_NETWORK_SHAPES = [(12, 80, 3, 8), (20, 100, 3, 10)]
 
 #: For the family "sparse", in which about twelve routes per line are open.
 SPARSE_SHAPES = [(10, 10, 10, 10), (20, 100, 4, 10)]
+
+#: For the chain families: plants, hubs, customers and products.
+CHAIN_SIZES = [(2, 3, 8, 2), (4, 5, 20, 3), (6, 8, 40, 5)]

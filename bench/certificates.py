@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bench.statement import Array, Rows, Statement
+from bench.weighted_certificates import wrong_weighted_certificates
 from gpu_ctp import Solution, Status
 
 TOLERANCE = 1e-9
@@ -60,6 +61,8 @@ def wrong_certificates(problem: dict[str, Any], solution: Solution) -> Array:
     """The problems whose OPTIMAL, INFEASIBLE or UNBOUNDED does not stand up."""
     with np.errstate(all="ignore"):
         batch = _Batch(problem, solution)
+        if batch.has_weights:
+            return wrong_weighted_certificates(batch, solution)
         limits = np.where(batch.may_exceed, np.inf, batch.quantity)
         allowed = np.minimum(batch.capacity, batch.over_lines(limits, np.minimum, np.inf))
         enough = np.minimum(allowed, batch.over_lines(batch.quantity, np.maximum))
@@ -78,7 +81,7 @@ def wrong_certificates(problem: dict[str, Any], solution: Solution) -> Array:
 
 
 def _is_optimal(batch: _Batch, solution: Solution, reach: Array) -> Array:
-    plan, duals = batch.per_cell(solution.plan()), batch.per_line(solution.duals)
+    plan, duals = batch.per_cell(solution.plan()), batch.sign * batch.per_line(solution.duals)
     shortfall, quantity = batch.per_line(solution.shortfall), batch.quantity
     over = batch.carried(plan) + shortfall - quantity
     lines_hold = (over <= TOLERANCE * quantity) | batch.may_exceed
@@ -102,7 +105,7 @@ def _is_optimal(batch: _Batch, solution: Solution, reach: Array) -> Array:
     # Duals are rounded to float64, and the bound can be no sharper than that.
     rounding = 1e-15 * ((abs(duals) * quantity).sum(1) + (terms * best).sum(1))
     gap_closed = abs(primal - bound) <= TOLERANCE * paid + rounding
-    reported = abs(primal - solution.objective) <= TOLERANCE * paid
+    reported = abs(primal - batch.sign * solution.objective) <= TOLERANCE * paid
     return lines_hold.all(1) & cells_hold.all(1) & gap_closed & reported
 
 

@@ -37,10 +37,12 @@ def highs_answer(problem: dict[str, Any], index: int = 0) -> tuple[Status | None
 
 
 def constraint_matrix(lp: Statement) -> sp.csc_array:
-    lines = np.array([rows.of_cells for rows in lp.rows])
+    lines, weights = map(np.array, zip(*lp.sides, strict=True))
     limits, cells = np.nonzero(lines >= 0)
     shape = lp.quantity.shape[1], lp.cost.shape[1]
-    return sp.csc_array((np.ones(len(cells)), (lines[limits, cells], cells)), shape)
+    matrix = sp.csc_array((weights[limits, cells], (lines[limits, cells], cells)), shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _answer(lp: Statement, index: int, integer: bool = False) -> Answer:
@@ -69,7 +71,7 @@ def _answer(lp: Statement, index: int, integer: bool = False) -> Answer:
         highs.setOptionValue("simplex_strategy", 4)
         highs.run()
     pivots = highs.getInfo().simplex_iteration_count
-    return Answer(_STATUS.get(highs.getModelStatus()), highs.getObjectiveValue(), pivots)
+    return Answer(_STATUS.get(highs.getModelStatus()), lp.sign * highs.getObjectiveValue(), pivots)
 
 
 def disagreements(problem: dict[str, Any], solution: Solution) -> list[int]:
@@ -104,12 +106,10 @@ def whole_disagreements(
         judged += status is not None
         leeway = 1e-7 * abs(objective) + 1e-11
         if status == Status.OPTIMAL:
-            is_wrong = (
-                ours.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-                or ours.bound > objective + leeway
-            )
-            is_wrong |= ours.objective < objective - leeway
-            is_wrong |= ours.status == Status.OPTIMAL and ours.objective > objective + leeway
+            dearer = lp.sign * (ours.objective - objective)
+            is_wrong = ours.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+            is_wrong |= lp.sign * (ours.bound - objective) > leeway or dearer < -leeway
+            is_wrong |= ours.status == Status.OPTIMAL and dearer > leeway
         else:
             is_wrong = status is not None and ours.status not in (status, Status.ITERATION_LIMIT)
         found += [index] * bool(is_wrong)

@@ -24,7 +24,7 @@ def totals(plan: Array, axes: tuple[int, ...]) -> Array:
     return np.einsum(plan, range(plan.ndim), [0, *(1 + axis for axis in axes)])
 
 
-def _random_axes(rng: Rng, shape: Shape) -> tuple[int, ...]:
+def random_axes(rng: Rng, shape: Shape) -> tuple[int, ...]:
     while True:
         axes = tuple(rng.permutation(len(shape))[: rng.choice([0, 1, 1, 2, 2, 2, 3])].tolist())
         if prod(shape[axis] for axis in axes) <= _MOST_LINES_PER_LIMIT:
@@ -32,7 +32,7 @@ def _random_axes(rng: Rng, shape: Shape) -> tuple[int, ...]:
 
 
 def _random_limit(rng: Rng, plan: Array, is_first: bool) -> dict[str, Any]:
-    axes = _random_axes(rng, plan.shape[1:])
+    axes = random_axes(rng, plan.shape[1:])
     quantity = totals(plan, axes)
     sizes = quantity.shape[1:]
     sense = np.asarray(rng.choice(["==", "<=", ">="], sizes if rng.random() < 0.3 else None))
@@ -114,7 +114,7 @@ def mixed_limits(rng: Rng, full: Shape) -> Drawn:
 @_kind
 def barely_too_much(rng: Rng, full: Shape) -> Drawn:
     """Minimums that overfill a line by very little."""
-    plan, axes = rng.integers(1, 10, full) / 7, _random_axes(rng, full[1:])
+    plan, axes = rng.integers(1, 10, full) / 7, random_axes(rng, full[1:])
     problem = _planted(rng, full, plan, most=2)
     problem["minimum"] = plan * (1 + 10 ** rng.uniform(-11, -6))
     problem["limits"].append({"axes": axes, "quantity": totals(plan, axes), "sense": "<="})

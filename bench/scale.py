@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+import gpu_ctp
+from bench.company import numbered, write_company
 from bench.timing import Report, in_new_process
 
 AXES = "plant", "customer", "mode", "product"
@@ -87,6 +89,18 @@ def _read_seconds(folder: Path) -> float:
     return in_new_process(f"import gpu_ctp; gpu_ctp.read_model({str(folder)!r})")[1]
 
 
+def _run_company(report: Report, folder: Path) -> None:
+    """With the example's shocks, on 6 plants, 4 depots, 40 customers, 5 products and 3 modes."""
+    gpu_ctp.write_example(folder, kind="chain")
+    write_company(folder, numbered(6, 4, 40, 5))
+    lines = gpu_ctp.read_model(folder)._problem.lines
+    model = f"{lines.cells:,}, {lines.count:,}, a company", _read_seconds(folder)
+    _run(report, "solve", model, "solve", folder, "--out", folder / "plan.csv")
+    stress = "stress", folder / "stress.toml", "--samples", 10_000, "--out", folder / "run"
+    _run(report, "stress, 10,000 samples", model, *stress)
+    assert (folder / "run" / "report.html").exists()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=10_000)
@@ -132,6 +146,7 @@ def main() -> None:
                 out / "cases.csv",
             )
             assert len(pl.read_csv(out / "cases.csv")) == count + 1
+        _run_company(report, Path(scratch, "company"))
 
 
 if __name__ == "__main__":

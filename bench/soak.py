@@ -17,20 +17,25 @@ import numpy as np
 
 import gpu_ctp
 from bench.certificates import wrong_certificates
+from bench.chain_kinds import CHAIN_KINDS
+from bench.exact_judge import judge_exactly
 from bench.hard_kinds import KINDS as MARGIN_KINDS
 from bench.hard_kinds import Drawn, random_shape
 from bench.highs_judge import judge
 from bench.network_kinds import NETWORK_KINDS
 from bench.soaking import soak
+from bench.statement import batch_size
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
 from gpu_ctp._backends.fused import arguments
+from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw
 
-KINDS = MARGIN_KINDS | NETWORK_KINDS
+KINDS = MARGIN_KINDS | NETWORK_KINDS | CHAIN_KINDS
 GROUPS = {
     "margins": [*FAMILIES, *MARGIN_KINDS],
     "networks": [*NETWORK_FAMILIES, "sparse", *NETWORK_KINDS],
+    "chains": [*CHAIN_FAMILIES, *CHAIN_KINDS],
 }
 LARGE = {f"large {family}": family for family in NETWORK_FAMILIES}
 ENGINES = [("cpu", "auto")] * 4 + [("cpu", "vogel4"), ("cpu", "least-cost")] * 2
@@ -43,6 +48,7 @@ COLUMNS = (
     "unproved",
     "wrong",
     "with HiGHS",
+    "with fractions",
     "stalled",
 )
 _JUDGED = 16
@@ -57,6 +63,9 @@ def shape_for(name: str, rng: np.random.Generator, most_cells: int = 300) -> tup
 
 
 def draw_kind(name: str, rng: np.random.Generator, shape: tuple[int, ...], batch: int) -> Drawn:
+    if name in CHAIN_FAMILIES:
+        size = tuple(rng.integers((1, 1, 2, 1), (4, 5, 9, 4)).tolist())
+        return Drawn(draw_chain(name, size, batch, int(rng.integers(2**31))))
     if name in KINDS:
         return KINDS[name](rng, (batch, *shape))
     return Drawn(draw(name, shape, batch, int(rng.integers(2**31))))
@@ -79,6 +88,7 @@ def _stale_start(rng: np.random.Generator, problem: dict[str, Any], full: tuple[
 def _draw_small(name: str, rng: np.random.Generator) -> tuple[Drawn, dict[str, Any]]:
     """A batch, and the options to solve it with."""
     backend, method = ENGINES[rng.integers(len(ENGINES))]
+    method = "auto" if name in GROUPS["chains"] else method
     shape = shape_for(name, rng, 3000 if backend == "cpu" and rng.random() < 0.1 else 300)
     # Large enough for a working set; and "sparse" is then empty enough for a list of routes.
     is_large = backend == "cpu" and name in GROUPS["margins"] and rng.random() < 0.03
@@ -87,7 +97,11 @@ def _draw_small(name: str, rng: np.random.Generator) -> tuple[Drawn, dict[str, A
     batch = min(1000 if name in FAMILIES else 300, 100_000 // prod(shape))
     if backend == "numpy" and name not in GROUPS["margins"]:  # it is slow with many lines
         batch = min(batch, 20)
-    drawn = draw_kind(name, rng, shape, batch)
+    drawn = draw_kind(name, rng, shape, min(batch, 20) if name == "stock" else batch)
+    batch, shape = (
+        batch_size(drawn.problem),
+        np.shape(drawn.problem["cost"])[-len(drawn.problem["margins"]) :],
+    )
     options: dict[str, Any] = {"backend": backend, "method": method, "threads": 1}
     if rng.random() < 0.25:
         options["warm_start"] = _stale_start(rng, drawn.problem, (batch, *shape))
@@ -117,6 +131,10 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     judged = min(_JUDGED, len(solution)) if fits_highs else 0
     disagreeing, stalled = judge(problem, solution, judged)
     wrong.update(disagreeing)
+    exactly = 0
+    if name in CHAIN_KINDS and not fits_highs:
+        disagreeing, exactly = judge_exactly(problem, solution)
+        wrong.update(disagreeing)
     # The greedy starts lead to a primal simplex, and a stale start may be far from the optimum.
     stalled = stalled if solution.method == "dual" and "warm_start" not in options else []
     if wrong or stalled or unproved.any():
@@ -125,7 +143,9 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
         print(f"{where}: {found}, stalled {stalled}", flush=True)
     counts = np.bincount(solution.status, minlength=len(Status))
     values = len(solution), *counts[1:3], exact_path.call_count, unproved.sum(), len(wrong)
-    return name, Counter(dict(zip(COLUMNS, map(int, (*values, judged, len(stalled))), strict=True)))
+    return name, Counter(
+        dict(zip(COLUMNS, map(int, (*values, judged, exactly, len(stalled))), strict=True))
+    )
 
 
 def main() -> int:
@@ -138,7 +158,7 @@ def main() -> int:
     names = groups.get(options.kinds) or [name for group in groups.values() for name in group]
     goal = "problems", options.problems
     tally = soak(partial(run_round, names), options.first_round, 5 * len(names), COLUMNS, goal)
-    unproved = sum(tally[name]["unproved"] for name in (*ALL_FAMILIES, *LARGE))
+    unproved = sum(tally[name]["unproved"] for name in (*ALL_FAMILIES, *CHAIN_FAMILIES, *LARGE))
     return int(tally["all"]["wrong"] + tally["all"]["stalled"] + unproved > 0)
 
 

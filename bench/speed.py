@@ -10,6 +10,7 @@ import numpy as np
 import gpu_ctp
 from bench import peers, tuned_peers
 from bench.cases import (
+    CHAIN_SIZES,
     LARGE_NETWORK_SHAPES,
     MAIN_SHAPES,
     NETWORK_SHAPES,
@@ -34,6 +35,7 @@ from bench.timing import (
 )
 from gpu_ctp._backends.choice import why_unavailable
 from gpu_ctp._core.cells import format_shape
+from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
 
 Case = tuple[str, tuple[int, ...]]
@@ -42,6 +44,14 @@ MICRO = 1e6
 
 def _batch(shape: tuple[int, ...]) -> int:
     return min(10_000, 2_000_000 // prod(shape))
+
+
+def _draw_case(family: str, shape: tuple[int, ...]) -> Problem:
+    """A chain's array is mostly closed, so its batch goes by the open routes."""
+    if family not in CHAIN_FAMILIES:
+        return draw(family, shape, _batch(shape))
+    routes = peers.flatten(draw_chain(family, shape, 1)).matrix.shape[1]
+    return draw_chain(family, shape, _batch((routes,)))
 
 
 def _fastest_peer(seconds: dict[str, float]) -> float:
@@ -61,7 +71,7 @@ def _compare(
     )
     results = {}
     for family, shape in cases:
-        problem = draw(family, shape, _batch(shape))
+        problem = _draw_case(family, shape)
         seconds = race(problem, contenders | peers_for(problem), rounds, ["cuda", "cupy"])
         results[family, shape] = seconds
         times = (MICRO * each for each in (read_seconds(problem, rounds), *seconds.values()))
@@ -132,6 +142,11 @@ def networks(report: Report, rounds: int) -> None:
     cases = [(family, shape) for shape in NETWORK_SHAPES for family in NETWORK_FAMILIES]
     # So few cases do not average out the machine's changes of speed, so more rounds.
     _compare(report, "Networks", cases, {}, 4 * rounds)
+
+
+def chains(report: Report, rounds: int) -> None:
+    cases = [(family, size) for size in CHAIN_SIZES for family in CHAIN_FAMILIES]
+    _compare(report, "Supply chains", cases, {}, 2 * rounds)
 
 
 def sparse(report: Report, rounds: int) -> None:
@@ -238,6 +253,7 @@ SECTIONS = {
     "papers": paper_shapes,
     "others": other_shapes,
     "networks": networks,
+    "chains": chains,
     "large": large_networks,
     "sparse": sparse,
     "specialists": specialists,

@@ -18,10 +18,12 @@ class Rows(NamedTuple):
     of_cells: Array  # each cell's line among all the problem's, or -1
     lines: slice
     dtype: Any
+    sides: list[tuple[Array, Array]]  # each cell's line or -1, and its weight there
 
 
 class Statement:
-    """Arrays of shape (B, cells) or (B, lines). A closed route has a capacity and a cost of 0."""
+    """Arrays of shape (B, cells) or (B, lines). A closed route has a capacity and a cost of 0. A
+    profit is a negative cost, and `sign` is then -1."""
 
     def __init__(self, problem: dict[str, Any], count: int, dtype: Any = float):
         margins, dimensions = problem.get("margins"), np.shape(problem["cost"])
@@ -31,8 +33,9 @@ class Statement:
             self.per_cell(problem["cost"]),
             self.per_cell(problem.get("capacity"), np.inf),
         )
-        self.cost = np.where(cost < np.inf, cost, 0)
-        self.capacity = np.where(cost < np.inf, capacity, 0)
+        self.sign = -1 if problem.get("maximize") else 1
+        self.cost = np.where(np.isfinite(cost), self.sign * cost, 0)
+        self.capacity = np.where(np.isfinite(cost), capacity, 0)
         self.minimum = self.per_cell(problem.get("minimum"), 0)
 
         self.rows: list[Rows] = []
@@ -44,16 +47,23 @@ class Statement:
             axes, first = tuple(limit["axes"]), self.rows[-1].lines.stop if self.rows else 0
             where = True if limit.get("where") is None else limit["where"]
             exists = np.broadcast_to(where, self.sizes(axes)).ravel()
-            position = (
-                np.ravel_multi_index(members[list(axes)], self.sizes(axes))
-                if axes
-                else 0 * members[0]
+            numbers, sides = np.where(exists, first + exists.cumsum() - 1, -1), []
+            for on, key, sign in (axes, "weight", 1), (limit.get("minus"), "minus_weight", -1):
+                if on is not None:
+                    position = (
+                        np.ravel_multi_index(members[list(on)], self.sizes(axes))
+                        if on
+                        else 0 * members[0]
+                    )
+                    weight = np.broadcast_to(np.asarray(limit.get(key, 1), dtype), self.shape)
+                    sides.append((numbers[position], sign * weight.ravel()))
+            lines, of_quantity = (
+                slice(first, first + int(exists.sum())),
+                np.asarray(limit["quantity"]).dtype,
             )
-            of_cells = np.where(exists, first + exists.cumsum() - 1, -1)[position]
-            lines = slice(first, first + int(exists.sum()))
-            self.rows.append(
-                Rows(argument, axes, exists, of_cells, lines, np.asarray(limit["quantity"]).dtype)
-            )
+            self.rows.append(Rows(argument, axes, exists, sides[0][0], lines, of_quantity, sides))
+        self.sides = [side for rows in self.rows for side in rows.sides]
+        self.has_weights = any((weight != 1).any() for _, weight in self.sides)
 
         def gathered(key: str, default: Any, dtype: Any) -> Array:
             values = {
@@ -67,6 +77,13 @@ class Statement:
 
     def sizes(self, axes: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(self.shape[axis] for axis in axes)
+
+    def matrix(self) -> Array:
+        """(lines, cells), dense."""
+        matrix = np.zeros((self.quantity.shape[1] + 1, self.cost.shape[1]), self.dtype)
+        for lines, weight in self.sides:
+            matrix[lines, np.arange(len(lines))] += weight
+        return matrix[:-1]
 
     def per_cell(self, values: Any, default: float = np.nan) -> Array:
         array = np.asarray(default if values is None else values, self.dtype)

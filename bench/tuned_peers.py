@@ -65,7 +65,7 @@ _HOT_STARTS = [
     Clp(options, factorization, dantzig, 0, ones, True, from_first_basis)
     for options, factorization, dantzig, ones in [
         (_HOT, 0, 0, 0), (_HOT, 0, 1, 0), (_HOT, 1, 1, 1), (_HOT, 2, 1, 1), (_HOT, 3, 1, 1),
-        (_HOT, 3, 1, 0), (_LEAN, 3, 1, 0),
+        (_HOT, 2, 1, 0), (_HOT, 3, 1, 0), (_LEAN, 3, 1, 0),
     ]
     for from_first_basis in (0, 1)
 ]  # fmt: skip
@@ -100,6 +100,8 @@ def fastest_clp(flat: FlatBatch, objectives: np.ndarray, are_alike: bool = False
     starts = _HOT_STARTS if flat.shares_network else _COLD_STARTS + _HOT_STARTS * are_alike
     if flat.matrix.shape[0] > _MOST_LINES_FOR_DENSE:
         starts = [start for start in starts if start.factorization not in (1, 2)]
+    if (abs(flat.matrix.data) != 1).any():
+        starts = [start for start in starts if not start.plus_minus_one]
     loops = [Loop("clp_loop", start) for start in starts]
 
     def seconds(loop: Loop, count: int) -> float:

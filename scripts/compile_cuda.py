@@ -16,11 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from cuda.bindings import nvrtc
 
-from bench.cases import NETWORK_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
+from bench.cases import CHAIN_SIZES, NETWORK_SHAPES, PAPER_SHAPES, SPARSE_SHAPES
 from gpu_ctp._backends.fused.device_source import STANDARD, Build, build_for, source
 from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import draw
 from tests.cuda import emulation
 
@@ -78,7 +79,8 @@ def compile_entry(entry: str, options: tuple[str, ...], sm: int) -> tuple[str, b
 
 def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
     family, shape, method = case
-    layout, limits = layout_for(parse_problem(**draw(family, shape, 2))), ARCHITECTURES[sm]
+    problem = (draw_chain if family in CHAIN_FAMILIES else draw)(family, shape, 2)
+    layout, limits = layout_for(parse_problem(**problem)), ARCHITECTURES[sm]
     integer = method == "whole"
     build = build_for(layout, "dual" if integer else method, limits.block_kib * 1024, integer)
     (shared_bytes, global_bytes), lanes = workspace_bytes(build), build.lanes
@@ -114,15 +116,18 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one build for each GPU")
+    parser.add_argument(
+        "--quick", action="store_true", help="a build for each GPU, and one with weights"
+    )
     cases = [("loose", shape, "dual") for shape in PAPER_SHAPES]
     cases += [("lanes", shape, "dual") for shape in NETWORK_SHAPES]
     cases += [("sparse", SPARSE_SHAPES[0], "dual"), ("loose", PAPER_SHAPES[1], "vogel4")]
+    cases += [("hubs", size, "dual") for size in CHAIN_SIZES]
     cases += [("loose", PAPER_SHAPES[1], "whole")]
     jobs = [*product(cases, ARCHITECTURES)]
     if parser.parse_args().quick:
         # A grid, a route list and a search in turn, so that sm_80 to sm_89 have one of each.
-        jobs = [*zip(cycle([cases[9], cases[10], cases[-1]]), ARCHITECTURES)]
+        jobs = [*zip(cycle([cases[9], cases[10], cases[-1]]), ARCHITECTURES), (cases[-4], 86)]
     print(
         "| Case | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident "
         "| Seconds |"
