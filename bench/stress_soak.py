@@ -38,8 +38,9 @@ def _draw_sampler(name: str, rng: np.random.Generator) -> Sampler:
 
     strike = {"distribution": "event", "probability": 0.05, "value": float(rng.choice([0, 0.5]))}
     moved = [axes[axis] for axis in limits[rng.integers(len(limits))].axes]
+    money = "profit" if model.maximize else "cost"
     shocks = [
-        {"target": "cost", "per": str(rng.choice(axes)), "factor": lognormal(1e-9, 0.1, 1)},
+        {"target": money, "per": str(rng.choice(axes)), "factor": lognormal(1e-9, 0.1, 1)},
         {"target": "capacity", "per": str(rng.choice(axes)), "factor": strike},
         {"target": "quantity", "axis": moved, "per": moved, "factor": lognormal(1e-9, 0.1)},
     ]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import gpu_ctp
+from bench.chain_kinds import CHAIN_KINDS
 from bench.hard_kinds import Drawn, random_shape
 from bench.highs_judge import whole_disagreements
 from bench.soak import KINDS
@@ -22,29 +23,30 @@ from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw_whole
 NAMES = [*FAMILIES, *NETWORK_FAMILIES, *KINDS]
 COLUMNS = "problems", "plans checked", "infeasible", "stopped", "wrong", "with HiGHS"
 _BATCH, _JUDGED, _MAX_NODES = 100, 10, 5000
-#: For numbers of very different sizes, where each node may need slow exact arithmetic.
+#: Where a node is slow: with weights, and where numbers of very different sizes need fractions.
 _MAX_EXACT_NODES = 50
 
 
 def wrong_plans(problem: dict[str, Any], solution: Solution) -> list[int]:
-    """In integer arithmetic, and from the arguments alone."""
+    """From the arguments alone, and without weights in integer arithmetic."""
     lp, has_plan = Statement(problem, len(solution)), ~np.isnan(np.atleast_1d(solution.objective))
     plan = np.nan_to_num(solution.plan()).reshape(lp.cost.shape)
     carried = np.zeros((len(plan), lp.quantity.shape[1] + 1), np.int64)
     for rows in lp.rows:
         np.add.at(carried.T, rows.of_cells, plan.astype(np.int64).T)
     short = _as_meant(lp.quantity) - carried[:, :-1]
+    if lp.has_weights:
+        short = lp.quantity - plan @ lp.matrix().T
+        short[abs(short) <= 1e-13 * (abs(lp.quantity) + plan @ abs(lp.matrix()).T)] = 0
     is_right = (plan % 1 == 0) & (plan >= _as_meant(lp.minimum)) & (plan <= _as_meant(lp.capacity))
     meets = np.where(short > 0, lp.at_most | (lp.price < np.inf), (short == 0) | lp.may_exceed)
     paid = np.hstack(
         [lp.cost * plan, np.where(lp.price < np.inf, lp.price, 0) * np.maximum(short, 0)]
     )
-    costs_that = abs(paid.sum(axis=1) - solution.objective) <= 1e-12 * abs(paid).sum(axis=1)
+    cost = lp.sign * solution.objective
+    costs_that = abs(paid.sum(axis=1) - cost) <= 1e-12 * abs(paid).sum(axis=1)
     holds = (
-        is_right.all(axis=1)
-        & meets.all(axis=1)
-        & costs_that
-        & (solution.bound <= solution.objective)
+        is_right.all(axis=1) & meets.all(axis=1) & costs_that & (lp.sign * solution.bound <= cost)
     )
     return np.flatnonzero(has_plan & ~holds).tolist()
 
@@ -75,6 +77,8 @@ def run_round(seed: int) -> tuple[str, Counter[str]]:
     problem, _, fits_highs = draw_case(name, rng, shape, _BATCH)
     method = rng.choice(["auto", "auto", "vogel4", "least-cost"])
     nodes = _MAX_NODES if fits_highs else _MAX_EXACT_NODES
+    if name in CHAIN_KINDS:
+        method, nodes = "auto", _MAX_EXACT_NODES
     try:
         solution = gpu_ctp.solve(**problem, method=method, max_nodes=nodes, threads=1)
     except gpu_ctp.InputError as error:

@@ -59,7 +59,9 @@ def test_a_page_s_examples_run_and_its_links_resolve(cli, page):
 
 
 def test_the_files_that_the_architecture_names_exist():
-    names = re.findall(r"`([\w/]+\.(?:py|pyi|h))`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    names = re.findall(
+        r"`([\w/]+\.(?:py|pyi|h))`", (ROOT / "docs/architecture.md").read_text("utf-8")
+    )
     folders = "gpu_ctp", "cpu_reference", "bench", "tests"
     paths = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]
     assert len(names) > 30

@@ -284,7 +284,7 @@ def check_values(problem: Problem) -> None:
             else f"limits[{index - margins}].quantity",
             problem.quantities[index],
             limit.lines,
-            np.isfinite if limit.weighting else is_quantity,
+            _is_finite if limit.weighting else is_quantity,
             finite
             if limit.is_margin
             else f"{'use a finite number' if limit.weighting else finite}, or leave the line out "
@@ -316,6 +316,10 @@ def check_values(problem: Problem) -> None:
                 where += f" of problem {rows.start + row}"
             value = float(values[row].ravel()[number])
             raise InputError(f"{argument} is {value:g} at {where}: {remedy}")
+
+
+def _is_finite(values: Array) -> Array:
+    return abs(values) < np.inf
 
 
 def _is_quantity(values: Array) -> Array:

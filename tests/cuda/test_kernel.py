@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from bench.chain_kinds import CHAIN_KINDS
 from bench.hard_kinds import KINDS
 from bench.network_kinds import NETWORK_KINDS, totals
 from bench.whole_soak import draw_case, wrong_plans
 from gpu_ctp import InputError, Status
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.fused import device_source
+from gpu_ctp._model.chains import draw_chain
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.sampler import Sampler
@@ -105,6 +107,26 @@ def test_a_route_list_with_more_lines_than_lanes(machine, no_rescue, family):
 def test_a_route_list_whose_lines_are_renumbered(machine, no_rescue):
     problem = network("mixed", batch=2)
     assert_proved(problem, gpu_ctp.solve(**problem, backend="cuda"))
+
+
+@pytest.mark.parametrize("kind", ["disturbed wide weights", "losses and gains"])
+def test_chain_kinds(machine, kind):
+    problem = CHAIN_KINDS[kind](np.random.default_rng(1), (3, 3, 3, 2)).problem
+    assert_same_answers(problem, "cuda")
+
+
+@pytest.mark.parametrize("family", ["weights", "stock"])
+def test_chain_families(backend, no_rescue, family):
+    problem = draw_chain(family, (2, 2, 3, 1), 3)
+    assert_same_answers(problem, backend)
+    assert_same_answers(problem, backend, warm_start=gpu_ctp.solve(**problem, backend="cpu")[0])
+
+
+def assert_same_answers(problem, backend, **options):
+    ours, host = (gpu_ctp.solve(**problem, **options, backend=own) for own in (backend, "cpu"))
+    assert_proved(problem, ours)
+    np.testing.assert_array_equal(ours.status, host.status)
+    np.testing.assert_allclose(ours.objective, host.objective, 1e-9)
 
 
 def test_every_status(agrees, no_rescue):

@@ -6,6 +6,7 @@ import pytest
 pytest.importorskip("cuda.bindings", reason="needs NVRTC; scripts/check-cuda installs it")
 
 import gpu_ctp
+from bench.chain_kinds import CHAIN_KINDS
 from bench.gpu_model import device
 from bench.gpu_model.launch import Kernel
 from bench.gpu_model.measure import measure
@@ -60,6 +61,12 @@ def test_families(method, family):
 @pytest.mark.parametrize("kind", KINDS)
 def test_hard_kinds(kind):
     problem = KINDS[kind](np.random.default_rng(0), (12, *COST.shape)).problem
+    assert_proved(problem, solve(problem, may_rescue=True))
+
+
+@pytest.mark.parametrize("kind", ["disturbed wide weights", "free cycles"])
+def test_chain_kinds(kind):
+    problem = CHAIN_KINDS[kind](np.random.default_rng(0), (20, 4, 3, 2)).problem
     assert_proved(problem, solve(problem, may_rescue=True))
 
 

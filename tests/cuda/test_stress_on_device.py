@@ -13,6 +13,7 @@ from gpu_ctp._studies.stress import cluster
 from gpu_ctp._studies.stress.chunk import Job
 from gpu_ctp._studies.stress.on_device import DeviceSampler
 from gpu_ctp._studies.stress.run import make_sampler
+from tests import chain
 from tests.solver.hard_cases import COST
 
 FACTORS = [
@@ -63,6 +64,21 @@ def test_a_chunk_has_the_host_s_samples_and_sums(machine, kind, sampling):
     assert set(host.status.tolist()) == {0, 1}
     np.testing.assert_array_equal(ours.status, host.status)
     np.testing.assert_allclose(ours.mean_factors, host.mean_factors, 1e-13)
+    np.testing.assert_allclose(ours.objective, host.objective, 1e-11)
+    size = 1 + max(ours.sum_keys.max(), host.sum_keys.max())
+    sums = (np.bincount(own.sum_keys, own.sum_values, size) for own in (ours, host))
+    np.testing.assert_allclose(*sums, 1e-9, 1e-9)
+
+
+@uses_polars
+@pytest.mark.parametrize("profit", [False, True])
+def test_a_chain_has_the_host_s_samples_and_sums(machine, profit):
+    sampler = make_sampler({"shock": chain.SHOCKS, "samples": 100}, chain.model(profit))
+    host, ours = (
+        Job(sampler, sampler.model.solve(), {"backend": own, "device": None}).solve(slice(10, 22))
+        for own in ("cpu", "cuda")
+    )
+    assert max(machine.uploads) < 12 * 8 * sampler.lines.cells  # the samples' costs were not sent
     np.testing.assert_allclose(ours.objective, host.objective, 1e-11)
     size = 1 + max(ours.sum_keys.max(), host.sum_keys.max())
     sums = (np.bincount(own.sum_keys, own.sum_values, size) for own in (ours, host))

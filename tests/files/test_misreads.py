@@ -135,17 +135,19 @@ def test_one_warning_names_every_such_column():
     routes = pl.read_csv("depots/routes.csv").with_columns(
         km=5, active=False, carrier=pl.lit("A2B"), allowed=pl.lit("yes")
     )
-    with pytest.warns(UserWarning, match="ignored the columns 'km', 'active', 'allowed'") as warned:
+    with pytest.warns(UserWarning, match="ignored the column") as warned:
         gpu_ctp.model_from_frames(routes, pl.read_csv("depots/limits.csv"))
-    assert len(warned) == 1 and "row -1" not in str(warned[0].message)
+    measures, others = (str(warning.message) for warning in warned)
+    assert "'km' in planning" in measures and "columns 'active', 'allowed'" in others
+    assert "row -1" not in measures + others
 
 
 def test_one_warning_names_every_such_key():
-    model = {"cost": [[1]], "margins": [[1], [1]], "lower": [[0.5]], "maximize": True}
+    model = {"cost": [[1]], "margins": [[1], [1]], "lower": [[0.5]], "binary": True}
     Path("p.json").write_text(json.dumps([model | {"source": "a book, page 3"}] * 2))
-    np.savez("p.npz", cost=[[1]], margin_0=[1], margin_1=[1], lower=[[0.5]], maximize=True, by="me")
+    np.savez("p.npz", cost=[[1]], margin_0=[1], margin_1=[1], lower=[[0.5]], binary=True, by="me")
     for path in "p.json", "p.npz":
-        with pytest.warns(UserWarning, match="ignored the keys 'lower', 'maximize'$") as warned:
+        with pytest.warns(UserWarning, match="ignored the keys 'lower', 'binary'$") as warned:
             gpu_ctp.read_models(path)
         assert len(warned) == 1
 

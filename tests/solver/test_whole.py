@@ -14,6 +14,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import cpu_reference
 import gpu_ctp
+from bench.chain_kinds import CHAIN_KINDS
 from bench.highs_judge import whole_disagreements
 from bench.network_kinds import totals
 from bench.statement import Statement
@@ -93,7 +94,7 @@ def test_the_reference_matches_enumeration(problem):
     assert float(result.objective) == pytest.approx(enumerated(problem), abs=1e-12, nan_ok=True)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in CHAIN_KINDS])
 def test_the_kernel_closes_the_families_and_hard_kinds(needs_kernel, monkeypatch, name):
     problem, _, fits_highs = draw_case(name, np.random.default_rng(1), (3, 4, 2, 3), 25)
     if fits_highs:  # only data of very different sizes may need the plain search

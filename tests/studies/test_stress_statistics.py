@@ -158,7 +158,7 @@ def test_runs_without_spread_still_report(probability, samples):
         ({"were": {}}, "unknown key 'were': did you mean 'where'"),
         ({"where": {"vehicle": ["truk"]}}, "did you mean 'truck'"),
         ({"per": ["sources"]}, "did you mean 'source'"),
-        ({"target": "price"}, "target is 'price'"),
+        ({"target": "price"}, "unknown target 'price'"),
         ({"correlation": 0.5}, "add `per`"),
         ({"correlation": -0.5, "per": ["source", "vehicle"]}, "below -0.3333"),
         ({"factor": {"distribution": "lognormal", "sigam": 1}}, "did you mean 'sigma'"),

@@ -8,7 +8,7 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import suggest
 from gpu_ctp._core.labels import AT, NO_MEMBER, column_key
 from gpu_ctp._io.table import Table
-from gpu_ctp._io.tables.axes import Axes
+from gpu_ctp._io.tables.axes import ANY, Axes
 from gpu_ctp._io.tables.ends import ENDS
 from gpu_ctp._io.tables.line_rows import LineRow, route_ends
 
@@ -75,14 +75,15 @@ def _check_nothing_is_mixed(limits: Table, axes: Axes, lines: list[LineRow], sen
     asked_by |= {i for i, axis in enumerate(axes.each) if column_key(axis.name) == "product"}
     asked_by |= {axis for axis, _ in axes.pairs}
     at_lines, mixing = [line for line in lines if line.is_at], []
-    leaving, arriving = np.split(route_ends(axes, True), 2)
+    both_ends = np.split(route_ends(axes, True), 2)
     for axis in sorted(asked_by - {place, *(on_arrival for _, on_arrival in axes.pairs)}):
-        kept_apart = {line.members[place] for line in at_lines if line.members[axis] >= 0}
-        for hub, row in {line.members[place]: line.row for line in at_lines}.items():
-            if hub not in kept_apart:
-                sent, got = (ends[ends[:, place] == hub, axis] for ends in (leaving, arriving))
-                if len(sent) and len(got) and len({*sent.tolist(), *got.tolist()}) > 1:
-                    mixing.append((row, axes.each[place].members[hub], axes.each[axis].name))
+        pooling = {line.members[place]: line.row for line in at_lines if line.members[axis] < 0}
+        keeping_apart = [line for line in at_lines if line.members[axis] >= 0] if pooling else []
+        pooled = [ends[~_lie_on(ends, keeping_apart)] for ends in both_ends]
+        for hub, row in pooling.items():
+            sent, got = (ends[ends[:, place] == hub, axis] for ends in pooled)
+            if len(sent) and len(got) and len({*sent.tolist(), *got.tolist()}) > 1:
+                mixing.append((row, axes.each[place].members[hub], axes.each[axis].name))
     if mixing:
         row, hub_name, name = mixing[0]
         warnings.warn(
@@ -90,3 +91,11 @@ def _check_nothing_is_mixed(limits: Table, axes: Axes, lines: list[LineRow], sen
             f"into another. To keep them apart, put a * in the column {name!r}",
             stacklevel=2,
         )
+
+
+def _lie_on(ends: Array, lines: list[LineRow]) -> Array:
+    """Per end of a route: whether it is on one of these lines."""
+    known, found = {tuple(line.members) for line in lines}, np.zeros(len(ends), bool)
+    for is_named in {tuple(member >= 0 for member in members) for members in known}:
+        found |= [tuple(end) in known for end in np.where(is_named, ends, ANY).tolist()]
+    return found

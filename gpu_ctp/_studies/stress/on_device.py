@@ -99,22 +99,19 @@ class DeviceSampler:
             if name in self._targets
         }
         if self._parts:
-            cost = cupy.empty((count, *self.sampler.lines.routes.stored_shape))
-            for position, (name, part) in enumerate(self._parts.items()):
-                start = (self._steady_cost, 0) if position == 0 else (cost, len(self._steady_cost))
-                factors = shocked(name), self._targets[name].entries
-                self._launch(
-                    "add_part",
-                    cost.size,
-                    count,
-                    len(self._steady_cost),
-                    *start,
-                    *part,
-                    *factors,
-                    cost,
-                )
-            cell_data["cost"] = CellData(cost)
+            factors = {name: shocked(name) for name in self._parts}
+            cell_data["cost"] = CellData(self._costs(count, factors))
         return replace(self._base, count=count, quantities=quantities, **cell_data), drivers, means
+
+    def _costs(self, count: int, factors: dict[str, Array]) -> Array:
+        cells, start = len(self._steady_cost), (self._steady_cost, 0)
+        cost = self.cupy.empty((count, *self.sampler.lines.routes.stored_shape))
+        for name, part in self._parts.items():
+            of_groups = factors[name], self._targets[name].entries
+            self._launch("add_part", cost.size, count, cells, *start, *part, *of_groups, cost)
+            start = cost, cells
+        self.cupy.cuda.get_current_stream().synchronize()  # the factors are about to be freed
+        return cost
 
     def sums(self, problem: Problem, results: Results, drivers: Array) -> Array:
         """Per block of samples, in the order of `sum_sizes`, but of the watched routes alone."""

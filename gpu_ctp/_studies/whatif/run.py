@@ -30,6 +30,8 @@ from gpu_ctp._studies.whatif.outages import outages
 #: A thorough reason takes further solves. At least this many cases get one, and more while their
 #: cells stay within the second number.
 _LEAST_EXPLAINED, _EXPLAINED_CELLS = 20, 2_000_000
+#: The same plan, reached by another basis, may differ in cost by this share.
+_ROUNDING = 1e-14
 
 
 class _ReadOnFirstUse:
@@ -202,7 +204,8 @@ def _compare(cases: Cases, progress: Progress) -> tuple[pl.DataFrame, MovedFlows
             if case.status != Status.OPTIMAL:
                 thorough -= 1
                 reason = explain(*case._on_host(), thorough >= 0) + _balance_hint(cases, case)
-            change = objective - base if name != BASE else 0 * base
+            is_same = name == BASE or abs(objective - base) <= _ROUNDING * abs(base)
+            change = 0 * abs(base) if is_same else objective - base
             share = change / abs(base) if base else None
             rows.append(
                 (
