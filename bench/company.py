@@ -24,7 +24,7 @@ class Company(NamedTuple):
 
 EXAMPLE = Company(
     ["Lille", "Lyon", "Nantes"],
-    ["Paris DC", "Dijon DC", "Toulouse DC"],
+    ["Paris DC", "Dijon DC", "Albi DC"],
     [
         "Bordeaux",
         "Caen",
@@ -43,7 +43,7 @@ EXAMPLE = Company(
 #: Roughly, in km east and north.
 _SPOTS = {
     "Lille": (400, 840), "Lyon": (540, 300), "Nantes": (60, 470), "Paris DC": (350, 650),
-    "Dijon DC": (550, 480), "Toulouse DC": (280, 60), "Bordeaux": (130, 200), "Caen": (150, 690),
+    "Dijon DC": (550, 480), "Albi DC": (310, 90), "Bordeaux": (130, 200), "Caen": (150, 690),
     "Limoges": (270, 310), "Marseille": (590, 30), "Metz": (630, 680), "Nice": (740, 80),
     "Orleans": (320, 540), "Reims": (470, 690), "Rennes": (50, 570), "Tours": (230, 480),
 }  # fmt: skip
