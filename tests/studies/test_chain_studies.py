@@ -9,7 +9,7 @@ import pytest
 
 import gpu_ctp
 from bench.extensive_form import solve_extensive_form, stacked
-from gpu_ctp import InputError, Model, model_from_frames, write_model
+from gpu_ctp import InputError, model_from_frames, write_model
 from gpu_ctp._studies.stress.run import make_sampler
 from tests import chain
 from tests.chain import SHOCKS, edited, judged, tables
