@@ -117,6 +117,7 @@ def test_a_mistake_is_refused_with_its_place(name, old, new, message):
     ("name", "old", "new", "message"),
     [
         ("routes", "May,June", "May,Juen", r"routes.csv.*row \d+.*to_period.*'Juen'.*'June'"),
+        ("routes", "water,May,,4,3", "water,Mai,,4,3", r"routes.csv, row 2.*'Mai'.*arrives.*'May'"),
         ("limits", "*,,,,*,*,", "*,,,,,*,", r"limits.csv.*row 2.*turn one product into another"),
         ("limits", ",,,,,,co2,at most,1500,,\n", "", r"'co2'.*no limit"),
     ],

@@ -19,6 +19,7 @@ def check_chain(
     _check_hubs_have_rows(limits, axes, lines)
     if axes.pairs:
         _check_arrivals(routes, axes)
+        _check_dead_ends(routes, axes, lines)
         _check_nothing_is_mixed(limits, axes, lines, senses)
 
 
@@ -58,6 +59,25 @@ def _check_arrivals(routes: Table, axes: Axes) -> None:
                 f"{routes.place(place, arriving.name)}: no route or limit has the {leaving.name} "
                 f"{text!r}, so what arrives under it leaves the model. If that is not meant: "
                 f"{suggest(text, [leaving.members[i] for i in known])}",
+                stacklevel=2,
+            )
+
+
+def _check_dead_ends(routes: Table, axes: Axes, lines: list[LineRow]) -> None:
+    """A `*` gives a misspelt product or period lines of its own, which then shut its routes."""
+    place, (leaving, arriving) = axes.pairs[0][0], np.split(route_ends(axes, True), 2)
+    for position, axis in enumerate(axes.each):
+        hubs = [line.members[place] for line in lines if line.is_at and line.members[position] >= 0]
+        is_sent, is_got = (np.isin(ends[:, place], hubs) for ends in (leaving, arriving))
+        one_way = np.setxor1d(leaving[is_sent, position], arriving[is_got, position])
+        is_dead = np.isin(axis.of_routes, one_way[one_way >= axis.limited]) & (is_sent | is_got)
+        is_dead &= np.array(axis.members)[axis.of_routes] != NO_MEMBER
+        if position != place and is_dead.any():
+            text = axis.members[axis.of_routes[row := int(is_dead.argmax())]]
+            warnings.warn(
+                f"{routes.place(row, axis.name)}: no limit names the {axis.name} {text!r}, and it "
+                f"only {'leaves' if is_sent[row] else 'arrives at'} places with an {AT!r} row. If "
+                f"that is not meant: {suggest(text, [m for m in axis.members if m != text])}",
                 stacklevel=2,
             )
 
