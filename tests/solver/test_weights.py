@@ -12,6 +12,8 @@ from bench.exact_judge import judge_exactly
 from bench.highs_judge import whole_disagreements
 from bench.whole_soak import wrong_plans
 from gpu_ctp import InputError, Limit, Model, Status
+from gpu_ctp._core import certificate
+from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import draw
 from tests.checks import assert_proved, assert_right, assert_same_bits
@@ -31,6 +33,14 @@ def test_a_hub_passes_on_what_survives(backend):
     solution = gpu_ctp.solve(LEGS, limits=[limit], backend=backend)
     assert solution.objective == pytest.approx(20 * 1 + 10 * 2)
     np.testing.assert_allclose(solution.duals[-1], [0, 2, 4], atol=1e-12)
+
+
+@pytest.mark.parametrize(("saving", "is_proved"), [(0, True), (1e-11, False)])
+def test_quantities_of_zero_do_not_hide_a_cycle_that_barely_pays(saving, is_proved):
+    """On lines of ones, a route on a line of zero could carry nothing."""
+    problem = parse_problem([[INF, 1], [-1 - saving, INF]], limits=[balance(0)])
+    data, duals = problem.dense().without_closed_costs(), np.array([[0.0, 1]])
+    assert certificate.proves_optimal(data, np.zeros((1, 4)), 0 * duals, duals)[0] == is_proved
 
 
 @pytest.mark.parametrize("family", CHAIN_FAMILIES)
