@@ -16,7 +16,7 @@ class Columns(NamedTuple):
     weights: Array  # the same
     line_count: int
 
-    def weighted_sum(self, of_lines: Callable[[Array], Array]) -> Array:
+    def _weighted_sum(self, of_lines: Callable[[Array], Array]) -> Array:
         """`of_lines` takes a line for each column, and gives an array with those columns last."""
         pairs = zip(self.lines, self.weights, strict=True)
         return sum(of_lines(lines) * weights for lines, weights in pairs)
@@ -24,13 +24,20 @@ class Columns(NamedTuple):
     def dot(self, per_line: Array) -> Array:
         """(B, lines) to (B, columns)."""
         padded = with_spare(per_line, 0)
-        return self.weighted_sum(lambda lines: padded[:, lines])
+        return self._weighted_sum(lambda lines: padded[:, lines])
 
     def dot_each(self, per_line: Array, rows: Array) -> Array:
         """(B, lines) to (columns,): each column times the row that `rows` names for it."""
         padded = with_spare(per_line, 0)
         starts = rows * padded.shape[1]
-        return self.weighted_sum(lambda lines: padded.take(starts + lines))
+        return self._weighted_sum(lambda lines: padded.take(starts + lines))
+
+    def times_each(self, matrices: Array) -> Array:
+        """(columns, m, lines) to (columns, m): each matrix times its own column."""
+        each, count = namespace(matrices).arange(len(matrices)), self.line_count
+        weights = (self.weights * 1.0 * (self.lines < count))[:, :, None]
+        entries = zip(self.lines % count, weights, strict=True)
+        return sum(matrices[each, :, lines] * weight for lines, weight in entries)
 
     def magnitudes(self) -> "Columns":
         return self._replace(weights=abs(self.weights))

@@ -159,7 +159,8 @@ class GridIncidence(Incidence):
     """A full array with a line for each member of each axis, where reshaping replaces the table."""
 
     def _lines_of(self, cells: Array) -> Array:
-        if len(cells) > self.cells.count:  # then the table is quicker than the divisions
+        is_small = self.cells.count <= 2**16 and namespace(cells) is np
+        if is_small or len(cells) > self.cells.count:  # then the table beats the divisions
             return super()._lines_of(cells)
         shape = self.cells.shape
         of_axes = [

@@ -80,13 +80,8 @@ class State:
 
     def column(self, variable: Array) -> Array:
         """The inverse times the column of each problem's variable."""
-        count = self.lines.count
-
-        def of_lines(lines: Array) -> Array:
-            return self.inverse[self.everyone, :, lines % count].transpose() * (lines < count)
-
         columns = self.lines.incidence.variable_columns(variable)
-        return without_noise(columns.weighted_sum(of_lines).transpose().copy())
+        return without_noise(columns.times_each(self.inverse))
 
     def replace_basic(self, pivots: Array, row: Array, entering: Array, column: Array) -> None:
         """The rank-one update, for the problems that `pivots` marks."""
