@@ -25,6 +25,8 @@ from gpu_ctp._core.tolerances import PROOF
 Relaxation = Callable[[Problem, Results | None, int], Results]
 
 _MOST_AT_ONCE, _CELLS_AT_ONCE = 32, 2**20
+#: With weights a first plan lies deep, so until then this many nodes go singly, straight down.
+_DIVE_NODES = 1000
 #: Two ways of adding up one plan's cost agree to this share of it.
 _SAME_COST = 1e-12
 
@@ -64,6 +66,7 @@ class _Tree:
         self.unit = float(
             (amounts % 1 == 0).all() and not lines.slack_prices[~lines.is_whole].any()
         )
+        self.steps = whole.steps_of_cells(self.root)
         self.waiting: list[_Node] = []
         self.plan, self.cost, self.paid = None, np.inf, 0.0
         self.nodes = self.pivots = 0
@@ -71,11 +74,14 @@ class _Tree:
 
     def run(self) -> None:
         self.waiting = [_Node(-np.inf, (), None)]
+        dive_nodes = _DIVE_NODES * self.data.lines.has_weights
         at_once = min(max(_CELLS_AT_ONCE // self.data.lines.cells, 1), _MOST_AT_ONCE)
         while (
             self.waiting and not self.is_stopped and not (self.is_unbounded and self.cost < np.inf)
         ):
+            is_diving = self.cost == np.inf and self.nodes < dive_nodes
             count = min(at_once, self.options.max_nodes - self.nodes, len(self.waiting))
+            count = 1 if is_diving else count
             deepest = [self.waiting.pop() for _ in range(-(-count // 2))]
             least = np.argsort([node.bound for node in self.waiting], kind="stable")[: count // 2]
             self._solve(
@@ -128,16 +134,18 @@ class _Tree:
                 if found.status[row] != Status.INFEASIBLE:
                     self.least_open = min(self.least_open, node.bound)
                 continue
-            self._offer(flows.round()[None])
+            in_steps = flows / self.steps
+            self._offer((in_steps.round() * self.steps)[None])
             if self._prunes(bound) or (self.is_unbounded and self.cost < np.inf):
                 continue
-            cell = int(abs(flows - flows.round()).argmax())
-            if (below := np.floor(flows[cell])) == flows[cell]:
+            cell = int((abs(in_steps - in_steps.round()) * self.steps).argmax())
+            step = self.steps[cell]
+            if (below := np.floor(in_steps[cell]) * step) == flows[cell]:
                 self.least_open = min(self.least_open, bound)
                 continue
-            sides = [(cell, low[row, cell], below), (cell, below + 1, high[row, cell])]
+            sides = [(cell, low[row, cell], below), (cell, below + step, high[row, cell])]
             vertex = found.select(slice(row, row + 1)).compacted()
-            for side in sides if flows[cell] - below > 0.5 else sides[::-1]:
+            for side in sides if flows[cell] - below > step / 2 else sides[::-1]:
                 self.waiting.append(_Node(bound, (*node.branches, side), vertex))
 
     def _offer(self, plan: Array) -> None:

@@ -12,7 +12,8 @@ from gpu_ctp._core.running import Progress
 METHODS = ("dual", "vogel4", "least-cost")
 NO_LIMIT = 2**31 - 1
 #: By default. A small problem takes about a second for these.
-MAX_NODES = 200_000
+#: The search of a model with weights runs in Python, at about a thousand nodes a second.
+MAX_NODES, MAX_NODES_WITH_WEIGHTS = 200_000, 5000
 
 
 @dataclass(slots=True)

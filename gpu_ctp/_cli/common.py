@@ -37,7 +37,10 @@ Gap = Annotated[
 ]
 MaxNodes = Annotated[
     int | None,
-    Option(help="Stop each search at this size; 200,000 by default.", rich_help_panel=_WHOLE),
+    Option(
+        help="Stop each search at this size; 200,000, or with weights 5,000.",
+        rich_help_panel=_WHOLE,
+    ),
 ]
 Encoding = Annotated[
     str | None, Option(help="Of text files, such as cp1250.", rich_help_panel=_READING)

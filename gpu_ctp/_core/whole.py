@@ -1,9 +1,11 @@
 """Whole numbers: rounding a problem inward, and the exact check of a plan.
 
-The first mirrors `_kernel/state/rounding.h`, and the second `_kernel/whole/plan.h`.
+The rounding mirrors `_kernel/state/rounding.h`, and the check `_kernel/whole/plan.h`.
 """
 
 from dataclasses import replace
+from fractions import Fraction
+from math import lcm
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from gpu_ctp._core.tolerances import RAY_NOISE
 
 #: Past this, a float64 cannot hold every whole number.
 LARGEST = 2.0**53
+_LARGEST_STEP = 10_000
 
 
 def snapped(values: Array) -> Array:
@@ -41,6 +44,23 @@ def rounded_inward(data: Dense) -> Dense:
 def fractional_equalities(data: Dense) -> Array:
     """(B, lines): those that no whole plan can meet."""
     return data.lines.is_exact & data.lines.is_whole & (snapped(data.quantity) % 1 != 0)
+
+
+def steps_of_cells(data: Dense) -> Array:
+    """For one problem: what each whole flow must be a multiple of. Where a yield of 0.96 is the
+    only fraction on an exact line, that is 25."""
+    lines, steps = data.lines, np.ones(data.lines.cells)
+    if lines.is_whole.all():
+        return steps
+    matrix = lines.incidence.columns(np.arange(lines.cells)).sparse().tocoo()
+    is_fraction = (matrix.data % 1 != 0) & (data.capacity[0, matrix.col] > 0)
+    line, cell, weight = (part[is_fraction] for part in (matrix.row, matrix.col, matrix.data))
+    is_sole = lines.is_exact & (data.quantity[0] % 1 == 0)
+    is_sole &= np.bincount(line, minlength=lines.count) == 1
+    for at, value in zip(cell[is_sole[line]].tolist(), weight[is_sole[line]].tolist(), strict=True):
+        if float(meant := Fraction(value).limit_denominator(_LARGEST_STEP)) == value:
+            steps[at] = lcm(int(steps[at]), meant.denominator)
+    return steps
 
 
 def missing_on_lines(data: Dense, plan: Array) -> Array:

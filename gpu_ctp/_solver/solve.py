@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.choice import BACKENDS, host_backend
-from gpu_ctp._backends.options import MAX_NODES, METHODS, NO_LIMIT, Options
+from gpu_ctp._backends.options import MAX_NODES, MAX_NODES_WITH_WEIGHTS, METHODS, NO_LIMIT, Options
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError, check_choice, check_count
 from gpu_ctp._core.inputs import parse_arguments, parse_integer
@@ -62,7 +62,8 @@ def solve(
             it, either infinity closes a route, and the results speak of profit.
         integer: whether every flow must be a whole number.
         gap: with `integer`, a plan counts as optimal if none is cheaper by more than this share.
-        max_nodes: with `integer`, the size at which a problem's search stops; 200,000 by default.
+        max_nodes: with `integer`, the size at which a problem's search stops; 200,000 by default,
+            or 5,000 with weights or hubs.
         method: "dual"; "vogel4" or "least-cost" (that start, then the primal simplex); or "auto".
         backend: "cuda", "cpu", "cupy", "numpy", or "auto" for the fastest that works.
         warm_start: an earlier Solution with these axes and lines, of one problem or of B.
@@ -135,6 +136,8 @@ def parse_options(
     options = Options(method, threads=threads, devices=parse_device(device, backend))
     if gap != 0 or max_nodes is not None:
         options.gap, options.max_nodes = parse_search(problem.integer, gap, max_nodes)
+    if max_nodes is None and problem.lines.has_weights:
+        options.max_nodes = MAX_NODES_WITH_WEIGHTS
     if threads is not None:
         check_count("threads", threads, 1)
     if max_iterations is not None:

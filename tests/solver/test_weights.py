@@ -138,6 +138,20 @@ def test_whole_numbers_match_highs(backend, kind):
     assert whole_disagreements(problem, solution, 5) == ([], 5)
 
 
+def test_a_yield_into_a_hub_is_searched_in_its_multiples(backend):
+    limit = balance([-500, 0, 130], [">=", "==", ">="], weight=[1, 0.96, 1])
+    solution = gpu_ctp.solve(LEGS, limits=[limit], integer=True, backend=backend)
+    assert solution.status is Status.OPTIMAL and solution.nodes < 9
+    assert solution.plan()[0].tolist() == [0, 150, 0] and solution.objective == 150 + 2 * 144
+
+
+def test_the_example_company_gets_a_whole_plan_near_its_bound(needs_kernel, tmp_path):
+    model = gpu_ctp.read_model(gpu_ctp.write_example(tmp_path / "company", kind="chain"))
+    solution = model.solve(integer=True, gap=0.001)
+    assert solution.status is Status.OPTIMAL and solution.shipments()["quantity"].mod(1).max() == 0
+    assert model.solve().objective < solution.objective < 1.001 * solution.bound
+
+
 def test_three_tenths_fill_a_limit_of_three_tenths():
     limit = Limit((), 0.3, "<=", weight=0.1)
     assert gpu_ctp.solve([[5.0]], limits=[limit], maximize=True, integer=True).objective == 15
