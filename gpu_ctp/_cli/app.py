@@ -42,7 +42,7 @@ def _program(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Solve capacitated multi-index transportation problems, one or a million.
+    """Solve supply chains and multi-index transportation problems, one or a million.
 
     Start with: gpu-ctp example company --kind chain && gpu-ctp solve company
     """
