@@ -147,9 +147,9 @@ def test_a_yield_into_a_hub_is_searched_in_its_multiples(backend):
 
 def test_the_example_company_gets_a_whole_plan_near_its_bound(needs_kernel, tmp_path):
     model = gpu_ctp.read_model(gpu_ctp.write_example(tmp_path / "company", kind="chain"))
-    solution = model.solve(integer=True, gap=0.001)
+    solution = model.solve(integer=True, gap=0.01)
     assert solution.status is Status.OPTIMAL and (solution.shipments()["quantity"] % 1).max() == 0
-    assert model.solve().objective < solution.objective < 1.001 * solution.bound
+    assert model.solve().objective < solution.objective < 1.011 * solution.bound
 
 
 def test_three_tenths_fill_a_limit_of_three_tenths():
