@@ -14,10 +14,10 @@ from gpu_ctp._backends.options import NO_LIMIT, Options
 from gpu_ctp._core.arrays import Array, device_of, to_host
 from gpu_ctp._core.cell_data import Rows
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.inputs import check_values
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import BAD_INPUT, Status
+from gpu_ctp._core.values import check_values
 from gpu_ctp._core.whole import LARGEST
 
 #: A longer search would hold up a whole launch, and could not be interrupted. The host redoes it.

@@ -12,10 +12,10 @@ import numpy as np
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.cell_data import as_float_rows
 from gpu_ctp._core.incidence import WeightedIncidence
-from gpu_ctp._core.inputs import check_values
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
+from gpu_ctp._core.values import check_values
 
 #: In powers of two. Steps this long leave everyday weights as they are.
 _STEP, _LARGEST_WEIGHT, _LARGEST_SHIFT = 4, 20, 900

@@ -6,9 +6,11 @@ import io
 import os
 import sys
 import warnings
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gpu_ctp._cli import (
     doctor,
@@ -23,9 +25,22 @@ from gpu_ctp._cli import (
 )
 from gpu_ctp._core.errors import BackendError, InputError
 
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        for option in (option for option, count in given.items() if count > 1):
+            flags = "/".join([*option.opts, *option.secondary_opts])
+            if not option.multiple and (option.secondary_opts or not getattr(option, "is_flag", 0)):
+                warnings.warn(
+                    f"{flags} is given more than once, and only the last counts", stacklevel=1
+                )
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for module in example, solve, scenarios, stress, invest, validate, generate, export, doctor:
-    app.command(module.__name__.rpartition(".")[2])(module.command)
+    app.command(module.__name__.rpartition(".")[2], cls=_Command)(module.command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,6 +77,8 @@ def main() -> None:
     # NumPy and SciPy each load an OpenBLAS, whose idle threads keep every core busy for 0.1 s.
     # This makes that 2^24 cycles, or about 5 ms.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "24")
+    # A notebook hands down a backend that may not be installed here, and the charts need none.
+    os.environ["MPLBACKEND"] = "svg"
     # Python would search the libraries' objects for garbage on its way out, for up to 0.3 s.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an old code page

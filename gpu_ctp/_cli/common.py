@@ -1,6 +1,7 @@
 """The options and checks that several commands share."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,10 @@ Balance = Annotated[
     str | None,
     Option(metavar="AXIS", help="In each case, rescale the other equalities to this axis's total."),
 ]
+Outages = Annotated[
+    list[str] | None,
+    Option(metavar="AXIS", help="The cases that lose one member at a time; repeat for more axes."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or 'local'.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
@@ -65,8 +70,25 @@ def print_json(document: Any) -> None:
     print(to_json(document))
 
 
-def note_slow_backend(backend: str) -> None:
+def warn_of_idle_flags(reason: str, **flags: Any) -> None:
+    for name in (name for name, value in flags.items() if value):
+        warnings.warn(f"--{name} changes nothing {reason}", stacklevel=2)
+
+
+def check_reading(path: Path, encoding: str | None, decimal: str | None) -> None:
+    """For a command that reads nothing but this model."""
+    from gpu_ctp._io.workbook import SUFFIXES
+
+    if (suffix := path.suffix.lower()) in (".npz", *SUFFIXES) and path.is_file():
+        warn_of_idle_flags(f"for a {suffix} file", encoding=encoding)
+    if suffix in (".npz", ".json") and path.is_file():
+        warn_of_idle_flags(f"for a {suffix} file", decimal=decimal)
+
+
+def note_on_backend(backend: str, threads: int | None = None) -> None:
     from gpu_ctp._backends.choice import why_unavailable
 
+    if backend in ("numpy", "cupy", "cuda"):
+        warn_of_idle_flags(f"on the {backend} backend", threads=threads)
     if backend == "auto" and (reason := why_unavailable("cpu")):
         print(f"note: using the slower numpy backend: {reason}", file=sys.stderr)

@@ -25,9 +25,7 @@ def command(
         Path | None,
         Option(help="With --scenario: its table; by default changes.csv in the folder."),
     ] = None,
-    each_outage: Annotated[
-        str | None, Option(metavar="AXIS", help="With --scenario: for a case 'without NAME'.")
-    ] = None,
+    each_outage: common.Outages = None,
     balance: common.Balance = None,
     out: Annotated[Path | None, Option(help="Another way to give the target.")] = None,
     overwrite: common.Overwrite = False,
@@ -52,16 +50,18 @@ def command(
             "--changes, --each-outage and --balance go with --scenario, and --sample does not"
         )
     if scenario is not None:
-        if changes is None and each_outage is None and (source / "changes.csv").is_file():
+        if changes is None and not each_outage and (source / "changes.csv").is_file():
             changes = source / "changes.csv"
         models = [_case(source, scenario, changes, each_outage, balance, encoding, decimal)]
     elif sample is None:
+        common.check_reading(source, encoding, decimal)
         models = read_models(source, encoding=encoding, decimal=decimal)
     else:
         from gpu_ctp._studies.stress.run import make_sampler
         from gpu_ctp._studies.stress.store import stored_sampler
 
         if source.is_dir():
+            common.warn_of_idle_flags("for a stored run", encoding=encoding, decimal=decimal)
             sampler = stored_sampler(source)
         else:
             sampler = make_sampler(
@@ -83,7 +83,7 @@ def _case(
     source: Path,
     name: str,
     changes: Path | None,
-    axis: str | None,
+    axes: list[str] | None,
     balance: str | None,
     encoding: str | None,
     decimal: str | None,
@@ -92,10 +92,10 @@ def _case(
     from gpu_ctp._io.models import read_model
     from gpu_ctp._studies.whatif.run import open_cases
 
-    if changes is None and axis is None:
+    if changes is None and not axes:
         raise InputError("--scenario needs its table: add --changes FILE")
     model = read_model(source, encoding=encoding, decimal=decimal)
-    cases, _ = open_cases(model, changes, axis, balance, encoding, decimal, {})
+    cases, _ = open_cases(model, changes, axes, balance, encoding, decimal, {})
     keys = [name_key(case_name) for case_name in cases.names]
     if name_key(name) not in keys:
         raise InputError(f"there is no case {name!r}: {suggest(name, cases.names)}")

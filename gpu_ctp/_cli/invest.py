@@ -52,7 +52,8 @@ def command(
         check_suffix(out, (".html", ".json"))
         protect_results([out], [model, options, scenarios, stress], overwrite)
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
-    common.note_slow_backend(backend)
+    common.note_on_backend(backend, threads)
+    common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
     with progress_bar("Trying a purchase") as progress:
         found = run_invest(
             read_model(model, **reading)._with_integer(False if fractional else None),
@@ -73,17 +74,16 @@ def command(
             **reading,
         )
     document = {"gpu_ctp_investment": VERSION, **found.summary}
-    if out:
-        is_json = out.suffix.lower() == ".json"
-        text = (
-            to_json(document, indent=2)
-            if is_json
-            else render_investment(found.summary, found._costs)
-        )
-        write_bytes(out, text.encode())
-    if as_json:
-        common.print_json(document)
-    else:
-        show_investment(found.summary)
+    try:
+        if out and out.suffix.lower() == ".json":
+            write_bytes(out, to_json(document, indent=2).encode())
+        elif out:
+            write_bytes(out, render_investment(found.summary, found._costs).encode())
+    finally:  # what was found is shown even if it cannot be written
+        if as_json:
+            common.print_json(document)
+        else:
+            show_investment(found.summary)
+    if not as_json:
         say(f"\nWrote {out}" if out else "\nFor a report with a chart, add --out buy.html")
     raise typer.Exit(int(found.status != "optimal"))

@@ -1,5 +1,6 @@
-"""What a command may write over: its data earlier output, and anything else only when told to."""
+"""What a command may write over: its own earlier output, and anything else only when told to."""
 
+import os
 import re
 import warnings
 import zipfile
@@ -18,8 +19,8 @@ from gpu_ctp._model.model import Model
 
 #: How the header of each table of results ends.
 _RESULT_HEADER = re.compile(
-    r"(.*,)?(quantity,unit_cost,cost|shortfall,shadow_price(,price_note)?|capacity,saving(,price_note)?"
-    r"|format_version|base_quantity,quantity,change|problem|cost_low,cost_high|quantity_low,quantity_high)"
+    r"(.*,)?(quantity,unit_(cost,cost|profit,profit)(,.*)?|shortfall,shadow_price(,price_note)?|capacity,saving(,price_note)?"
+    r"|format_version|base_quantity,quantity,change|problem|(cost|profit)_low,(cost|profit)_high|quantity_low,quantity_high)"
 )
 _OF_SOLVE, _OF_CASES = {"summary", "shipments", "lines", "full_routes"}, {"scenarios", "moved"}
 _RESULT_SHEETS = [
@@ -36,6 +37,9 @@ _RESULT_DOCUMENT = re.compile(
 
 
 def protect_results(outputs: list[Path], inputs: Sequence[Path | None], overwrite: bool) -> None:
+    folder = next(parent for parent in outputs[0].absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):  # better said before the work
+        raise InputError(f"{outputs[0]}: cannot be written, as {folder} is no folder to write in")
     _protect(outputs, inputs, overwrite, _holds_results, "is not an earlier result")
 
 

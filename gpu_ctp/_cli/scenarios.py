@@ -13,9 +13,7 @@ from gpu_ctp._core.errors import InputError
 def command(
     model: common.ModelPath,
     changes: Annotated[Path | None, Argument(help="A table of what-if cases.")] = None,
-    each_outage: Annotated[
-        str | None, Option(metavar="AXIS", help="Add the cases that lose one member at a time.")
-    ] = None,
+    each_outage: common.Outages = None,
     balance: common.Balance = None,
     plans: Annotated[
         bool, Option("--plans", help="Also write each case's whole plan, shortfall and prices.")
@@ -48,7 +46,8 @@ def command(
     if out:
         protect_results(scenario_results.paths(out, plans), [model, changes], overwrite)
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
-    common.note_slow_backend(backend)
+    common.note_on_backend(backend, threads)
+    common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
     with progress_bar("Solving") as progress:
         table, moved, cases = study(
             read_model(model, **reading),
@@ -66,10 +65,13 @@ def command(
             **reading,
         )
     risk, tables = risk_of(table, cases.data.ledger.maximize), plans_of(cases) if plans else None
-    written = scenario_results.write(table, moved, out, risk, tables) if out else []
-    if as_json:
-        sys.stdout.writelines(scenario_results.as_json(table, moved, risk, tables))
-        return print()
-    show_cases(table, moved, cases.base, risk)
-    if written:
+    try:
+        written = scenario_results.write(table, moved, out, risk, tables) if out else []
+    finally:  # what was found is shown even if it cannot be written
+        if as_json:
+            sys.stdout.writelines(scenario_results.as_json(table, moved, risk, tables))
+            print()
+        else:
+            show_cases(table, moved, cases.base, risk)
+    if written and not as_json:
         say(f"\nWrote {', '.join(map(str, written))}")

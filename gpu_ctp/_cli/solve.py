@@ -47,6 +47,7 @@ def command(
 
     if out:
         protect_results(files.solution_paths(out, sensitivity), [path], overwrite)
+    common.check_reading(path, encoding, decimal)
     models = [
         model._with_integer(integer)
         for model in read_models(path, encoding=encoding, decimal=decimal)
@@ -56,7 +57,8 @@ def command(
     if sensitivity and sum(model._problem.count for model in models) != 1:
         raise InputError(f"{path}: has several problems, and --sensitivity is for one")
     steps = trace_steps(models[0], method) if trace else []
-    common.note_slow_backend(backend)
+    common.note_on_backend(backend, threads)
+    common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
     with progress_bar("Solving") as progress:
         solutions = solve_models(
             models,
@@ -74,20 +76,23 @@ def command(
     ranges = None
     if sensitivity and (models[0].integer or solutions[0][0].status == Status.OPTIMAL):
         ranges = solutions[0][0].sensitivity()
-    written = files.save_solutions(solutions, names, out, ranges) if out else []
-
-    results = files.summary(solutions, names)
-    if as_json:
-        document = solved.as_document(solutions, results) | ({"trace": steps} if trace else {})
-        common.print_json(document | (files.ranges_document(ranges) if ranges else {}))
     else:
-        if trace:
-            say("\n".join(steps) + "\n")
-        solved.show(solutions, results)
-        if ranges:
-            solved.show_ranges(ranges)
-        if written:
-            say(f"\nWrote {', '.join(map(str, written))}")
+        common.warn_of_idle_flags("without an optimum", sensitivity=sensitivity)
+    results = files.summary(solutions, names)
+    try:
+        written = files.save_solutions(solutions, names, out, ranges) if out else []
+    finally:  # what was found is shown even if it cannot be written
+        if as_json:
+            document = solved.as_document(solutions, results) | ({"trace": steps} if trace else {})
+            common.print_json(document | (files.ranges_document(ranges) if ranges else {}))
         else:
-            say("\nFor everything in full, add --out plan.xlsx", "dim")
+            if trace:
+                say("\n".join(steps) + "\n")
+            solved.show(solutions, results)
+            if ranges:
+                solved.show_ranges(ranges)
+    if not as_json and written:
+        say(f"\nWrote {', '.join(map(str, written))}")
+    elif not as_json:
+        say("\nFor everything in full, add --out plan.xlsx", "dim")
     raise typer.Exit(int(any(result["status"] != "optimal" for result in results)))

@@ -39,7 +39,8 @@ def command(
     sampler = make_sampler(
         spec, None, samples, seed, integer, gap, max_nodes, encoding=encoding, decimal=decimal
     )
-    common.note_slow_backend(backend)
+    common.note_on_backend(backend)
+    common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
     options = {"backend": backend, "method": method, "threads": threads, "device": device or None}
     try:
         with progress_bar("Sampling") as progress:
@@ -48,7 +49,7 @@ def command(
             )
     except (KeyboardInterrupt, OSError):
         if out and out.is_dir():
-            say(f"Finished chunks are kept in {out}; the same command resumes.", stderr=True)
+            say(f"All finished work is kept in {out}; the same command resumes.", stderr=True)
         raise
     if as_json:
         return common.print_json(result.summary | {"report": result.report and str(result.report)})

@@ -33,6 +33,10 @@ def command(
     from gpu_ctp._report.terminal import progress_bar, say, show_table
     from gpu_ctp._studies.validation.validate import validate
 
+    if path:
+        common.check_reading(path, encoding, decimal)
+    else:
+        common.warn_of_idle_flags("without a model", encoding=encoding, decimal=decimal)
     models = read_models(path, encoding=encoding, decimal=decimal) if path else None
     with progress_bar("Checking") as progress:
         report = validate(

@@ -11,7 +11,7 @@ from gpu_ctp._core.errors import BackendError, InputError
 Array: TypeAlias = Any
 
 _DLPACK_CUDA_DEVICES = (2, 13)
-_DEEPEST = 9  # lists within lists: a batch of eight axes
+DEEPEST = 9  # lists within lists: a batch of eight axes
 
 
 def is_on_device(array: Array) -> bool:
@@ -109,7 +109,7 @@ def _has_masked_values(value: Any, depth: int = 0) -> bool:
     """NumPy drops the masks of the arrays in a list."""
     if not isinstance(value, list | tuple):
         return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
-    if depth > _DEEPEST or set(map(type, value)) <= {int, float}:
+    if depth > DEEPEST or set(map(type, value)) <= {int, float}:
         return False
     return any(_has_masked_values(item, depth + 1) for item in value)
 

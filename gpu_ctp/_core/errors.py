@@ -1,5 +1,6 @@
 """The two errors that users see, and help with misspelt names."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -63,6 +64,10 @@ def check_count(argument: str, value: object, least: int) -> None:
         raise InputError(f"{argument} is {value!r}: use a whole number, {least} or more")
 
 
+class UnknownArgument(InputError, TypeError):
+    """Also what Python itself raises for one."""
+
+
 class TooLargeError(InputError, MemoryError):
     """Both, so that code which catches either goes on working."""
 
@@ -75,3 +80,14 @@ def needs_memory(what: str, remedy: str) -> Iterator[None]:
         raise
     except (MemoryError, ValueError) as error:  # NumPy's ValueError is "array is too big"
         raise TooLargeError(f"{what} does not fit in memory: {remedy}") from error
+
+
+def check_fits(size: float, what: str, remedy: str) -> None:
+    """For bytes that are filled bit by bit, so that the system would end the process unasked."""
+    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if size > memory > 0:
+            raise TooLargeError(
+                f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
+                f"{memory / 1e9:,.0f} GB: {remedy}"
+            )

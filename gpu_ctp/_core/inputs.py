@@ -1,16 +1,18 @@
 """From the arguments of `solve` to a Problem. Shapes are checked here, and values by the engines
-as they read them; `check_values` then finds the place for the message."""
+as they read them; values.py then finds the place for the message."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core import labelled
-from gpu_ctp._core.arrays import Array, is_on_device, move, namespace, real_array
+from gpu_ctp._core.arrays import Array, is_on_device, namespace, real_array
 from gpu_ctp._core.cell_data import CellData
-from gpu_ctp._core.cells import MAX_AXES, Cells, check_shape
+from gpu_ctp._core.cells import MAX_AXES, MAX_CELLS, Cells, check_shape
+from gpu_ctp._core.entries import Entries, list_open_routes
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, incidence_of, margin_set, margins_of
 from gpu_ctp._core.labels import Labels, parse_labels
@@ -23,10 +25,11 @@ from gpu_ctp._core.limit import (
     parse_limit,
     parse_prices,
     parse_senses,
+    with_weights_on,
 )
 from gpu_ctp._core.lines import Lines, lines_of
-from gpu_ctp._core.problem import Dense, Problem, chunks
-from gpu_ctp._core.whole import LARGEST
+from gpu_ctp._core.problem import Dense, Problem
+from gpu_ctp._core.unpacking import may_have_labels
 
 MAX_BATCH = 2**31 - 1
 
@@ -44,11 +47,18 @@ def parse_problem(
     *,
     axis_names: Sequence[str] | None = None,
     routes: Cells | None = None,
+    may_list_routes: bool = False,
 ) -> Problem:
-    """With `routes`, the costs, capacities and minimums have an entry for each of those."""
+    """With `routes`, the costs, capacities and minimums have an entry for each of those. With
+    `may_list_routes`, only the open ones are kept where there are too many cells."""
     given = None if margins is None else _parse_margins(margins)
-    cost = real_array(cost, "cost")
+    cost = cost if isinstance(cost, Entries) else real_array(cost, "cost")
     shape = routes.shape if routes else _find_shape(cost, given)
+    maximize, limits = _parse_flag(maximize, "maximize must be true or false"), as_limits(limits)
+    if may_list_routes and (prod(shape) > MAX_CELLS or isinstance(cost, Entries)):
+        routes, numbers = list_open_routes(shape, cost, capacity, minimum, maximize)
+        cost, capacity, minimum = real_array(numbers[0], "cost"), *numbers[1:]
+        limits = [with_weights_on(limit, routes, f"limits[{i}]") for i, limit in enumerate(limits)]
     check_shape(shape, "margins" if given else "cost", routes.count if routes else None)
     given = given or [None] * len(shape)
 
@@ -57,7 +67,7 @@ def parse_problem(
         for limit in _margins_as_limits(shape, given, senses, shortfall_cost)
     }
     is_plain = routes is None and len(parsed) == len(shape)
-    for index, limit in enumerate(as_limits(limits)):
+    for index, limit in enumerate(limits):
         argument, is_plain = f"limits[{index}]", False
         parsed[f"{argument}.quantity"] = (
             parse_limit(limit, argument, routes or Cells(shape), axis_names)
@@ -79,7 +89,7 @@ def parse_problem(
     ]
     stored = lines.routes.stored_shape
     cost, ledger = batch.rows(cost, "cost", stored), PLAIN
-    if _parse_flag(maximize, "maximize must be true or false"):
+    if maximize:
         cost, ledger = negated(cost), Ledger(maximize=True)
     cell_data = (
         CellData(cost),
@@ -113,11 +123,14 @@ def _parse_flag(given: Any, refusal: str) -> bool:
 def parse_arguments(arguments: dict[str, Any], axes: Any = None) -> tuple[Problem, Labels | None]:
     """From the keywords of `solve`, which may carry labels, and the `axes` of a Model."""
     labels = None
-    if labelled.may_have_labels():
+    if may_have_labels():
         arguments, labels = labelled.align(arguments, axes)
     names = list(map(str, axes)) if isinstance(axes, Mapping) else labels.axes if labels else None
-    problem = parse_problem(**arguments, axis_names=names)
-    return problem, labels if axes is None else parse_labels(axes, problem.lines.shape)
+    problem = parse_problem(**arguments, axis_names=names, may_list_routes=True)
+    if axes is None:
+        return problem, labels
+    named = parse_labels(axes, problem.lines.shape)
+    return problem, named.with_problems(labels.problem_axis, labels.problems) if labels else named
 
 
 def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Problem:
@@ -269,80 +282,3 @@ def _rounding(dtype: np.dtype[Any], members: int) -> float:
         return 0.0
     double = float(np.finfo(float).eps)
     return max(float(np.finfo(dtype).eps), double) * (2 + members**0.5) + double * members / 2
-
-
-def check_values(problem: Problem) -> None:
-    """Raises for a bad number, if there is one."""
-    lines, finite = problem.lines, "use a finite number, 0 or more"
-    is_quantity = _is_whole_quantity if problem.integer else _is_quantity
-    finite += " and, for whole numbers, at most 2^53" * problem.integer
-    margins = sum(limit.is_margin for limit in lines.limits)
-    checks: list[tuple[str, Array, Cells, Any, str]] = [
-        (
-            f"margins[{limit.axes[0]}]"
-            if limit.is_margin
-            else f"limits[{index - margins}].quantity",
-            problem.quantities[index],
-            limit.lines,
-            _is_finite if limit.weighting else is_quantity,
-            finite
-            if limit.is_margin
-            else f"{'use a finite number' if limit.weighting else finite}, or leave the line out "
-            "through `where`",
-        )
-        for index, limit in enumerate(lines.limits)
-    ]
-    rules = {
-        "cost": (_is_cost, "use a number, or +inf to close the route"),
-        "capacity": (_is_capacity, "use 0 or more, or +inf for no limit"),
-        "minimum": (is_quantity, finite),
-    }
-    for name, data in problem.cell_data().items():
-        checks.append((name, data.values, lines.routes, *rules[name]))
-    for argument, array, positions, is_valid, remedy in checks:
-        for rows in chunks(len(array), 2**20 // max(positions.count, 1)):
-            with np.errstate(over="ignore"):
-                values = array[rows].astype(float)
-            valid = is_valid(values)
-            if is_valid is _is_whole_quantity and array.dtype.kind in "iu" and array.itemsize == 8:
-                valid &= array[rows] <= int(LARGEST)  # as a float, 2^53 + 1 would pass
-            if valid.all():
-                continue
-            row, number = divmod(int(valid.argmin()), positions.count)
-            place = tuple(map(int, positions.members(np.array(number))))
-            noun = "cell" if positions is lines.routes else "line"
-            where = f"member {place[0]}" if len(place) == 1 else f"{noun} {place}"
-            if problem.is_batch and len(array) == problem.count:
-                where += f" of problem {rows.start + row}"
-            value = float(values[row].ravel()[number])
-            raise InputError(f"{argument} is {value:g} at {where}: {remedy}")
-
-
-def _is_finite(values: Array) -> Array:
-    return abs(values) < np.inf
-
-
-def _is_quantity(values: Array) -> Array:
-    return (values >= 0) & (values < np.inf)
-
-
-def _is_whole_quantity(values: Array) -> Array:
-    return (values >= 0) & (values <= LARGEST)
-
-
-def _is_cost(values: Array) -> Array:
-    return values > -np.inf
-
-
-def _is_capacity(values: Array) -> Array:
-    return values >= 0
-
-
-def has_valid_values(data: Dense) -> Array:
-    """Per problem."""
-    valid = _is_cost(data.cost) & _is_capacity(data.capacity)
-    if data.minimum is not None:
-        valid &= _is_quantity(data.minimum)
-    is_signed = move(data.lines.is_weighted, xp := namespace(data.quantity))
-    sizes = xp.where(is_signed, xp.abs(data.quantity), data.quantity)
-    return valid.all(axis=1) & _is_quantity(sizes).all(axis=1)

@@ -1,57 +1,47 @@
-"""pandas and xarray arguments: aligned by their labels, and turned into plain arrays."""
+"""Arguments with labels: aligned by them, and turned into plain arrays."""
 
 from __future__ import annotations
 
-import sys
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from math import prod
+from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.cells import MAX_CELLS
+from gpu_ctp._core.entries import Entries
 from gpu_ctp._core.errors import InputError, located, suggest
-from gpu_ctp._core.labels import Labels, is_reserved, name_key, parse_labels
+from gpu_ctp._core.labels import Labels, is_reserved, key_for, loose_key, parse_labels
 from gpu_ctp._core.limit import Limit, as_limits, parse_axes
+from gpu_ctp._core.unpacking import Dimension, Labelled, is_container, labels_in, unpack
 
 _PER_CELL = ("cost", "capacity", "minimum")
 _PER_AXIS = ("margins", "senses", "shortfall_cost")
-
-
-class Dimension(NamedTuple):
-    name: str | None
-    members: list[str] | None  # None if they are only numbered
-
-
-class Labelled(NamedTuple):
-    values: Array
-    dimensions: list[Dimension]
-    is_long: bool = False  # a Series with a level per dimension, which may lack some entries
-
-
-def may_have_labels() -> bool:
-    return "pandas" in sys.modules  # xarray imports it too
-
-
-def is_labelled(value: Any) -> bool:
-    return type(value).__module__.partition(".")[0] in ("pandas", "xarray", "geopandas") and (
-        hasattr(value, "axes") or hasattr(value, "dims")
-    )
+_BATCH = -1
 
 
 def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], Labels | None]:
     """The arguments of `solve` without labels, and the names that they gave, if any. Members are
     in the order of `axes`, or else of the first argument that names them."""
     limits = as_limits(arguments.get("limits"))
-    per_axis = [arguments.get(key) for key in _PER_AXIS]
-    parts = [arguments.get(key) for key in _PER_CELL]
-    parts += [
-        item for argument in per_axis if isinstance(argument, list | tuple) for item in argument
-    ]
-    parts += [item for limit in limits if isinstance(limit, Limit) for item in vars(limit).values()]
     arguments = arguments | {"limits": limits}
-    if not any(map(is_labelled, parts)):
+    parts = [arguments.get(key) for key in _PER_CELL]
+    for key in _PER_AXIS:
+        if (given := arguments.get(key)) is not None and type(given) not in (list, tuple):
+            is_series = labels_in(given) and getattr(given, "ndim", 0) == 1
+            is_listed = is_container(given) or is_series or isinstance(given, Iterator)
+            arguments[key] = given = list(given) if is_listed else given
+            if not is_listed and labels_in(given):
+                raise InputError(f"{key} is one table: give a list with an entry for each axis")
+        parts += given if isinstance(given, list | tuple) else ()
+    parts += [item for limit in limits if isinstance(limit, Limit) for item in vars(limit).values()]
+    # The titles of one frame's columns are no labels, unless something else has names too.
+    found = sum([labels_in(part) for part in parts if part is not None])
+    if not found or (found == 1 and axes is None):
         return arguments, None
 
     aligner = _Aligner(arguments, axes)
@@ -60,8 +50,8 @@ def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], 
         arguments[key] = aligner.plain(
             arguments.get(key), key, every_axis, 0.0 if key == "minimum" else np.inf
         )
-    for key, given in zip(_PER_AXIS, per_axis, strict=True):
-        if isinstance(given, list | tuple) and len(given) == len(every_axis):
+    for key in _PER_AXIS:
+        if isinstance(given := arguments.get(key), list | tuple) and len(given) == len(every_axis):
             arguments[key] = [
                 aligner.plain(of_axis, f"{key}[{a}]", [a]) for a, of_axis in enumerate(given)
             ]
@@ -69,57 +59,13 @@ def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], 
     return arguments, aligner.labels(arguments["cost"])
 
 
-def _index(index: Any) -> Dimension:
-    is_numbered = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
-    name = None if index.name is None else str(index.name)
-    return Dimension(name, None if is_numbered else [_text(label) for label in index])
-
-
-def _text(label: Any) -> str:
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
-
-
-def _unpack(value: Any, argument: str) -> Labelled:
-    if hasattr(value, "dims"):
-        indexes = getattr(value, "indexes", {})
-        dimensions = [
-            Dimension(
-                None if str(dim).startswith("dim_") else str(dim),
-                [*map(_text, indexes[dim])] if dim in indexes else None,
-            )
-            for dim in value.dims
-        ]
-        return Labelled(value.data, dimensions)
-    if all(index.nlevels == 1 for index in value.axes):
-        return Labelled(_values(value), [_index(index) for index in value.axes])
-    if value.ndim == 2:
-        value = value.stack(list(range(value.columns.nlevels)), future_stack=True)
-    if not value.index.is_unique:
-        raise InputError(
-            f"{argument} has the labels {value.index[value.index.duplicated()][0]} twice: keep one"
-        )
-    index = value.index.remove_unused_levels()
-    entries = _values(value)
-    values = np.full(index.levshape, np.nan, object if entries.dtype.kind in "OUT" else float)
-    values[tuple(index.codes)] = entries
-    return Labelled(
-        values,
-        [Dimension(level.name and str(level.name), [*map(_text, level)]) for level in index.levels],
-        True,
-    )
-
-
-def _values(value: Any) -> Array:
-    values = value.to_numpy()
-    return value.to_numpy(object, na_value=np.nan) if values.dtype.kind == "O" else values
-
-
 class _Aligner:
     def __init__(self, arguments: dict[str, Any], given: Any):
         cost, margins = arguments["cost"], arguments.get("margins")
+        self._cost_has_labels = bool(labels_in(cost))
         dimensions = (
-            _unpack(cost, "cost").dimensions
-            if is_labelled(cost)
+            unpack(cost, "cost").dimensions
+            if self._cost_has_labels
             else [Dimension(None, None)] * np.ndim(cost)
         )
         count = len(margins) if isinstance(margins, list | tuple) else len(dimensions)
@@ -133,8 +79,8 @@ class _Aligner:
             return
         # The margins say which axis is which, however the costs are transposed.
         of_margins = [
-            _unpack(margin, "margins").dimensions if is_labelled(margin) else []
-            for margin in (margins if isinstance(margins, list | tuple) else ())
+            unpack(margin, f"margins[{axis}]").dimensions if labels_in(margin) else []
+            for axis, margin in enumerate(margins if isinstance(margins, list | tuple) else ())
         ]
         in_many = Counter(dimension.name for dimensions in of_margins for dimension in dimensions)
         for axis, given in enumerate(of_margins):
@@ -150,25 +96,32 @@ class _Aligner:
 
     def plain(self, value: Any, argument: str, axes: Sequence[int], missing: Any = np.nan) -> Any:
         """With its dimensions in the order of `axes`, after any batch axis."""
-        if not is_labelled(value):
+        if not labels_in(value):
             return value
-        labelled = _unpack(value, argument)
+        labelled = unpack(value, argument)
         values, dimensions = labelled.values, labelled.dimensions
         if len(dimensions) - len(axes) not in (0, 1):
-            return values  # whose shape is refused later
-        slots = [-1] * (len(dimensions) - len(axes)) + list(axes)
-        order = self._order(dimensions, slots, argument)
-        values = values.transpose(order)
-        if labelled.is_long and missing == missing:
-            values = np.where(values != values, missing, values)
-        for position, (slot, source) in enumerate(zip(slots, order, strict=True)):
-            wanted = self._positions(
-                slot, dimensions[source], argument, may_lack=labelled.is_long and missing == missing
+            raise InputError(
+                f"{argument} has {len(dimensions)} dimensions, where {len(axes)} are needed, or "
+                "one more for a batch"
             )
-            if wanted is not None:
-                lacking = (wanted < 0).reshape(-1, *[1] * (values.ndim - position - 1))
-                values = values.take(wanted, axis=position)
-                values = np.where(lacking, missing, values) if lacking.any() else values
+        slots = [_BATCH] * (len(dimensions) - len(axes)) + list(axes)
+        order = self._order(dimensions, slots, argument)
+        may_lack = labelled.places is not None and missing == missing
+        wanted = [
+            self._positions(slot, dimensions[source], argument, may_lack and slot != _BATCH)
+            for slot, source in zip(slots, order, strict=True)
+        ]
+        if labelled.places is not None:
+            entries = _entries(labelled, order, wanted, missing)
+            return (
+                entries
+                if len(axes) > 1 and prod(entries.shape) > MAX_CELLS
+                else np.asarray(entries)
+            )
+        values = values.transpose(order)
+        for axis, positions in enumerate(wanted):
+            values = values if positions is None else values.take(positions, axis=axis)
         return values
 
     def limit(self, limit: Any, argument: str) -> Any:
@@ -184,8 +137,9 @@ class _Aligner:
             for key, filler in fillers.items()
         }
         if (
-            is_labelled(limit.quantity)
+            labels_in(limit.quantity)
             and limit.where is None
+            and isinstance(plain["quantity"], np.ndarray)
             and plain["quantity"].dtype.kind == "f"
         ):
             lacking = plain["quantity"] == -np.inf  # a Series has no entry where there is no line
@@ -206,25 +160,33 @@ class _Aligner:
 
     def _weight(self, value: Any, argument: str) -> Any:
         """It may be by some of the axes only, and is then the same along the others."""
-        if not is_labelled(value):
+        if not labels_in(value):
             return value
-        dimensions, axes = _unpack(value, argument).dimensions, list(range(len(self.axes)))
+        dimensions, axes = unpack(value, argument).dimensions, list(range(len(self.axes)))
         if len(dimensions) < len(axes):
             matches = [_matching([dimension], self.axes) for dimension in dimensions]
             if not all(matches):
                 raise InputError(f"{argument} fits no one axis: give its index that axis's name")
             axes = sorted(self.axes.index(match) for match in matches if match)
         others = [axis for axis in range(len(self.axes)) if axis not in axes]
-        return np.expand_dims(self.plain(value, argument, axes), others)
+        weight = self.plain(value, argument, axes)
+        if not isinstance(weight, Entries):
+            return np.expand_dims(weight, others)
+        shape, places = list(weight.shape), list(weight.places)
+        for axis in others:
+            shape.insert(axis, 1)
+            places.insert(axis, 0 * places[0])
+        return replace(weight, shape=tuple(shape), places=tuple(places))
 
     def labels(self, cost: Any) -> Labels | None:
-        if all(axis == (None, None) for axis in self.axes):
+        if not (self.batch.members or any(axis.name or axis.members for axis in self.axes)):
             return None
         shape = np.shape(cost)[-len(self.axes) :]
         members = [
             axis.members or range(size) for axis, size in zip(self.axes, shape, strict=False)
         ]
-        return parse_labels(dict(zip(self._names(), members, strict=False)), shape)
+        labels = parse_labels(dict(zip(self._names(), members, strict=False)), shape)
+        return labels.with_problems(self.batch.name, self.batch.members)
 
     def _names(self) -> list[str]:
         given = [axis.name for axis in self.axes]
@@ -234,7 +196,7 @@ class _Aligner:
         ]
 
     def _slot(self, slot: int) -> Dimension:
-        return self.batch if slot < 0 else self.axes[slot]
+        return self.batch if slot == _BATCH else self.axes[slot]
 
     def _order(self, dimensions: list[Dimension], slots: list[int], argument: str) -> list[int]:
         """For each slot, the dimension that goes there: by name, or by members, or else in
@@ -266,35 +228,39 @@ class _Aligner:
     ) -> Array | None:
         """Where each member of the slot stands in the argument; or None to leave it as it is."""
         known = self._slot(slot)
-        learnt = Dimension(known.name or given.name, known.members or given.members)
-        if slot < 0:
+        if known.members is None and given.members is not None:
+            self._source[slot] = argument
+            if known.is_default and _is_shuffled(given.members):
+                known = known._replace(members=_numbers_for(given.members, argument))
+                self._source[slot] = "a default index"
+            elif slot != _BATCH and not self._cost_has_labels and _is_shuffled(given.members):
+                warnings.warn(
+                    f"{argument} is labelled by numbers that are out of order, and cost has no "
+                    "labels, so it is taken by position. If the numbers are meant, use "
+                    ".sort_index()",
+                    stacklevel=2,
+                )
+        learnt = Dimension(
+            known.name or given.name,
+            known.members or given.members,
+            known.is_default or given.is_default,
+        )
+        if slot == _BATCH:
             self.batch = learnt
         else:
             self.axes[slot] = learnt
-        if given.members is None or known.members is None:
-            if given.members:
-                self._source[slot] = argument
-            numbers = [str(i) for i in range(len(known.members or ()))]
-            if (
-                given.members is not None
-                or not known.members
-                or sorted(known.members) != sorted(numbers)
-            ):
-                return None
-            given = Dimension(
-                given.name, numbers
-            )  # 0, 1, 2 are labels too, if the others shuffle them
-        assert given.members and known.members
-        if given.members == known.members:
+        if given.is_default and known.members and _is_shuffled(known.members):
+            given = given._replace(members=_numbers_for(known.members, self._source[slot]))
+        if given.members is None or known.members is None or given.members == known.members:
             return None
-        position, keys = (
-            {name_key(member): i for i, member in enumerate(given.members)},
-            [*map(name_key, known.members)],
-        )
+        key_of = key_for(given.members, known.members)
+        position = {key_of(member): i for i, member in enumerate(given.members)}
+        keys = [*map(key_of, known.members)]
         source, wanted = self._source[slot], set(keys)
-        if len(position) < len(given.members):
-            raise InputError(f"{argument} has a label twice: give each member one entry")
-        for label in (member for member in given.members if name_key(member) not in wanted):
+        if len(position) < len(given.members) or len(wanted) < len(keys):
+            twice = argument if len(position) < len(given.members) else source
+            raise InputError(f"{twice} has a label twice: give each member one entry")
+        for label in (member for member in given.members if key_of(member) not in wanted):
             raise InputError(
                 f"{argument} has the label {label!r}, which {source} lacks: "
                 f"{suggest(label, known.members)}"
@@ -306,6 +272,41 @@ class _Aligner:
         ):
             raise InputError(f"{argument} lacks the label {label!r}, which {source} has: add it")
         return np.array([position.get(key, -1) for key in keys])
+
+
+def _is_shuffled(members: list[str]) -> bool:
+    """Whether they count from 0 or from 1, in another order. Sorting by value leaves them so."""
+    if not all(member.isdecimal() and len(member) < 19 for member in members):
+        return False
+    numbers = list(map(int, members))
+    first = min(numbers, default=0)
+    return first <= 1 and numbers != sorted(numbers) == list(range(first, first + len(numbers)))
+
+
+def _numbers_for(shuffled: list[str], argument: str) -> list[str]:
+    """The labels of the default index that stands beside these."""
+    if min(map(int, shuffled)):
+        raise InputError(
+            f"{argument} is labelled from 1 and out of order, and another argument has pandas' "
+            "default labels, from 0: give both the same labels, or use .sort_index()"
+        )
+    return [str(number) for number in range(len(shuffled))]
+
+
+def _entries(
+    labelled: Labelled, order: list[int], wanted: list[Array | None], missing: Any
+) -> Entries:
+    """With its dimensions in this order, and each one's members where they are wanted."""
+    shape, places = [], []
+    for source, positions in zip(order, wanted, strict=True):
+        given = np.asarray((labelled.places or [])[source], np.intp)
+        if positions is None:
+            positions = np.arange(given.max(initial=-1) + 1)
+        shape.append(len(positions))
+        places.append(np.argsort(positions)[np.count_nonzero(positions < 0) :][given])
+    values = labelled.values.copy()
+    values[values != values] = missing
+    return Entries(tuple(shape), tuple(places), values, missing)
 
 
 def _matching(of_margin: list[Dimension], of_cost: list[Dimension]) -> Dimension | None:
@@ -325,4 +326,4 @@ def _name_of(dimension: Dimension) -> str | None:
 
 
 def _members_of(dimension: Dimension) -> frozenset[str]:
-    return frozenset(map(name_key, dimension.members or ()))
+    return frozenset(map(loose_key, dimension.members or ()))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -24,17 +26,33 @@ _RESERVED = (
     "cost", "capacity", "quantity", "unit_cost", "saving", "problem", "scenario", "target",
     "change", "value", "base_quantity", "binding_share", "mean_saving",
 )  # fmt: skip
+_WHOLE_NUMBER = re.compile(r"(-?)0*(\d+)(?:\.0+)?")
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[ t](\d\d:\d\d)(:\d\d)?(?:\.0+)?( ?z| utc|[+-]\d\d:?\d\d)?")
 
 
 @dataclass(frozen=True)
 class Labels:
     axes: tuple[str, ...]
     members: tuple[tuple[str, ...], ...]
+    #: Of a batch: a label for each problem, and what they are labels of.
+    problems: tuple[str, ...] = ()
+    problem_axis: str = ""
 
     @classmethod
     def numbered(cls, shape: tuple[int, ...]) -> Labels:
         axes = tuple(f"axis_{axis}" for axis in range(len(shape)))
         return cls(axes, tuple(tuple(map(str, range(size))) for size in shape))
+
+    def with_problems(self, axis: str | None, problems: Iterable[str] | None) -> Labels:
+        problems = tuple(problems or ())
+        return replace(self, problems=problems, problem_axis=(axis or "") * bool(problems))
+
+    def select(self, rows: slice | Array) -> Labels:
+        """For a part of the batch."""
+        if not self.problems:
+            return self
+        kept = self.problems[rows] if isinstance(rows, slice) else [self.problems[i] for i in rows]
+        return self.with_problems(self.problem_axis, kept)
 
     def naming(self, limit: LineSet) -> dict[str, tuple[Sequence[str], Array]]:
         """What names a limit's lines: by title, all its members and each line's among them. Besides
@@ -73,14 +91,18 @@ class Labels:
         return find_axis(name, self.axes)
 
     def find_member(self, axis: int, name: str) -> int:
-        if (member := self._positions[axis].get(name_key(name))) is None:
+        exact, loose = self._positions[axis]
+        if (member := exact.get(name_key(name), loose.get(loose_key(name)))) is None:
             known = self.members[axis]
             raise InputError(f"unknown {self.axes[axis]} {name!r}: {suggest(name, known)}")
         return member
 
     @cached_property
-    def _positions(self) -> list[dict[str, int]]:
-        return [{name_key(name): i for i, name in enumerate(names)} for names in self.members]
+    def _positions(self) -> list[list[dict[str, int]]]:
+        return [
+            [{key(name): i for i, name in enumerate(names)} for key in (name_key, key_for(names))]
+            for names in self.members
+        ]
 
     def line_names(self, limits: Sequence[LineSet]) -> list[str]:
         return list(map(line_name, *self.line_columns(limits)))
@@ -141,6 +163,36 @@ def column_key(name: str) -> str:
 def name_key(name: str) -> str:
     """What two spellings of one name share: case, spacing and Unicode form do not count."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def loose_key(name: str) -> str:
+    """As `name_key`; and nor does how a program wrote a number or a date: 7, 007 and 7.0 are alike,
+    and so are a day and its midnight."""
+    if not (key := name_key(name))[-1:].isdigit() and not key[:1].isdigit():
+        return key
+    if number := _WHOLE_NUMBER.fullmatch(key):
+        return number[1] + number[2]
+    if not (moment := _MOMENT.fullmatch(key)):
+        return key
+    time = moment[2] + (moment[3] or ":00")
+    return moment[1] if time == "00:00:00" else f"{moment[1]} {time}{moment[4] or ''}"
+
+
+def key_for(*lists: Iterable[str]) -> Callable[[str], str]:
+    """What to match the names of these lists by: loosely, unless one list tells two such apart."""
+    for names in map(set, lists):
+        if len({*map(loose_key, names)}) < len({*map(name_key, names)}):
+            return name_key
+    return loose_key
+
+
+def label_text(label: Any) -> str:
+    """The name that a number or a date stands for."""
+    if isinstance(label, float | np.floating) and label.is_integer():
+        return str(int(label))
+    if isinstance(label, datetime) and not any(label.timetuple()[3:6]) and not label.microsecond:
+        return label.date().isoformat()
+    return str(label)
 
 
 def format_number(value: float) -> str:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace, real_array, to_host
-from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.cells import Cells, keys_of
+from gpu_ctp._core.entries import Entries, on_cells
 from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.labels import find_axis
@@ -102,6 +103,10 @@ def parse_limit(
     with located(f"{argument}.axes"):
         axes = parse_axes(limit.axes, len(shape), names)
     sizes = tuple([shape[axis] for axis in axes])
+    if isinstance(limit.quantity, Entries) or isinstance(limit.where, Entries):
+        parsed = _parse_listed(limit, argument, axes, sizes)
+        weighting = parse_weighting(limit, argument, axes, parsed.quantity, cells, names)
+        return parsed._replace(lines=parsed.lines._replace(weighting=weighting))
     lines = Cells(sizes, _parse_where(limit.where, f"{argument}.where", sizes))
     quantity = real_array(limit.quantity, f"{argument}.quantity")
     xp = namespace(quantity)
@@ -121,6 +126,48 @@ def parse_limit(
         parse_senses(limit.sense, f"{argument}.sense", lines),
         parse_prices(limit.shortfall_cost, f"{argument}.shortfall_cost", lines),
     )
+
+
+def _parse_listed(
+    limit: Limit, argument: str, axes: tuple[int, ...], sizes: tuple[int, ...]
+) -> ParsedLimit:
+    """For a few lines among too many to keep an entry for each."""
+    listed = limit.quantity if isinstance(limit.quantity, Entries) else limit.where
+    lines = Cells(sizes, np.unique(listed.keys(len(sizes))[listed.values != listed.filler]))
+    where = on_cells(limit.where, lines, f"{argument}.where")
+    if (kept := _parse_where(where, f"{argument}.where", (lines.count,))) is not None:
+        lines = Cells(sizes, lines.key(kept))
+    quantity, sense, price = (
+        on_cells(getattr(limit, key), lines, f"{argument}.{key}")
+        for key in ("quantity", "sense", "shortfall_cost")
+    )
+    quantity, flat = real_array(quantity, f"{argument}.quantity"), Cells((lines.count,))
+    return ParsedLimit(
+        LineSet(axes, lines),
+        quantity if quantity.ndim else np.full(lines.count, quantity),
+        parse_senses(sense, f"{argument}.sense", flat),
+        parse_prices(price, f"{argument}.shortfall_cost", flat),
+    )
+
+
+def with_weights_on(
+    limit: Limit | ParsedLimit, routes: Cells, argument: str
+) -> Limit | ParsedLimit:
+    """With a weight for each of these routes, in place of those for all cells."""
+    weights: dict[str, Any] = {}
+    for key in ("weight", "minus_weight") if isinstance(limit, Limit) else ():
+        given, place = getattr(limit, key), f"{argument}.{key}"
+        if not isinstance(given, Entries):
+            given = _parse_weight(given, place, routes.shape)
+        if given.ndim:
+            shape = (1,) * (len(routes.shape) - given.ndim) + given.shape
+            members = [
+                of_axis % size for of_axis, size in zip(routes.members(), shape, strict=True)
+            ]
+            keys, of_routes = np.unique(keys_of(members, shape, 0), return_inverse=True)
+            given = given if isinstance(given, Entries) else given.reshape(shape)
+            weights[key] = on_cells(given, Cells(shape, keys), place)[of_routes]
+    return replace(limit, **weights) if isinstance(limit, Limit) else limit
 
 
 def parse_weighting(

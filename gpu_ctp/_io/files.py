@@ -1,5 +1,6 @@
 """Opening files with clear errors, and writing them atomically."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ StrPath = str | os.PathLike[str]
 MAX_TEXT_BYTES = 2**30
 #: What `replacing` leaves behind if the process is killed.
 TEMPORARY_NAME = r"\.[0-9a-f]{32}\.tmp"
+_NOT_WRITTEN = "cannot be written"
 
 
 def check_exists(path: Path) -> None:
@@ -66,6 +68,12 @@ def check_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
+def flush_to_disk(path: Path) -> None:
+    """Some file systems report a full disk only now."""
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
 @contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Yields a temporary path that takes the place of `path` only once it is whole and on disk."""
@@ -74,15 +82,16 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
+            flush_to_disk(temporary)
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise OSError(
-            error.errno, f"cannot be written ({error.strerror or error})", str(path)
-        ) from None
+        if str(error.strerror).startswith(_NOT_WRITTEN):  # of another file of the same set
+            raise
+        remedy = ". Make room there, and in the temporary folder" * (error.errno == errno.ENOSPC)
+        reason = f"{_NOT_WRITTEN} ({error.strerror or error}){remedy}"
+        raise OSError(error.errno, reason, str(path)) from None
 
 
 def write_bytes(path: Path, content: bytes | memoryview, scratch: Path | None = None) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import re
 import shutil
 import tempfile
@@ -10,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_ctp._io.files import check_suffix, replacing
+from gpu_ctp._io.files import check_suffix, flush_to_disk, replacing
 from gpu_ctp._io.pieces import Pieces, as_pieces
 from gpu_ctp._io.table import FORMULA_START
 from gpu_ctp._io.workbook_writer import write_workbook
@@ -60,6 +62,7 @@ def write_together(tables: Mapping[Path, pl.DataFrame | Pieces]) -> None:
                 _write_parquet(temporary, as_pieces(table))
             else:
                 _write_text(temporary, as_pieces(table), "\t" if suffix == ".tsv" else ",")
+            flush_to_disk(temporary)
 
 
 def _write_parquet(path: Path, pieces: Pieces) -> None:
@@ -69,11 +72,15 @@ def _write_parquet(path: Path, pieces: Pieces) -> None:
         parts = []
         for number, frame in enumerate(pieces.frames()):
             parts.append(Path(folder, f"{number}.parquet"))
-            frame.write_parquet(parts[-1])
+            frame.write_parquet(packed := io.BytesIO())  # Polars has no OSError for a full disk
+            parts[-1].write_bytes(packed.getbuffer())
         if len(parts) == 1:
             shutil.copyfile(parts[0], path)
-        else:
+            return
+        try:
             pl.scan_parquet(parts, glob=False).sink_parquet(path)
+        except pl.exceptions.ComputeError as error:
+            raise OSError(errno.EIO, f"the disk may be full: {error}") from None
 
 
 def _write_text(path: Path, pieces: Pieces, separator: str) -> None:

@@ -17,7 +17,14 @@ from gpu_ctp._io.weights_document import LEDGER_KEYS, WEIGHT_KEYS
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.many import PROBLEM_KEYS
 
-_KEYS = (*PROBLEM_KEYS, "name", "axis_names", "axis_members", "gpu_ctp_model")
+_KEYS = (
+    *PROBLEM_KEYS,
+    *model_document.BATCH_KEYS,
+    "name",
+    "axis_names",
+    "axis_members",
+    "gpu_ctp_model",
+)
 _KEYS_OF_VERSION_2 = ("routes", "shape")
 #: A limit with more positions than this lists its lines, rather than fill the rest with nulls.
 _LARGEST_FULL_LIMIT = 2**16

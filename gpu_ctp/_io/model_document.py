@@ -17,7 +17,7 @@ from gpu_ctp._core.cells import Cells, check_shape
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.inputs import parse_problem
-from gpu_ctp._core.labels import parse_labels
+from gpu_ctp._core.labels import Labels, parse_labels
 from gpu_ctp._core.limit import (
     Limit,
     ParsedLimit,
@@ -33,6 +33,8 @@ from gpu_ctp._solver.many import PROBLEM_KEYS
 
 VERSION = 3
 Document = dict[str, Any]
+#: Any version may have these, as they change no number.
+BATCH_KEYS = ("problem_labels", "problem_axis")
 
 
 def version_for(problem: Problem) -> int:
@@ -73,6 +75,7 @@ def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet],
         cell_arrays
         | document
         | model._flags()
+        | batch_label_entries(model._given_labels)
         | weights_document.ledger_entries(model._problem.ledger)
     )
 
@@ -94,16 +97,31 @@ def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
             _limit(limit, f"limits[{i}]", cells, axis_names, numbers)
             for i, limit in enumerate(limits)
         ]
-    given = {key: document.get(key) for key in PROBLEM_KEYS} | {"limits": limits}
+    given: Document = {key: document.get(key) for key in PROBLEM_KEYS} | {"limits": limits}
     problem = parse_problem(**given, axis_names=axis_names, routes=routes)
     return weights_document.with_ledger(problem, document, numbers)
 
 
 def from_document(document: Document, axes: Any, name: str) -> Model:
     problem = parse_document(document, list(map(str, axes)) if isinstance(axes, dict) else None)
-    return Model._of(
-        problem, None if axes is None else parse_labels(axes, problem.lines.shape), name
-    )
+    labels = None if axes is None else parse_labels(axes, problem.lines.shape)
+    return Model._of(problem, with_batch_labels(labels, document, problem), name)
+
+
+def batch_label_entries(labels: Labels | None) -> Document:
+    if not (labels and labels.problems):
+        return {}
+    return dict(zip(BATCH_KEYS, (labels.problems, labels.problem_axis), strict=True))
+
+
+def with_batch_labels(labels: Labels | None, document: Document, problem: Problem) -> Labels | None:
+    names, axis = (document.get(key) for key in BATCH_KEYS)
+    if names is None:
+        return labels
+    if not problem.is_batch or np.shape(names := np.array(names, object)) != (problem.count,):
+        raise InputError(f"{BATCH_KEYS[0]} needs a name for each problem of a batch")
+    labels = labels or Labels.numbered(problem.lines.shape)
+    return labels.with_problems(None if axis is None else str(axis), map(str, names))
 
 
 def _whole_numbers(given: Any, key: str) -> Array:

@@ -1,5 +1,6 @@
 """Reads and writes models in the format that the path calls for."""
 
+import warnings
 from pathlib import Path
 
 from gpu_ctp._core.errors import InputError, check_choice
@@ -79,7 +80,10 @@ def write_model(model: Model, path: StrPath, *, tables: str = "csv") -> None:
     """
     path = Path(path)
     check_choice("tables", tables, ("csv", "tsv", "parquet"))
-    if path.is_dir() or not path.suffix:
+    is_folder = path.is_dir() or not path.suffix
+    if tables != "csv" and not is_folder:
+        warnings.warn(f"{path}: is one file, so --tables {tables} changes nothing", stacklevel=2)
+    if is_folder:
         frames = writer.to_frames(model)
         for name in frames:
             for other in set(reader.table_files(path, name)) - {path / f"{name}.{tables}"}:

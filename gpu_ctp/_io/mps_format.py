@@ -5,6 +5,7 @@ Column X_0_2 is cell (0, 2). Row R1_2 is member 2 of the margin on axis 1, and r
 the profit.
 """
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,18 +14,36 @@ import numpy as np
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.whole import rounded_inward
 from gpu_ctp._io.files import replacing
 from gpu_ctp._model.model import Model
 
 #: FREE tells CLP and CBC not to look for fixed columns.
 FIRST_RECORD = "NAME GPU_CTP FREE"
+_TAKEN_AS_INFINITE = 1e20
 _ROW_TYPES = {"==": "E", "<=": "L", ">=": "G"}
 
 
 def write(model: Model, path: Path) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
         file.writelines(f"{record}\n" for record in _records(model))
+    _warn_of_extremes(model._single("MPS"), path)
+
+
+def _warn_of_extremes(data: Dense, path: Path) -> None:
+    """MPS has no rule for them, so each reader has its own."""
+    numbers = {name: getattr(data, name) for name in ("cost", "capacity", "minimum", "quantity")}
+    faults = []
+    for name, values in (numbers | {"shortfall_cost": data.lines.prices}).items():
+        sizes = np.zeros(0) if values is None else abs(values)
+        if (largest := sizes[sizes < np.inf].max(initial=0)) >= _TAKEN_AS_INFINITE:
+            faults.append(f"a {name} of {largest:g}, which other solvers read as infinite")
+    weights = abs(data.lines.incidence.columns().weights) if data.lines.has_weights else np.ones(1)
+    for weight in weights[(weights > 0) & ((weights <= 1e-9) | (weights >= 1e15))][:1]:
+        faults.append(f"a weight of {weight:g}, which other solvers drop or refuse")
+    if faults:
+        warnings.warn(f"{path}: has {'; and '.join(faults)}. Use other units", stacklevel=2)
 
 
 def _names(prefix: str, cells: Cells, numbers: Array | None = None) -> list[str]:

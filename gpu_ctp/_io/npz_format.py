@@ -18,7 +18,15 @@ from gpu_ctp._io.npz_archive import Arrays, read_arrays, write_arrays
 from gpu_ctp._io.weights_document import LEDGER_KEYS, WEIGHT_KEYS
 from gpu_ctp._model.model import Model
 
-_AS_THEY_ARE = ("cost", "capacity", "minimum", "integer", "maximize", *LEDGER_KEYS)
+_AS_THEY_ARE = (
+    "cost",
+    "capacity",
+    "minimum",
+    "integer",
+    "maximize",
+    *LEDGER_KEYS,
+    *model_document.BATCH_KEYS,
+)
 _KEYS = (*_AS_THEY_ARE, "senses", "shortfall_cost", "name", "axis_names", "gpu_ctp_model")
 _KEYS_OF_VERSION_2 = ("shape", "routes")
 _LIMIT_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "lines", *WEIGHT_KEYS)

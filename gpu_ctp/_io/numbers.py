@@ -3,6 +3,7 @@
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -16,6 +17,7 @@ from gpu_ctp._io.table import Table, cell_text
 _UNLIMITED = {"inf", "+inf", "infinity", "\u221e", "unlimited"}
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR|DZD|DA|kr|zł|Kč"
 _CURRENCY = re.compile(rf"(?:{_CODES})|[A-Z]{{0,2}}\$|[^\w\s.,'\u2019()+-]")
+DASH = re.compile("[-\u2010-\u2015\u2212]{1,2}")
 _PLAIN = re.compile(r"-?(\d+|\d+\.(\d{1,2}|\d{4,}))")
 
 
@@ -41,6 +43,9 @@ def _readings(text: str) -> tuple[dict[str, float], str]:
         if not is_symbol or (re.search(r"\d", before) and re.search(r"\d", after)):
             return {}, ""
         text = (before.strip() + after.strip()).strip()
+        if DASH.fullmatch(text.strip("()? ")):  # how the accounting format shows 0
+            text = "0"
+    text = re.sub(rf"(?<=\d)([.,]){DASH.pattern}$", r"\g<1>00", text)  # 12,- is 12,00
     if negative := re.fullmatch(r"\((.*)\)|(.*)-", text):
         text = "-" + (negative[1] or negative[2] or "").strip()
     readings = {}
@@ -49,6 +54,18 @@ def _readings(text: str) -> tuple[dict[str, float], str]:
             digits = re.sub(r"\D", "", match[2])
             readings[mark] = float(f"{match[1]}{digits}.{match[3] or ''}{match[4] or ''}")
     return readings, currency
+
+
+def readings(text: str, decimal: str | None = None) -> list[float]:
+    """The finite numbers that this text could be."""
+    by_mark = _readings(text)[0]
+    return [
+        value for mark, value in by_mark.items() if decimal in (None, mark) and abs(value) < np.inf
+    ]
+
+
+def is_number(text: str) -> bool:
+    return bool(readings(text))
 
 
 def read_numbers(columns: list[tuple[Table, str]], decimal: str | None) -> list[Array]:
@@ -91,6 +108,8 @@ def _column_readings(table: Table, name: str, decimal: str | None) -> dict[Any, 
         )
         if not by_cell[cell]:
             remedy = f"write it as 1234{decimal or '.'}5, with no unit"
+            if DASH.fullmatch(cell_text(cell)):
+                remedy = "write 0 if it is nothing, or empty the cell if it does not apply"
             raise table.error(
                 cells.index(cell), name, f"{cell_text(cell)!r} is not a number; {remedy}"
             )
@@ -121,3 +140,12 @@ def _choose_mark(table: Table, name: str, cell: str, shown: dict[str, set[str]])
         f"{place}: {cell!r} could have a decimal mark or a thousands separator. Say which with "
         "--decimal . or --decimal ,"
     )
+
+
+def read_dashes_as_zero(table: Table, column: str, rows: Iterable[int] | None = None) -> None:
+    """For an amount, where a dash can mean nothing else. A capacity's could be "no limit"."""
+    cells = table.cells(column)
+    dashes = {cell for cell in set(cells) if type(cell) is str and DASH.fullmatch(cell.strip())}
+    for index in (range(len(cells)) if rows is None else rows) if dashes else ():
+        if cells[index] in dashes:
+            cells[index] = 0.0

@@ -8,35 +8,61 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 Position = tuple[int, int]
 
-#: A cell with an error, or with a formula whose result was never stored.
-_UNREADABLE_IN_XLSX = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?:[^>]*t="e"'
-    rb'|(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)'
-)
-_WORTH_READING_IN_ODS = re.compile(rb'-spanned="(?!1")|value-type="error"|:formula=')
+#: However the XML is spelt, a sheet with a formula or an error has one of these. So has UTF-16.
+_WORTH_READING_IN_XLSX = re.compile(rb"""[<:]f[\s/>]|["']e["']|&#|\0""")
+_WORTH_READING_IN_ODS = re.compile(rb"""-spanned=["'](?!1["'])|error|:formula|>0\d""")
+#: In a number format: a digit that is always shown, or text.
+_PART_OF_PADDING = re.compile(r'0|"([^"]*)"|\\(.)|([- /()])')
+#: What is left of a cell that was typed as ==. An old workbook keeps only its error, #N/A.
+_EQUALS_AS_FORMULA, _EQUALS_IN_XLS = re.compile(r"(of:)?(==?|#ERR5\d\d!)"), 42
+_LARGEST_ARRAY_FORMULA = 2**20
 
 
 @dataclass
 class Details:
-    unreadable: list[Position] = field(default_factory=list)
+    unreadable: dict[Position, bool] = field(default_factory=dict)  # whether it may be a ==
+    stale: list[Position] = field(default_factory=list)  # results that may be out of date
     percentages: dict[Position, bool] = field(default_factory=dict)  # whether a + is shown
+    paddings: dict[Position, list[str]] = field(default_factory=dict)
     merged: list[tuple[Position, Position]] = field(default_factory=list)
 
     def note_format(self, position: Position, number_format: str) -> None:
         """Only the first section of a format applies to positive numbers."""
-        if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        if _is_percentage(number_format):
             self.percentages[position] = "+" in re.split("[0#]", number_format)[0]
+        elif pattern := _padding(number_format):
+            self.paddings[position] = pattern
 
 
-def read(path: Path, title: str, percentages: bool) -> Details:
+@lru_cache(maxsize=256)
+def _is_percentage(number_format: str) -> bool:
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
+@lru_cache(maxsize=256)
+def _padding(number_format: str) -> list[str] | None:
+    """For a format such as 00000 or "DC"000: the text around its digits."""
+    number_format, pattern = number_format.partition(";")[0], [""]
+    for part in _PART_OF_PADDING.finditer(number_format):
+        if part.lastindex:
+            pattern[-1] += part[part.lastindex]
+        else:
+            pattern.append("")
+    return pattern if len(pattern) > 2 and not _PART_OF_PADDING.sub("", number_format) else None
+
+
+def read(path: Path, title: str, percentages: bool = False) -> Details:
+    """Without `percentages`, those alone are not worth parsing a sheet for."""
     if not zipfile.is_zipfile(path):
-        return _read_xls(path, title, percentages)
+        return _read_xls(path, title)
     with zipfile.ZipFile(path) as archive:
         if "content.xml" in archive.namelist():
             return _read_ods(archive, title, percentages)
@@ -44,23 +70,60 @@ def read(path: Path, title: str, percentages: bool) -> Details:
 
 
 def _read_xlsx(archive: zipfile.ZipFile, title: str, percentages: bool) -> Details:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == title)
+    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    link = _attribute(sheet, "id")
+    target = next(relation.attrib["Target"] for relation in relations if relation.get("Id") == link)
+    content, details = archive.read(target[1:] if target[0] == "/" else f"xl/{target}"), Details()
+
+    has_styles = "xl/styles.xml" in archive.namelist()
+    codes = _xlsx_number_formats(archive.read("xl/styles.xml")) if has_styles else {}
+    formats = {
+        str(style): code
+        for style, code in codes.items()
+        if _padding(code) or (percentages and _is_percentage(code))
+    }
+    if not formats and not _WORTH_READING_IN_XLSX.search(content):
+        return details
+    # Programs that cannot calculate set this, and store a 0 or an empty text for each formula.
+    is_uncalculated = any(
+        settings.get("fullCalcOnLoad") in ("1", "true")
+        or settings.get("calcCompleted") in ("0", "false")
+        for settings in book.iterfind("{*}calcPr")
+    )
+    for position, cell in _xlsx_cells(content):
+        if (style := cell.get("s", "0")) in formats:
+            details.note_format(position, formats[style])
+        if (formula := cell.find(cell.tag[:-1] + "f")) is None:
+            if cell.get("t") == "e":
+                details.unreadable[position] = False
+            continue
+        result = "".join(text for part in cell if part is not formula for text in part.itertext())
+        if not _is_result(result, cell.get("t"), is_uncalculated):
+            is_sign = bool(_EQUALS_AS_FORMULA.fullmatch(formula.text or ""))
+            details.unreadable |= dict.fromkeys(_cells_filled_by(formula, position), is_sign)
+        elif is_uncalculated:
+            details.stale.append(position)
+    return details
+
+
+def _is_result(text: str, kind: str | None, is_uncalculated: bool) -> bool:
+    if kind == "e":
+        return False
+    if is_uncalculated:
+        return not re.fullmatch(r"0*\.?0*", text.strip())
+    return bool(text.strip()) or kind in ("str", "inlineStr")
+
+
+def _cells_filled_by(formula: Any, position: Position) -> list[Position]:
     from xlsxwriter.utility import xl_cell_to_rowcol
 
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    link = _attribute(next(sheet for sheet in sheets if sheet.get("name") == title), "id")
-    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(relation.attrib["Target"] for relation in relations if relation.get("Id") == link)
-    content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    details = Details(
-        [xl_cell_to_rowcol(name.decode()) for name in _UNREADABLE_IN_XLSX.findall(content)]
-    )
-
-    styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
-    if percentages and re.search(rb'%|numFmtId="(9|10)"', styles):
-        formats = _xlsx_number_formats(styles)
-        for position, style in _xlsx_cell_styles(content):
-            details.note_format(position, formats.get(style, ""))
-    return details
+    if formula.get("t") not in ("array", "dataTable") or ":" not in formula.get("ref", ""):
+        return [position]
+    (top, left), (bottom, right) = map(xl_cell_to_rowcol, formula.get("ref").split(":"))
+    spanned = product(range(top, bottom + 1), range(left, right + 1))
+    return list(islice(spanned, _LARGEST_ARRAY_FORMULA))
 
 
 def _xlsx_number_formats(styles: bytes) -> dict[int, str]:
@@ -72,22 +135,22 @@ def _xlsx_number_formats(styles: bytes) -> dict[int, str]:
     return {number: codes.get(style.get("numFmtId", ""), "") for number, style in cell_styles}
 
 
-def _xlsx_cell_styles(content: bytes) -> Iterator[tuple[Position, int]]:
+def _xlsx_cells(content: bytes) -> Iterator[tuple[Position, Any]]:
     """A row or a cell without an address follows the one before it."""
     from xlsxwriter.utility import xl_cell_to_rowcol
 
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(content)):
-        if element.tag.endswith("}row"):
+        if element.tag.rpartition("}")[2] == "row":
             row, column = int(element.get("r", row + 2)) - 1, -1
-            for cell in element.iterfind("{*}c"):
+            for cell in element.findall(element.tag[:-3] + "c"):
                 address = cell.get("r")
                 row, column = xl_cell_to_rowcol(address) if address else (row, column + 1)
-                yield (row, column), int(cell.get("s", 0))
+                yield (row, column), cell
             element.clear()
 
 
-def _read_xls(path: Path, title: str, percentages: bool) -> Details:
+def _read_xls(path: Path, title: str) -> Details:
     import xlrd
 
     details = Details()
@@ -96,8 +159,10 @@ def _read_xls(path: Path, title: str, percentages: bool) -> Details:
         for row in range(sheet.nrows):
             for column, kind in enumerate(sheet.row_types(row)):
                 if kind == xlrd.XL_CELL_ERROR:
-                    details.unreadable.append((row, column))
-                elif percentages and kind == xlrd.XL_CELL_NUMBER:
+                    details.unreadable[row, column] = (
+                        sheet.cell_value(row, column) == _EQUALS_IN_XLS
+                    )
+                elif kind == xlrd.XL_CELL_NUMBER:
                     key = book.xf_list[sheet.cell_xf_index(row, column)].format_key
                     details.note_format((row, column), book.format_map[key].format_str or "")
     return details
@@ -109,11 +174,14 @@ def _read_ods(archive: zipfile.ZipFile, title: str, percentages: bool) -> Detail
         return details
     for (row, column), cell in _ods_cells(content, title):
         kinds = [value for key, value in cell.items() if key.endswith("}value-type")]
-        if "error" in kinds or (not kinds and _attribute(cell, "formula") and not len(cell)):
-            details.unreadable.append((row, column))
+        formula = _attribute(cell, "formula") or ""
+        if "error" in kinds or (not kinds and formula and not len(cell)):
+            details.unreadable[row, column] = bool(_EQUALS_AS_FORMULA.fullmatch(formula))
         shown = "".join(cell.itertext()).strip()
         if percentages and ("percentage" in kinds or shown.endswith("%")):
             details.percentages[row, column] = shown.startswith("+")
+        if "float" in kinds and re.fullmatch(r"0[\d -]*\d", shown):
+            details.note_format((row, column), re.sub(r"\d", "0", shown))
         height, width = (_count(cell, f"number-{way}-spanned") for way in ("rows", "columns"))
         if height * width > 1:
             details.merged.append(((row, column), (row + height - 1, column + width - 1)))

@@ -19,7 +19,7 @@ from gpu_ctp._core.problem import CLOSED, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._io import weights_document
-from gpu_ctp._io.model_document import parse_positions
+from gpu_ctp._io.model_document import batch_label_entries, parse_positions, with_batch_labels
 from gpu_ctp._solver.solution import Solution
 
 State = dict[str, Any]
@@ -52,6 +52,7 @@ def to_state(solution: Solution) -> State:
         state |= {
             "axis_names": labels.axes,
             "members": [name for names in labels.members for name in names],
+            **batch_label_entries(labels),
         }
     if problem.has_only_margins:
         del state["held_count"]
@@ -163,7 +164,7 @@ def from_state(state: State) -> Solution:
     if "axis_names" in state:
         members = np.split(np.array(state["members"]), np.cumsum(lines.shape)[:-1])
         axes = dict(zip(state["axis_names"], (names.tolist() for names in members), strict=True))
-        labels = parse_labels(axes, lines.shape)
+        labels = with_batch_labels(parse_labels(axes, lines.shape), state, problem)
     return Solution(problem, results, str(state["backend"]), str(state["method"]), labels)
 
 

@@ -131,18 +131,19 @@ def _unflatten(arrays: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]:
-    """A row per problem. Those of a batch are named by their position."""
+    """A row per problem. Those of a batch are named by their label, or their position."""
     rows = []
     for solution, name in zip(solutions, names, strict=True):
         results, prefix = solution._results.moved(np), f"{name}/" if len(names) > 1 else ""
         stated, in_all = solution._problem.ledger.stated, totals(solution._problem, results)
+        labels = solution.problem_labels or range(len(solution))
         columns = (
             array.tolist()
             for array in (results.status, stated(results.objective), results.iterations)
         )
         for index, (status, objective, iterations) in enumerate(zip(*columns, strict=True)):
             rows.append({
-                "name": f"{prefix}{index}" if solution._problem.is_batch else name,
+                "name": f"{prefix}{labels[index]}" if solution._problem.is_batch else name,
                 "status": STATUS_NAMES[status],
                 "objective": objective,
                 "iterations": iterations,

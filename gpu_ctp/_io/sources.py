@@ -32,7 +32,8 @@ def read_table(
     check_exists(path)
     suffix = check_suffix(path, TABLE_SUFFIXES)
     if suffix in workbook.SUFFIXES:
-        return as_table(workbook.read_sheet(path, name, percentages), columns)
+        is_named_already = name == "routes" and siblings.count(path) > 1  # with the limits
+        return as_table(workbook.read_sheet(path, name, percentages, not is_named_already), columns)
     if suffix == ".parquet":
         import polars as pl
 

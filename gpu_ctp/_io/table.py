@@ -10,14 +10,24 @@ from typing import Any, NamedTuple
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, nearest_name
-from gpu_ctp._core.labels import column_key
+from gpu_ctp._core.labels import column_key, label_text
 from gpu_ctp._io.ignored import is_number_or_flag, warn_of_ignored
 
 #: A spreadsheet would run text that starts with one of these, so CSV output puts ' before it.
 FORMULA_START = r"'*[=+\-@\t\r]"
 HEADER_SEARCH_ROWS = 50
-_REMARKS = re.compile("(note|comment|remark|description|label|reason)s?")
+#: In place of a workbook's cell that has an error, or a formula that was never calculated.
+#: The second follows it where the cell may be a ==, which spreadsheets take for a formula.
+NO_RESULT, OR_EQUALS = "#(no result in {})", " or =="
+_ERROR = re.compile(r"#(?:\(no result in (\w+)\).*|N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
+REMARKS = re.compile("(note|comment|remark|description|label|reason)s?")
 _LIKE_MINIMUM = re.compile("(min|minimum|minimal|lower)(_.*)?|.*_(min|minimum)")
+
+
+class Padded(float):
+    """A number that a sheet shows with zeros in front, as it does a postcode."""
+
+    text: str
 
 
 class Rows(NamedTuple):
@@ -36,7 +46,7 @@ class Column(NamedTuple):
 
     @property
     def is_remark(self) -> bool:
-        return bool(_REMARKS.fullmatch(column_key(self.title)))
+        return bool(REMARKS.fullmatch(column_key(self.title)))
 
 
 @dataclass
@@ -63,8 +73,16 @@ class Table:
         """Those that are there."""
         for name in names:
             if name not in self.columns and (column := self.find(name)):
+                if name != "sense":  # which has a check of its own
+                    self.refuse_errors(name, column.cells)
                 self.columns[name] = column.cells
                 self.unused = [other for other in self.unused if other is not column]
+
+    def refuse_errors(self, column: str, cells: list[Any]) -> None:
+        texts = {cell for cell in cells if type(cell) is str and "#" in cell}
+        if broken := {text for text in texts if is_error(text)}:
+            index = next(i for i, cell in enumerate(cells) if type(cell) is str and cell in broken)
+            raise self.error(index, column, error_in_words(cells[index]))
 
     def require(self, *names: str) -> None:
         self.take(*names)
@@ -83,7 +101,8 @@ class Table:
                 column_key(column.title),
             )
             is_text = text_matters and cells and not column.is_remark
-            if not _is_row_count(column) and (is_text or any(map(is_number_or_flag, cells))):
+            has_numbers = any(is_number_or_flag(cell) or is_error(str(cell)) for cell in cells)
+            if not _is_row_count(column) and (is_text or has_numbers):
                 meant = " (did you mean 'minimum'?)" * (
                     "minimum" in absent and is_like_minimum(column.title)
                 )
@@ -91,7 +110,7 @@ class Table:
                     (
                         repr(column.title)
                         if key
-                        else f"{_letters(column.position)}, which has no title"
+                        else f"{column_letters(column.position)}, which has no title"
                     )
                     + meant
                 )
@@ -144,7 +163,21 @@ def cell_text(cell: Any) -> str:
         return cell.replace("\u200b", "").replace("\ufeff", "").strip()
     if cell is None or cell != cell:
         return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    return cell.text if isinstance(cell, Padded) else label_text(cell)
+
+
+def is_error(text: str) -> bool:
+    return bool(_ERROR.fullmatch(text.strip()))
+
+
+def error_in_words(text: str) -> str:
+    match = _ERROR.fullmatch(text.strip())
+    if not (match and match[1]):
+        return f"has the error {text.strip()}; mend its formula in the spreadsheet"
+    return (
+        f"the cell {match[1]} has an error, or a formula that was never calculated. Mend and "
+        "recalculate it in a spreadsheet and save, or write its value in place of the formula"
+    )
 
 
 def cell_texts(cells: list[Any]) -> list[str]:
@@ -183,6 +216,8 @@ def as_table(rows: Rows, names: Sequence[str]) -> Table:
     at = best_header(cells, names)[1]
     header = [cell_text(cell) for cell in cells[at]]
     kept = [i for i in range(at + 1, len(cells)) if any(map(has_content, cells[i]))]
+    for title in filter(is_error, header):
+        raise InputError(f"{source}, row {at + first_number}: {error_in_words(title)}")
     width = max((i for i, title in enumerate(header) if title), default=-1) + 1
 
     # In delimited text, a cell past the header usually means an unquoted delimiter.
@@ -217,6 +252,8 @@ def is_like_minimum(title: str) -> bool:
     return bool(_LIKE_MINIMUM.fullmatch(column_key(without_unit(title))))
 
 
-def _letters(position: int) -> str:
+def column_letters(position: int) -> str:
     """As a spreadsheet names its columns."""
-    return (_letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
+    return (column_letters(position // 26 - 1) if position >= 26 else "") + chr(
+        ord("A") + position % 26
+    )

@@ -1,17 +1,24 @@
 """Reads a sheet of a workbook as its author sees it: a merged range has its value in every cell."""
 
+import re
+import warnings
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.labels import name_key
+from gpu_ctp._core.labels import column_key, name_key
 from gpu_ctp._io import sheet_details
 from gpu_ctp._io.files import MAX_TEXT_BYTES, parsing
-from gpu_ctp._io.table import Rows
+from gpu_ctp._io.ignored import warn_of_ignored
+from gpu_ctp._io.sheet_details import Position
+from gpu_ctp._io.table import NO_RESULT, OR_EQUALS, REMARKS, Padded, Rows, column_letters
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-UNREADABLE = "#(an error, or a formula never calculated)"
+#: One workbook may hold a model and the tables of its studies.
+TABLE_NAMES = ("routes", "limits", "changes", "options", "history")
+_MOST_CELLS = 10**8
 
 
 def _open(path: Path) -> Any:
@@ -29,22 +36,31 @@ def _open(path: Path) -> Any:
 
 def sheet_titles(path: Path, with_cells: bool = False) -> list[str]:
     with parsing(path, "workbook"), _open(path) as book:
-        return [
-            title
-            for title in book.sheet_names
-            if not with_cells or book.get_sheet_by_name(title).height
-        ]
+        return _with_cells(path, book, book.sheet_names) if with_cells else book.sheet_names
 
 
-def read_sheet(path: Path, name: str, percentages: bool = False) -> Rows:
-    """The sheet called `name`, or the only one with cells."""
+def _with_cells(path: Path, book: Any, titles: Iterable[str]) -> list[str]:
+    return [
+        title
+        for title in titles
+        if book.get_sheet_by_name(title).height or sheet_details.read(path, title).unreadable
+    ]
+
+
+def first_rows(path: Path, count: int) -> list[list[Any]]:
+    """Of the first sheet, and only as the fast reader has them."""
+    with parsing(path, "workbook"), _open(path) as book:
+        return book.get_sheet_by_index(0).to_python(nrows=count)
+
+
+def read_sheet(path: Path, name: str, percentages: bool = False, names_rest: bool = True) -> Rows:
+    """The sheet called `name`, or the only one with cells. With `percentages`, a number that is
+    shown as one comes as that text."""
     with parsing(path, "workbook"), _open(path) as book:
         titles = book.sheet_names
-        title = next(
-            (sheet_name for sheet_name in titles if name_key(sheet_name) == name_key(name)), None
-        )
-        if title is None:
-            filled = sheet_titles(path, with_cells=True)
+        by_key = {name_key(title): title for title in reversed(titles)}
+        if (title := by_key.get(name)) is None:
+            filled = _with_cells(path, book, titles)
             if len(filled) != 1 or (name in ("routes", "limits") and name_key(path.stem) != name):
                 raise InputError(f"{path}: no sheet {name!r} among {titles}; add or rename one")
             title = filled[0]
@@ -52,18 +68,65 @@ def read_sheet(path: Path, name: str, percentages: bool = False) -> Rows:
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         details = sheet_details.read(path, title, percentages)
         merged = sheet.merged_cell_ranges or details.merged
+        known = {title, *map(by_key.get, TABLE_NAMES)}
+        rest = [other for other in titles if other not in known and not is_for_people(other)]
+        ignored = _with_cells(path, book, rest) if names_rest else []
 
-    def is_inside(row: int, column: int) -> bool:
-        return row < len(rows) and column < len(rows[row])
+    source = f"{path}, sheet {title}"
+    remedy = ". Move what matters into the sheets that are read, or call this one 'notes'"
+    warn_of_ignored(path, "sheet", list(map(repr, ignored)), remedy)
+    if details.stale:
+        warnings.warn(
+            f"{source}: the workbook is marked for recalculation, so the saved result of the "
+            f"formula in {_address(details.stale[0])}, and of any other, may be out of date. Open "
+            "it in a spreadsheet and save it",
+            stacklevel=2,
+        )
+    _mark_unreadable(source, rows, details.unreadable)
 
-    # These come back as empty, which would pass for "unlimited".
-    for row, column in details.unreadable:
-        if is_inside(row, column):
-            rows[row][column] = UNREADABLE
+    def number_at(row: int, column: int) -> float | None:
+        cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
+        return cell if type(cell) in (int, float) else None
+
     for (row, column), is_signed in details.percentages.items():
-        if is_inside(row, column) and type(number := rows[row][column]) in (int, float):
+        if percentages and (number := number_at(row, column)) is not None:
             rows[row][column] = f"{100 * number:{'+' if is_signed else ''}.14e}%"
+    for (row, column), pattern in details.paddings.items():
+        if (number := number_at(row, column)) is not None and number >= 0 and not number % 1:
+            rows[row][column] = _padded(int(number), pattern)
     for (top, left), (bottom, right) in merged:
-        for cells in rows[top : bottom + 1] if is_inside(top, left) else ():
+        for cells in rows[top : bottom + 1] if top < len(rows) and left < len(rows[top]) else ():
             cells[left : right + 1] = [rows[top][left]] * len(cells[left : right + 1])
-    return Rows(f"{path}, sheet {title}", rows)
+    return Rows(source, rows)
+
+
+def is_for_people(title: str) -> bool:
+    return bool(REMARKS.fullmatch(key := column_key(title)) or re.fullmatch("read_?me|about", key))
+
+
+def _address(position: Position) -> str:
+    return f"{column_letters(position[1])}{position[0] + 1}"
+
+
+def _mark_unreadable(source: str, rows: list[list[Any]], positions: dict[Position, bool]) -> None:
+    """They come back as empty, which would pass for "unlimited", or not at all."""
+    if not positions:
+        return
+    height = max(len(rows), *(row + 1 for row, _ in positions))
+    width = max([*map(len, rows), *(column + 1 for _, column in positions)])
+    if height * width > _MOST_CELLS:
+        raise InputError(f"{source}: reaches as far as {_address(max(positions))}; clear that cell")
+    rows += [[] for _ in range(height - len(rows))]
+    for cells in rows:
+        cells += [""] * (width - len(cells))
+    for (row, column), may_be_sign in positions.items():
+        rows[row][column] = NO_RESULT.format(_address((row, column))) + OR_EQUALS * may_be_sign
+
+
+def _padded(number: int, pattern: list[str]) -> Padded:
+    """`pattern` has the text before each digit, and then that after the last."""
+    digits = str(number).zfill(places := len(pattern) - 1)
+    shares = [digits[: len(digits) - places + 1], *digits[len(digits) - places + 1 :], ""]
+    padded = Padded(number)
+    padded.text = "".join(text + share for text, share in zip(pattern, shares, strict=True)).strip()
+    return padded

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import re
+import tempfile
+import traceback
 import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,9 +33,17 @@ def write_workbook(path: Path, sheets: dict[str, Pieces], round_shown: bool) -> 
 
     if (longest := max(sheet.rows for sheet in sheets.values())) > _MAX_ROWS:
         raise InputError(f"{longest:,} rows do not fit a worksheet: write CSV or Parquet instead")
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
-        for title, pieces in sheets.items():
-            _write_sheet(book, title, pieces, round_shown)
+    packed = io.BytesIO()  # on a full disk, XlsxWriter would leave its archive open
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
+        try:
+            for title, pieces in sheets.items():
+                _write_sheet(book, title, pieces, round_shown)
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            traceback.clear_frames(error.args[0].__traceback__)
+            raise error.args[0] from None
+    path.write_bytes(packed.getbuffer())
 
 
 def _write_sheet(book: Any, title: str, pieces: Pieces, round_shown: bool) -> None:

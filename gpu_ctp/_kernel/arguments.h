@@ -11,6 +11,10 @@ constexpr int kMaxLimits = 16;
 constexpr int kGroup = 8;         // cells side by side in the widest pack of floats
 constexpr int kMostZones = 2048;  // see forms/route_list.h
 
+// Places in `counters`, by which the tests see that a short cut was taken.
+constexpr int kScoutedProblems = 2;
+constexpr int kShortenedPasses = 3;
+
 enum Status {
   kOptimal,
   kInfeasible,
@@ -153,7 +157,8 @@ struct Batch {
   Int warm_stride;
 
   Outputs out;
-  unsigned long long* counters;  // problems taken from the queue; places used in the pool
+  // Problems taken from the queue, and places used in the pool. A CPU has the counts below too.
+  unsigned long long* counters;
 };
 
 // A stress test's samples once they are solved, for stress/figures.h.

@@ -13,10 +13,11 @@ from gpu_ctp._core.cells import Cells, format_shape
 from gpu_ctp._core.certificate import reconcile_totals
 from gpu_ctp._core.errors import InputError, needs_memory
 from gpu_ctp._core.incidence import LineSet
-from gpu_ctp._core.inputs import check_values, negated, parse_arguments, problem_of
+from gpu_ctp._core.inputs import negated, parse_arguments, problem_of
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._core.tolerances import PROOF
+from gpu_ctp._core.values import check_values
 from gpu_ctp._solver.many import solve_packed
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import solve_problem, with_integer
@@ -67,14 +68,15 @@ class Model:
         problem, self._given_labels = parse_arguments(
             cell_data | lines | {"maximize": maximize}, axes
         )
-        check_values(problem := with_integer(problem, integer))
+        check_values(problem := with_integer(problem, integer), self._given_labels)
         self._problem, self.name = problem.copy(), name
 
     @classmethod
     def _of(cls, problem: Problem, labels: Labels | None, name: str) -> Model:
         """Takes over the problem's arrays, which nothing else may change."""
-        check_values(problem)
+        check_values(problem, labels)
         model = cls.__new__(cls)
+        labels = labels.select(slice(0)) if labels and not problem.is_batch else labels
         model._problem, model._given_labels, model.name = problem, labels, name
         return model
 

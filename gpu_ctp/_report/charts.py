@@ -17,7 +17,8 @@ from gpu_ctp._report.wording import figure, terms_of
 BLUE, ORANGE, INK = "#2a6fb0", "#d1662b", "#222222"
 #: In inches: a chart's height, a line of text, and a digit.
 _HEIGHT, _LINE, _DIGIT = 3.0, 0.25, 0.09
-_STYLE: Any = {
+#: All of Matplotlib's own defaults, as the user's settings may call for LaTeX or a dark page.
+_STYLE: Any = {key: value for key, value in mpl.rcParamsDefault.items() if "backend" not in key} | {
     "svg.fonttype": "none",
     "svg.hashsalt": "gpu-ctp",
     "text.parse_math": False,  # a $ in a name is a dollar sign

@@ -1,6 +1,7 @@
 """The reports: each is one HTML file with no script, and nothing to fetch."""
 
-from collections.abc import Callable
+import warnings
+from importlib import import_module
 from typing import Any
 
 import jinja2
@@ -8,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._report import charts, wording
+from gpu_ctp._report import wording
 from gpu_ctp._report.spread import spread_of
 
 _MOST_BOTTLENECKS = 12
@@ -28,8 +29,14 @@ def render(template: str, **values: Any) -> str:
     )
 
 
-def drawn(chart: Callable[..., str], *arguments: Any) -> Markup:
+def drawn(kind: str, *arguments: Any) -> Markup:
     """Matplotlib escapes the text in its SVG."""
+    try:
+        chart = getattr(import_module("gpu_ctp._report.charts"), kind)
+    except (ValueError, OSError) as error:  # a setting of its own stops it from loading
+        reason = f"Matplotlib does not start ({str(error)[:80]}). Check MPLBACKEND and matplotlibrc"
+        warnings.warn(f"the report has no charts, as {reason}", stacklevel=1)
+        return Markup('<p class="note">There is no chart, as {}.</p>').format(reason)
     return Markup("").join(
         Markup(f'<div class="{name}">{chart(width, *arguments)}</div>')
         for name, width in _WIDTHS.items()
@@ -47,8 +54,8 @@ def _stress_charts(summary: dict[str, Any], costs: Array) -> list[Markup]:
     }
     budget_marks = {"Budget": summary["budget"]["amount"]} if "budget" in summary else {}
     return [
-        drawn(charts.histogram, spread.edges, spread.counts, risk_marks, maximize),
-        drawn(charts.cumulative, {"": spread.curve}, budget_marks, maximize),
+        drawn("histogram", spread.edges, spread.counts, risk_marks, maximize),
+        drawn("cumulative", {"": spread.curve}, budget_marks, maximize),
     ]
 
 

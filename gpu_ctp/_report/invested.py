@@ -99,7 +99,7 @@ def show_investment(summary: Summary) -> None:
 
 
 def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -> str:
-    from gpu_ctp._report import charts, html
+    from gpu_ctp._report import html
 
     parts: dict[str, Any] = {"advice": advice(summary)}
     if summary["buy"]:
@@ -109,5 +109,5 @@ def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -
             "comparison": comparison_rows(summary),
             "basis": basis(summary),
         }
-        parts["curve"] = html.drawn(charts.cumulative, curves, {}, "maximize" in summary)
+        parts["curve"] = html.drawn("cumulative", curves, {}, "maximize" in summary)
     return html.render("investment.html.j2", summary=summary, **parts)

@@ -117,7 +117,7 @@ def show_ranges(ranges: Sensitivity) -> None:
         else f"\nNo other plan is as {good}."
     )
     if not ranges.is_exact:
-        say("This large plan is degenerate, so it may hold beyond these ranges too.")
+        say("This plan is degenerate, and may hold beyond these ranges too.")
 
 
 def _show_with_notes(title: str, table: Any, rows: int) -> None:

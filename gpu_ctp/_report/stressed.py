@@ -38,15 +38,19 @@ def show_findings(summary: dict[str, Any]) -> None:
         ("shock", f"with {terms.noun}", "with infeasibility"),
         drivers,
     )
+    say(words.chance_correlation(summary), "dim")
     swings = [
-        (swing["shock"], words.signed(swing["low"]), words.signed(swing["high"]))
-        for swing in summary["tornado"]
+        (bar["shock"], words.swing(bar, "low"), words.swing(bar, "high"))
+        for bar in summary["tornado"]
+        if bar["rank"]
     ]
     show_table(
-        f"Mean {terms.noun} where a shock is extreme, against that of all",
+        f"Mean {terms.noun} where a shock is extreme, against that of all (95% intervals)",
         ("shock", "lowest tenth", "highest tenth"),
         swings,
     )
+    if unranked := words.within_noise(summary):
+        say("\n" * (not swings) + unranked)
     reasons = [
         (found["reason"], f"{found['share']:.0%}") for found in summary["infeasibility_reasons"]
     ]

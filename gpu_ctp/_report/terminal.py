@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*[*~ ]?( to .*)?|n/a.*|inf|-?")
+_NUMBER = re.compile(r"[-+]?\d[-+\d,.e%]*[*~ ]?( (to|\u00b1) .*)?|n/a.*|inf|-?")
 #: Work that ends sooner gets no progress bar.
 _QUIET_SECONDS = 0.5
 

@@ -52,6 +52,11 @@ def correlation(value: float | None) -> str:
     return "n/a" if value is None else f"{value:+.2f}"
 
 
+def chance_correlation(summary: Row) -> str:
+    noise = min(_CHANCE / max(summary["optimal"], 1) ** 0.5, 1)
+    return f"A correlation of less than {noise:.2g}, either way, may be chance."
+
+
 def cost_rows(summary: Row) -> list[tuple[str, str, str]]:
     """The label, the estimate and its interval."""
     cost = summary["cost"] | summary["cost"]["quantiles"]
@@ -92,7 +97,7 @@ def headline(summary: Row) -> list[str]:
         text.append(f"In {percent(summary['infeasible_share'])} of samples there is no plan.")
     if "budget" in summary:
         text.append(budget_sentence(summary))
-    if (tornado := summary["tornado"]) and tornado[0]["low"] != tornado[0]["high"]:
+    if (tornado := summary["tornado"]) and tornado[0]["rank"]:
         text.append(f"The shock that moves the {say.noun} most is {tornado[0]['shock']}.")
     return text
 
@@ -110,24 +115,36 @@ def signed(value: float) -> str:
     return "+" * (value > 0) + (f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}")
 
 
-def tornado_bars(summary: Row) -> list[tuple[str, float, float, float, str]]:
-    """The name; the left end, the axis and the right end, from 0 to 1; and the figures."""
-    ends = [sorted((swing["low"], swing["high"])) for swing in summary["tornado"]]
-    least, most = min(0, *(pair[0] for pair in ends)), max(0, *(pair[1] for pair in ends))
+def swing(bar: Row, end: str) -> str:
+    low, high = bar[f"{end}_interval"]
+    return signed(bar[end]) + (f" \u00b1 {signed(high / 2 - low / 2)[1:]}" if high > low else "")
+
+
+def tornado_bars(summary: Row) -> list[tuple[Any, ...]]:
+    """Of the shocks with a rank: the name; the left end, the axis and the right end, from 0 to 1;
+    the figures; and the two intervals, from 0 to 1."""
+    bars = [bar for bar in summary["tornado"] if bar["rank"]]
+    ends = [0, *(end for bar in bars for end in bar["low_interval"] + bar["high_interval"])]
 
     def share(value: float) -> float:
-        return (value - least) / (most - least or 1)
+        return (value - min(ends)) / (max(ends) - min(ends))
 
     return [
         (
-            swing["shock"],
-            share(min(low, 0)),
+            bar["shock"],
+            share(min(bar["low"], bar["high"], 0)),
             share(0),
-            share(max(high, 0)),
-            f"{signed(low)} to {signed(high)}",
+            share(max(bar["low"], bar["high"], 0)),
+            " to ".join(swing(bar, end) for end in sorted(("low", "high"), key=bar.__getitem__)),
+            [[*map(share, bar[f"{end}_interval"])] for end in ("low", "high")],
         )
-        for swing, (low, high) in zip(summary["tornado"], ends, strict=True)
+        for bar in bars
     ]
+
+
+def within_noise(summary: Row) -> str:
+    names = ", ".join(bar["shock"] for bar in summary["tornado"] if not bar["rank"])
+    return f"Not ranked, as any effect is within the noise of these samples: {names}." * bool(names)
 
 
 def is_whole(summary: Row) -> bool:

@@ -8,10 +8,11 @@ from typing import Any
 from gpu_ctp._core.arrays import Array, move
 from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.errors import InputError, check_choice, located
-from gpu_ctp._core.inputs import check_values, parse_arguments
+from gpu_ctp._core.inputs import parse_arguments
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.running import Device, Progress
+from gpu_ctp._core.values import check_values
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import solve_problem
 
@@ -80,7 +81,7 @@ def solve_packed(
         except InputError:
             for index in members:
                 with located(f"problems[{index}]"):
-                    check_values(problems[index])
+                    check_values(*labelled[index])
             raise
         solutions.update(zip(members, solved if len(members) > 1 else [solved], strict=True))
         done += batch.count

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 #: The cells, over all further solves, up to which ranges are made exact: a few seconds' worth.
-_MOST_CELLS_SOLVED, _CELLS_AT_ONCE = 2**27, 2**21
+_MOST_CELLS_SOLVED, _CELLS_AT_ONCE = 2**29, 2**21
 #: A flow that is far from its bounds, beside a move of one unit.
 _FAR = 4096.0
 #: Where weights differ by more than this, one unit may move other flows too far to try.
@@ -48,7 +48,8 @@ class Sensitivity:
         lines: `Solution.lines`, with `quantity_low` and `quantity_high`, between which the shadow
             price holds.
         has_equal_plan: whether another plan is as cheap.
-        is_exact: False for a large degenerate problem, whose ranges hold but may be too narrow.
+        is_exact: False for a degenerate problem that is large, or has weights of very different
+            sizes. Its ranges hold, but may be too narrow.
 
     >>> found = gpu_ctp.solve([[4, 6], [5, 3]], [[30, 20], [25, 25]]).sensitivity()
     >>> found.routes.row(2)

@@ -32,6 +32,10 @@ class Solution:
     of a large batch are not copied, though: if they are edited in place, `explain`, the tables and
     `save_solution` raise InputError.
 
+    A shadow price in `duals` may be only a bound on the true rate, as it often is for a line whose
+    quantity is 0: one unit more may cost more than it says. `lines(notes=True)` and
+    `full_routes(notes=True)` mark such prices in the column `price_note`.
+
     Attributes:
         backend, method: what really ran.
 
@@ -53,6 +57,12 @@ class Solution:
     def shape(self) -> tuple[int, ...]:
         """(n1, ..., nk) of one problem."""
         return self._problem.lines.shape
+
+    @property
+    def problem_labels(self) -> list[str] | None:
+        """For a batch whose arguments had labels on the batch axis: those, in the order of the
+        results. The tables have them in a column beside `problem`."""
+        return list(self._given_labels.problems) or None if self._given_labels else None
 
     @property
     def status(self) -> Any:
@@ -99,7 +109,7 @@ class Solution:
     @cached_property
     def duals(self) -> list[Array]:
         """The change in objective per unit of each line's quantity. NaN unless optimal, and
-        for whole numbers.
+        for whole numbers. At a degenerate plan it is only a bound, which `lines(notes=True)` marks.
 
         There is an entry per axis, (n_a,) or (B, n_a), or None where the margin is. Then comes one
         per limit, shaped like its lines, with NaN where there is no line. Where sets of "==" lines
@@ -198,14 +208,14 @@ class Solution:
                 raise IndexError(f"problem {index} is out of range for a batch of {len(self)}")
             first = operator.index(index) % len(self)
             results = self._results.select(slice(first, first + 1))
-            return Solution(
-                self._problem.one(first), results, self.backend, self.method, self._given_labels
-            )
+            labels = self._given_labels and self._given_labels.select(slice(0))
+            return Solution(self._problem.one(first), results, self.backend, self.method, labels)
         else:
             rows = np.arange(len(self))[np.asarray(index) if len(index) else []].ravel()
         with self._problem.input_device():
             problem, results = self._problem.select(rows), self._results.select(rows)
-        return Solution(problem, results, self.backend, self.method, self._given_labels)
+        labels = self._given_labels and self._given_labels.select(rows)
+        return Solution(problem, results, self.backend, self.method, labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A part of a batch is pickled without the rest."""

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -10,12 +11,13 @@ from gpu_ctp._backends import driver
 from gpu_ctp._backends.choice import BACKENDS, host_backend
 from gpu_ctp._backends.options import MAX_NODES, MAX_NODES_WITH_WEIGHTS, METHODS, NO_LIMIT, Options
 from gpu_ctp._core.cells import format_shape
-from gpu_ctp._core.errors import InputError, check_choice, check_count
+from gpu_ctp._core.errors import InputError, UnknownArgument, check_choice, check_count, suggest
 from gpu_ctp._core.inputs import parse_arguments, parse_integer
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import Device, Progress
+from gpu_ctp._core.values import check_values
 from gpu_ctp._solver.solution import Solution
 
 _METHOD_CHOICES, _BACKEND_CHOICES = ("auto", *METHODS), ("auto", *BACKENDS)
@@ -46,7 +48,7 @@ def solve(
 
     An argument without a batch axis is shared by the batch. If none has one, neither has the
     result. Arguments may be lists, or NumPy, CuPy or DLPack arrays, and are left unchanged.
-    pandas and xarray arguments are aligned by their labels, and the result carries those names.
+    pandas, xarray and Polars arguments are aligned by their labels, and the result keeps those.
 
     Args:
         cost: (n1, ..., nk) or (B, n1, ..., nk), of any sign; +inf closes a route.
@@ -115,7 +117,13 @@ def solve_problem(
     **options: Any,
 ) -> Solution:
     problem = with_integer(problem, integer)
-    run = driver.run(problem, backend, parse_options(problem, backend, **options))
+    parsed = parse_options(problem, backend, **options)
+    try:
+        run = driver.run(problem, backend, parsed)
+    except InputError:
+        if labels:  # the engines know no names
+            check_values(problem, labels)
+        raise
     return Solution(problem, *run, labels)
 
 
@@ -131,7 +139,14 @@ def parse_options(
     threads: int | None = None,
     progress: Progress | None = None,
     device: Device = None,
+    **unknown: Any,
 ) -> Options:
+    for name in unknown:
+        known = list(signature(parse_options).parameters)[1:-1]
+        remedy = suggest(name, [*known, "integer"])
+        if name in signature(solve).parameters:
+            remedy = "that is a part of the model, so make a Model with it, from arguments()"
+        raise UnknownArgument(f"there is no option {name!r}: {remedy}")
     check_choice("method", method, _METHOD_CHOICES)
     options = Options(method, threads=threads, devices=parse_device(device, backend))
     if gap != 0 or max_nodes is not None:

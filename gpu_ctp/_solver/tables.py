@@ -61,7 +61,9 @@ def shipments(problem: Problem, results: Results, labels: Labels) -> pl.DataFram
     each = ledger.stated(problem.cost.at(problems, cells))
     numbers = {"quantity": flows, f"unit_{ledger.noun}": each, ledger.noun: flows * each}
     numbers |= {name: flows * ledger.numbers[name].at(problems, cells) for name in ledger.totalled}
-    return _frame(problem, problems, member_columns(labels, problem.lines.routes, cells) | numbers)
+    return _frame(
+        problem, labels, problems, member_columns(labels, problem.lines.routes, cells) | numbers
+    )
 
 
 def totals(problem: Problem, results: Results) -> dict[str, Array]:
@@ -90,6 +92,7 @@ def full_routes(problem: Problem, results: Results, labels: Labels, notes: bool)
         numbers["price_note"] = _texts(found)
     return _frame(
         problem,
+        labels,
         problems[order],
         member_columns(labels, problem.lines.routes, cells[order]) | numbers,
     )
@@ -117,7 +120,7 @@ def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) 
         has_prices = len(optimal) and not problem.integer
         found = degeneracy.line_notes(problem, results) if has_prices else [None] * len(line)
         columns["price_note"] = _texts(found)
-    return _frame(problem, np.repeat(optimal, lines.count), columns)
+    return _frame(problem, labels, np.repeat(optimal, lines.count), columns)
 
 
 def _texts(notes: Array) -> pl.Series:
@@ -126,8 +129,14 @@ def _texts(notes: Array) -> pl.Series:
     return pl.Series(list(notes), dtype=pl.String)
 
 
-def _frame(problem: Problem, problems: Array, columns: dict[str, Array]) -> pl.DataFrame:
+def _frame(
+    problem: Problem, labels: Labels, problems: Array, columns: dict[str, Array]
+) -> pl.DataFrame:
     import polars as pl
 
     first = {"problem": problems.astype(np.int64)} if problem.is_batch else {}
+    if problem.is_batch and labels.problems:
+        is_taken = labels.problem_axis in ("", "problem", *columns)
+        title = "problem_label" if is_taken else labels.problem_axis
+        first[title] = pl.Series(labels.problems, dtype=pl.String).gather(problems)
     return pl.DataFrame(first | columns, nan_to_null=True)

@@ -12,6 +12,10 @@ from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.weighting import YIELD
 
 TARGETS = ("cost", "capacity", "minimum", "quantity")
+UNLIMITED_ALREADY = (
+    "its routes are unlimited already. For what a plant, a depot or a fleet can handle, "
+    "use the target 'quantity'"
+)
 
 
 def with_profit_as_part(data: Dense) -> Dense:

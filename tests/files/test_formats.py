@@ -201,7 +201,9 @@ def test_npz_sizes_are_checked_from_their_headers(shape, message):
 @pytest.mark.parametrize("name", ["m.npz", "m.xlsx", "m.json", "m/routes.parquet"])
 def test_truncated_files_are_named(name):
     path = Path(name)
-    gpu_ctp.write_model(awkward_model(), path.parts[0], tables="parquet")
+    gpu_ctp.write_model(
+        awkward_model(), path.parts[0], tables="parquet" if path.parts[1:] else "csv"
+    )
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(InputError, match=f"{path.name}.*truncated"):
         gpu_ctp.read_model(path.parts[0])

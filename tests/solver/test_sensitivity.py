@@ -112,3 +112,13 @@ def test_the_command_prints_and_writes_the_ranges(cli, workdir):
         "results"
     ]
     assert len(document["sensitivity"]["lines"]) == len(result["lines"])
+
+
+def test_ranges_are_exact_at_the_size_that_the_manual_gives(needs_kernel):
+    cost = np.random.default_rng(0).integers(1, 9, (3, 90, 4))
+    limits = [
+        gpu_ctp.Limit(axes, quantity, sense)
+        for axes, quantity, sense in (((0, 2), 180, "<="), ((1, 2), 3, "=="), ((0, 1), 11, "<="))
+    ]
+    found = gpu_ctp.solve(cost, limits=limits).sensitivity()
+    assert (len(found.routes), len(found.lines)) == (1080, 642) and found.is_exact

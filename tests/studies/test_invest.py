@@ -10,6 +10,7 @@ from scipy import stats
 
 import gpu_ctp
 from bench.extensive_form import solve_extensive_form, stacked
+from bench.invest_soak import fault_of
 from gpu_ctp import InputError, Model
 from gpu_ctp._studies.stress.run import make_sampler
 
@@ -148,8 +149,32 @@ def test_it_matches_highs_on_the_extensive_form(kind, seed, monkeypatch):
         )
 
 
+@pytest.mark.parametrize("first", range(0, 200, 25))
+def test_it_matches_highs_with_many_options_and_any_prices(needs_kernel, first):
+    assert [fault for seed in range(first, first + 25) if (fault := fault_of(seed)[0])] == []
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("false_endless", 13_075.68), ("big_penalty", 22.4), ("free_option", 72.073525)],
+)
+def test_open_ended_options_large_penalties_and_free_options(faults, name, optimum):
+    folder = Path(f"invest_{name}")
+    found = gpu_ctp.run_invest(folder, folder / "options.csv", scenarios=folder / "changes.csv")
+    assert found.status == "optimal" and found.summary["rounds"] < 60
+    assert found.bound <= optimum and found.objective == pytest.approx(optimum, rel=1e-7)
+
+
+def test_an_option_that_pays_only_far_beyond_the_model_s_quantities():
+    model = Model([[-5]], [[1], [0]], 3e9, senses=["<=", ">="])
+    found = gpu_ctp.run_invest(model, STOCK, stress={"shock": [SHOCKS[2] | {"per": []}]}, samples=9)
+    assert found.status == "optimal" and found.buy["stock"] == pytest.approx(3e9, rel=1e-6)
+
+
 VENDOR = Model([[2]], [[0], [100]], senses=["<=", "=="], shortfall_cost=[None, 12])
 STOCK = pl.DataFrame([{"option": "stock", "target": "quantity", "axis_0": "0", "price": 3}])
+MANY = pl.concat(STOCK.with_columns(option=pl.lit(f"stock {i}")) for i in range(300))
 DEMAND = {
     "shock": [
         {
@@ -220,6 +245,7 @@ def test_a_closed_route_can_be_opened_and_an_option_can_have_several_rows():
     [
         ({"model": Model(**VENDOR.arguments(), integer=True)}, "whole numbers"),
         ({"stress": None}, "either --scenarios"),
+        ({"samples": 10**9, "options": MANY}, "memory.*fewer --samples"),
         ({"risk": 2}, "from 0 to 1"),
         ({"budget": -1}, "0 or more"),
         ({"options": STOCK.with_columns(price=None)}, "row .*price"),
@@ -228,6 +254,7 @@ def test_a_closed_route_can_be_opened_and_an_option_can_have_several_rows():
         ({"model": Model([[-5]], [[1], [0]], senses=["<=", ">="])}, "without end"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*only zeros")
 def test_what_cannot_be_done_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         gpu_ctp.run_invest(

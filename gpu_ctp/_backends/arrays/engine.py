@@ -13,11 +13,11 @@ from gpu_ctp._backends.arrays.state import State
 from gpu_ctp._backends.options import Options, stall_limit
 from gpu_ctp._core import certificate
 from gpu_ctp._core.arrays import Array, namespace
-from gpu_ctp._core.inputs import has_valid_values
 from gpu_ctp._core.problem import Dense, Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import BAD_INPUT, Status
 from gpu_ctp._core.tolerances import FLOW_NOISE, INVERSE_ZERO
+from gpu_ctp._core.values import has_valid_values
 
 
 def solve(problem: Problem, options: Options, xp: Any, chunk_numbers: int) -> Results:

@@ -171,12 +171,16 @@ def _by_place(problem: Problem, layout: Layout) -> arguments.Values:
     return values
 
 
+def _new_counters() -> Array:
+    return np.zeros(32, np.uint64)[16:]  # on a cache line that no other thread writes
+
+
 def _solve_chunk(
     problem: Problem, options: Options, warm: Results | None, results: Results, stop: Any
 ) -> Results:
     pool = _take_pool(problem.count * options.layout.routes)
     results.full_cells, results.full_flows = pool
-    counters = np.zeros(32, np.uint64)[16:]  # on a cache line that no other thread writes
+    counters = _new_counters()
 
     block, _tables = _structure_block(options.layout, problem.lines, problem.rounding)
     place = _Addresses()

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, located, nearest_name, suggest
-from gpu_ctp._core.labels import AT, check_axis_name, column_key, name_key
+from gpu_ctp._core.labels import AT, check_axis_name, column_key, key_for, name_key
 from gpu_ctp._io.table import Column, Table, cell_texts, without_unit
 from gpu_ctp._io.tables.ends import take_ends
 
@@ -125,7 +126,8 @@ def _narrows(routes: Table, limits: Table, name: str, listed: list[str]) -> bool
     )
     if not all(of_routes):
         return False
-    known, named = set(map(name_key, of_routes)), {name_key(text) for text in of_limits if text}
+    key_of = key_for(of_routes, of_limits)
+    known, named = ({key_of(text) for text in {*texts} if text} for texts in (of_routes, of_limits))
     others = [_codes(routes.texts(axis)) for axis in listed]
     tells_apart = _combinations([*others, _codes(of_routes)]) > _combinations(others)
     return tells_apart or (len(known) > 1 and bool(named) and named <= known)
@@ -206,6 +208,8 @@ def _limit_rows(limits: Table, axes: list[str], listed: list[str]) -> LimitRows:
     count = len(limits.row_numbers)
     taken = [axis for axis in axes if limits.find(axis)]
     further = {axis: cell_texts(column.cells) for axis in taken if (column := limits.find(axis))}
+    for axis, texts in further.items():
+        limits.refuse_errors(axis, texts)
     limits.unused = [
         column for column in limits.unused if all(column is not limits.find(axis) for axis in taken)
     ]
@@ -235,11 +239,13 @@ def _axes_with_one_list(
     names: tuple[str, ...], routes: Table, limits: Table, rows: LimitRows, with_at: bool
 ) -> tuple[list[Axis], Array]:
     """Axes that share their members; and the column `at`, if that names them too."""
+    at = limits.texts(AT) if with_at else []
+    of_routes = [routes.texts(name) for name in names]
+    key_of = cache(key_for(*of_routes, *(rows.texts[name] for name in names), at))
     routed: dict[str, str] = {}
-    for name in names:
-        texts = routes.texts(name)
+    for name, texts in zip(names, of_routes, strict=True):
         routes.check(name, np.array(texts, object) != "", "name a member in every row")
-        routed |= {name_key(text): text for text in dict.fromkeys(texts)}
+        routed |= {key_of(text): text for text in dict.fromkeys(texts)}
     special = {"": ANY} | ({} if "*" in routed else {"*": EACH})
 
     cells = [
@@ -249,22 +255,21 @@ def _axes_with_one_list(
             zip(rows.texts[name], rows.column_of[name], strict=True)
         )
     ]
-    at = limits.texts(AT) if with_at else []
     cells += [(text, AT, index, "place") for index, text in enumerate(at)]
     members: dict[str, str] = {}
     for text, column, index, name in sorted(cells, key=lambda cell: cell[1] != "name"):
-        if text in special or (key := name_key(text)) in members:
+        if text in special or (key := key_of(text)) in members:
             continue
         if key not in routed and not (name in rows.listed and column == "name"):
             message = f"no route has the {name} {text!r}: {suggest(text, routed.values())}"
             raise limits.error(index, column, message)
-        members[key] = text
+        members[key] = _as_people_write(text, routed.get(key, text))
     limited = len(members)
     members |= {key: text for key, text in routed.items() if key not in members}
     numbers = {key: number for number, key in enumerate(members)} | special
 
     def numbered(texts: list[str]) -> Array:
-        of_text = {text: numbers[name_key(text)] for text in set(texts)}
+        of_text = {text: numbers[key_of(text)] for text in set(texts)}
         return np.array([of_text[text] for text in texts], np.int64)
 
     return [
@@ -278,3 +283,10 @@ def _axes_with_one_list(
         )
         for name in names
     ], numbered(at)
+
+
+def _as_people_write(of_limits: str, of_routes: str) -> str:
+    """Programs add a .0 or a time of day to a name, and drop the zeros in front of one."""
+    if name_key(of_limits) == name_key(of_routes):
+        return of_limits
+    return min(of_limits, of_routes, key=lambda text: ("." in text or ":" in text, -len(text)))

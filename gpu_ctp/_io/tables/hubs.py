@@ -1,16 +1,26 @@
 """Warns of a chain whose goods could come from nowhere, vanish, or turn into others."""
 
+import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import suggest
-from gpu_ctp._core.labels import AT, NO_MEMBER, column_key
+from gpu_ctp._core.labels import AT, NO_MEMBER, column_key, loose_key
 from gpu_ctp._io.table import Table
-from gpu_ctp._io.tables.axes import ANY, Axes
+from gpu_ctp._io.tables.axes import ANY, Axes, Axis
 from gpu_ctp._io.tables.ends import ENDS
 from gpu_ctp._io.tables.line_rows import LineRow, route_ends
+
+_LIKE_ENDS = [
+    re.compile(rf"(.+_)?({titles})(_.+)?")
+    for titles in (
+        "from|origin|source|src|start|tail|sender",
+        "to|dest|destination|dst|end|head|sink|receiver",
+    )
+]
 
 
 def check_chain(
@@ -30,10 +40,13 @@ def _and_more(found: list[object]) -> str:
 def _check_hubs_have_rows(limits: Table, axes: Axes, lines: list[LineRow]) -> None:
     by_key = {column_key(axis.name): axis for axis in axes.each}
     if not by_key.keys() >= {*ENDS}:
-        return
+        return _check_ends_by_other_names(limits, by_key)
     sending, receiving = (
         {by_key[end].members[i] for i in np.unique(by_key[end].of_routes)} for end in ENDS
     )
+    if not axes.pairs:  # then each end has its own spellings
+        keys = set(map(loose_key, receiving))
+        receiving = {name for name in sending if loose_key(name) in keys}
     balanced = {
         by_key["from"].members[line.members[axes.pairs[0][0]]] for line in lines if line.is_at
     }
@@ -42,6 +55,32 @@ def _check_hubs_have_rows(limits: Table, axes: Axes, lines: list[LineRow]) -> No
             f"{limits.source}: {loose[0]!r}{_and_more([*loose])} both receives and sends, but has "
             f"no row under {AT!r}, so it need not pass on what it gets. If it is a hub, add one "
             "with a quantity of 0",
+            stacklevel=2,
+        )
+
+
+def _check_ends_by_other_names(limits: Table, by_key: dict[str, Axis]) -> None:
+    ends = [[axis for key, axis in by_key.items() if end.fullmatch(key)] for end in _LIKE_ENDS]
+    if all(ends):
+        one, other = ends[0][0], ends[1][0]
+        warn_of_hubs(limits.source, (one.members, other.members), (one.of_routes, other.of_routes))
+
+
+def warn_of_hubs(source: str, names: Sequence[Sequence[str]], routes: Sequence[Array]) -> None:
+    """Both have an entry per end. Where those are not called `from` and `to`, one name at both may
+    well be two things: the ends may be numbered alike, or a town may serve itself."""
+    places: dict[str, int] = {}
+    starts, ends = (
+        np.array([places.setdefault(loose_key(name), len(places)) for name in of_end])[members]
+        for of_end, members in zip(names, routes, strict=True)
+    )
+    hubs = np.setdiff1d(np.intersect1d(starts, ends), starts[starts == ends])
+    if len(hubs) and not np.isin(starts, ends).all() and not np.isin(ends, starts).all():
+        name = names[0][routes[0][np.isin(starts, hubs).argmax()]]
+        warnings.warn(
+            f"{source}: {name!r}{_and_more([*hubs])} both receives and sends, but need not pass on "
+            "what it gets. If it is a hub, give the routes the columns 'from' and 'to', and the "
+            f"limits a row with a quantity of 0 under {AT!r}",
             stacklevel=2,
         )
 

@@ -18,7 +18,7 @@ from gpu_ctp._core.ledger import Ledger, left_out, sign_of_part
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.weighting import YIELD, CrowdedRoute
-from gpu_ctp._io.numbers import read_numbers
+from gpu_ctp._io.numbers import read_dashes_as_zero, read_numbers
 from gpu_ctp._io.sources import TABLE_SUFFIXES, from_frame, read_table
 from gpu_ctp._io.table import Table
 from gpu_ctp._io.tables import ledger_columns, line_sets, typos, values
@@ -35,6 +35,8 @@ from gpu_ctp._io.tables.axes import (
 from gpu_ctp._io.tables.ends import warn_of_unread_ends
 from gpu_ctp._io.tables.hubs import check_chain
 from gpu_ctp._io.tables.line_rows import spelt_out
+from gpu_ctp._io.tables.other_files import warn_of_other_tables
+from gpu_ctp._io.tables.totals import warn_of_totals
 from gpu_ctp._model.model import LEFT_OUT, Model
 
 #: Gives the table of this name, whose header has some of these columns.
@@ -70,7 +72,10 @@ def read(path: Path, encoding: str | None, decimal: str | None) -> Model:
     def load(name: str, columns: Sequence[str]) -> Table:
         return read_table(paths[name], name, columns, encoding, tuple(paths.values()))
 
-    return _build(load, path.resolve().name if path.is_dir() else path.stem, decimal)
+    model = _build(load, path.resolve().name if path.is_dir() else path.stem, decimal)
+    if path.is_dir():
+        warn_of_other_tables(path, model._labels.axes)
+    return model
 
 
 def table_files(folder: Path, name: str) -> list[Path]:
@@ -135,6 +140,7 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
     numbers = {key: row.reshape(cells.stored_shape) for key, row in rows.items()}
     sets = line_sets.group_lines(limits, axes, stated, senses, numbers)
     typos.check_unlimited_members(routes, axes)
+    warn_of_totals(routes, limits, axes, senses, quantity)
     check_chain(routes, limits, axes, stated, senses)
     order = np.concatenate([of_set for _, of_set in sets])
     incidence = _incidence(routes, limits, keys, cells, tuple(line_set for line_set, _ in sets))
@@ -165,6 +171,9 @@ def _read_numbers(
     further = [*filter(None, dict.fromkeys(measures)), *[YIELD] * has_yield]
     titles = list(dict.fromkeys([*usual, *parts, *further]))
     values.close_routes(routes, parts or ["cost"], bool(parts))
+    read_dashes_as_zero(limits, "quantity")
+    for title in {*titles} - {"cost", "capacity", YIELD, *parts}:
+        read_dashes_as_zero(routes, title)
     columns = [
         (limits, "quantity"),
         (limits, "shortfall_cost"),

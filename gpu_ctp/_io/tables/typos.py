@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_ctp._core.errors import nearest_name, suggest
-from gpu_ctp._core.labels import NO_MEMBER, name_key
+from gpu_ctp._core.labels import NO_MEMBER, loose_key
 from gpu_ctp._io.table import Table
 from gpu_ctp._io.tables.axes import EACH, Axes
 from gpu_ctp._io.tables.line_rows import hubs_of
@@ -80,7 +80,7 @@ def _letters_and_digits(text: str) -> str:
     """Without accents, and without the marks between letters."""
     bare = "".join(
         letter
-        for letter in unicodedata.normalize("NFKD", name_key(text))
+        for letter in unicodedata.normalize("NFKD", loose_key(text))
         if not unicodedata.combining(letter)
     )
     return re.sub(r"(?<=[^\W\d])[ _.'-]+(?=\w)", "", bare)

@@ -6,8 +6,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.labels import name_key
-from gpu_ctp._io.table import Table
-from gpu_ctp._io.workbook import UNREADABLE
+from gpu_ctp._io.table import OR_EQUALS, Table
 
 CLOSED = "closed"
 SENSES = {
@@ -16,7 +15,7 @@ SENSES = {
     **dict.fromkeys((">=", "\u2265", "at least", "min"), ">="),
 }
 #: What spreadsheets make of "==". No other sense starts like a formula.
-_BROKEN_FORMULAS = {"err:509", "err:510", "err:520", "#name?", "#error!", UNREADABLE}
+_BROKEN_FORMULAS = ("err:509", "err:510", "err:520", "#name?", "#error!", OR_EQUALS)
 _FLAGS = dict.fromkeys(("yes", "true", "1"), True) | dict.fromkeys(("no", "false", "0"), False)
 #: M is the textbooks' "big M".
 _CLOSED_SIGNS = {"-", "--", "\u2013", "\u2014", "\u2212", "n/a", "n.a.", "na", "m", "x", "none"}
@@ -24,14 +23,16 @@ _CLOSED_SIGNS = {"-", "--", "\u2013", "\u2014", "\u2212", "n/a", "n.a.", "na", "
 
 def read_senses(table: Table, default: str) -> Array:
     words = [name_key(text) for text in table.texts("sense")]
-    if broken := [index for index, word in enumerate(words) if word in _BROKEN_FORMULAS]:
+    if broken := [index for index, word in enumerate(words) if word.endswith(_BROKEN_FORMULAS)]:
         warnings.warn(
             f"{table.place(broken[0], 'sense')}: read the error here, and {len(broken) - 1:,} "
             "more, "
             "as ==, which spreadsheets take for a formula. Write exactly instead",
             stacklevel=2,
         )
-        words = ["==" if word in _BROKEN_FORMULAS else word for word in words]
+        words = ["==" if word.endswith(_BROKEN_FORMULAS) else word for word in words]
+    cells = zip(table.cells("sense"), words, strict=True)
+    table.refuse_errors("sense", [None if word in SENSES else cell for cell, word in cells])
     is_known = np.array([word in SENSES or not word for word in words], bool)
     table.check("sense", is_known, "use exactly, at most or at least")
     return np.array([SENSES.get(word, default) for word in words], "U2")

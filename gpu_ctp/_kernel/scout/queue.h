@@ -52,6 +52,7 @@ template <class Worker> class ScoutedQueue {
       if (worker.load_problem() && worker.start_attempt()) {
         if (scout_.suits(worker.s) && !worker.may_need_no_pivot()) {
           scout_.take_over(slot, worker.s, worker.first_guess());
+          ++worker.s.batch.counters[kScoutedProblems];
           return true;
         }
         worker.end_attempt();

@@ -78,6 +78,7 @@ template <Pass Kind, class S> CTP_STEP int screen_cells(S& s, const Trial& trial
   const float limit = size < float(kScreenLargest) ? threshold + margin : float(infinity());
 
   const bool is_listed = kIsFrequent && s.working_set.list(s, limit + margin);
+  if constexpr (kHasVectors && kIsFrequent) s.batch.counters[kShortenedPasses] += is_listed;
   return s.screen.sums.read(s.form, [&](auto minus_duals) {
     const auto test = [=, screen = s.screen.costs()](Int row, Int column, Int place) {
       const Floats costs = load(screen + place);

@@ -11,10 +11,12 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cell_data import CellData
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._studies.invest.options import Offers
+from gpu_ctp._studies.stress.idle import warn_of_idle_shocks
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.whatif.cases import Cases
+from gpu_ctp._studies.whatif.idle import warn_of_idle_cases
 
 
 class Stretch(NamedTuple):
@@ -42,9 +44,14 @@ class Stretch(NamedTuple):
 class Futures(Protocol):
     def stretch(self, rows: slice, offers: Offers) -> Stretch: ...
 
+    def warn_of_idle(self, data: Dense) -> None: ...
+
 
 class Sampled(NamedTuple):
     sampler: Sampler
+
+    def warn_of_idle(self, data: Dense) -> None:
+        warn_of_idle_shocks(self.sampler.shocks, self.sampler.model._labels, data)
 
     def stretch(self, rows: slice, offers: Offers) -> Stretch:
         drivers = self.sampler.drivers(rows)
@@ -60,6 +67,9 @@ class Sampled(NamedTuple):
 
 class Listed(NamedTuple):
     cases: Cases
+
+    def warn_of_idle(self, data: Dense) -> None:
+        warn_of_idle_cases(self.cases, data)
 
     def stretch(self, rows: slice, offers: Offers) -> Stretch:
         slopes = (

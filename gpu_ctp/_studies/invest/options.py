@@ -1,18 +1,20 @@
 """The table of what can be bought."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, missing_as_infinite
-from gpu_ctp._core.errors import check_choice, located
+from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.labels import Labels, name_key
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.table import Table
 from gpu_ctp._io.tables.axes import ANY
 from gpu_ctp._studies.line_names import LineNames
+from gpu_ctp._studies.route_targets import UNLIMITED_ALREADY
 from gpu_ctp._studies.whatif.changes import (
     check_names_routes,
     named_lines,
@@ -35,6 +37,13 @@ class Offers(NamedTuple):
     of_lines: Array
     cells: Array
     of_cells: Array
+
+    def added_to(self, data: Dense) -> Dense:
+        """With a unit of each."""
+        quantity, capacity = data.quantity.copy(), data.capacity.copy()
+        quantity[:, self.lines] += self.of_lines.sum(axis=0)
+        capacity[:, self.cells] += self.of_cells.sum(axis=0)
+        return replace(data, quantity=quantity, capacity=capacity)
 
 
 def read_offers(
@@ -61,6 +70,7 @@ def read_offers(
     table.check("price", ~np.isnan(prices)[option_of], "give the price of one unit")
 
     added: dict[str, list[tuple[int, Array]]] = {"quantity": [], "capacity": []}
+    first_stated: dict[tuple[Any, ...], int] = {}
     rows = zip(
         table.texts("target"), read_members(table, labels), read_sides(table, labels), strict=True
     )
@@ -78,6 +88,12 @@ def read_offers(
                 "target",
                 "balance rescales these lines, or others to them, so they cannot be bought; buy "
                 "an upper limit instead",
+            )
+        stated = option_of[index], target, entries.tobytes()
+        if (earlier := first_stated.setdefault(stated, index)) != index:
+            raise InputError(
+                f"{table.row_place(index)}: enlarges the same as row {table.row_numbers[earlier]} "
+                "of this option. Keep one; or if it is a second offer, give it its own name"
             )
         added[target].append((option_of[index], entries))
     names = [table.texts("option")[row] for row in first_rows]
@@ -109,7 +125,9 @@ def _limited_routes(table: Table, index: int, data: Dense, members: tuple[int, .
             index, "target", "names no route of the model; add the route, with a capacity of 0"
         )
     if np.isinf(data.capacity[0, cells]).all():
-        warnings.warn(f"{table.row_place(index)}: its routes are unlimited already", stacklevel=2)
+        warnings.warn(
+            f"{table.row_place(index)}: buys nothing, as {UNLIMITED_ALREADY}", stacklevel=2
+        )
     return cells
 
 
@@ -117,5 +135,5 @@ def _as_matrix(added: list[tuple[int, Array]], options: int) -> tuple[Array, Arr
     entries = np.unique(np.concatenate([np.zeros(0, int), *(enlarged for _, enlarged in added)]))
     matrix = np.zeros((options, len(entries)))
     for option, enlarged in added:
-        matrix[option, np.searchsorted(entries, enlarged)] += 1
+        matrix[option, np.searchsorted(entries, enlarged)] = 1  # once, where rows overlap
     return entries, matrix

@@ -20,6 +20,7 @@ from gpu_ctp._studies.invest.options import Offers
 #: Futures are kept between rounds up to this many numbers, and past it are made again.
 _KEPT_NUMBERS = 2**25
 _DENSE_CELLS = 2**21
+_ROUNDING = 2.0**-48
 
 
 class Outcome(NamedTuple):
@@ -81,6 +82,9 @@ class Recourse:
 
     def _slopes(self, stretch: Stretch, problem: Problem, duals: Array) -> Array:
         offers = self.offers
+        # Rounding must not look like a saving, which a free option would follow without end.
+        noise = _ROUNDING * abs(duals).max(axis=1, keepdims=True)
+        duals = np.where(abs(duals) > noise, duals, 0.0)
         slope = (duals[:, offers.lines] * stretch.of_lines) @ offers.of_lines.T
         if len(offers.cells):
             places = np.arange(problem.count)[:, None], offers.cells[None].repeat(problem.count, 0)
@@ -89,7 +93,7 @@ class Recourse:
                 worth[rows] = alike.lines.incidence.columns(offers.cells).dot(duals[rows])
             with np.errstate(invalid="ignore"):
                 cost, capacity = problem.cost.at(*places), problem.capacity.at(*places)
-                saving = np.where((worth > cost) & (capacity < np.inf), worth - cost, 0.0)
+                saving = np.where((worth > cost + noise) & (capacity < np.inf), worth - cost, 0.0)
             slope -= (saving * stretch.of_cells) @ offers.of_cells.T
         return slope
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpu_ctp._backends import choice
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.errors import InputError, check_fits
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.problem import Dense, chunks
 from gpu_ctp._core.running import Device, Progress
@@ -27,7 +27,7 @@ from gpu_ctp._studies.invest import judging
 from gpu_ctp._studies.invest.futures import Futures, Listed, Sampled
 from gpu_ctp._studies.invest.options import Offers, read_offers
 from gpu_ctp._studies.invest.recourse import Outcome, Recourse
-from gpu_ctp._studies.invest.search import GAP, Found, beyond_budget, search, search_samples
+from gpu_ctp._studies.invest.search import Found, Scale, beyond_budget, search, search_samples
 from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.stress.cluster import connected
 from gpu_ctp._studies.stress.run import make_sampler
@@ -36,6 +36,8 @@ from gpu_ctp._studies.whatif.changes import BASE, read_cases
 
 _CHUNK_NUMBERS, _NUMBERS_PER_LINE = 2**22, 16
 _NAMED = 100
+#: Of every future's cost and slopes: those of the best purchase, and of the present round.
+_COPIES = 5
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,9 @@ def run_invest(
     for tie in study.balance.sets if study.balance else ():
         is_balanced[tie.first] = is_balanced[tie.second] = True
     offers = read_offers(options, model._labels, study.data, is_balanced, encoding, decimal)
+    study.futures.warn_of_idle(offers.added_to(study.data))
+    count, per_future = len(study.probability), 8 * _COPIES * (len(offers.names) + 3)
+    check_fits(count * per_future, f"a purchase for {count:,} futures", "use fewer --samples")
 
     if scheduler == "local" and backend == "auto" and device is None:
         backend = choice.host_backend()
@@ -144,8 +149,7 @@ def run_invest(
     recourse = Recourse(study.futures, offers, problem_of(study.data), solving)
     limit = np.inf if budget is None else float(budget)
     with _solver(recourse, study, scheduler, progress or (lambda done, total: None)) as solve:
-        sizes = abs(study.data.quantity[study.data.quantity != 0])
-        scale = float(sizes.mean()) if len(sizes) else 1.0
+        scale = Scale.of(study.data)
         terms = limit, float(risk), scale
         if study.names:
             found = search(solve, offers, study.probability, *terms)
@@ -175,7 +179,7 @@ def _of_samples(
         )
     sampler = make_sampler(spec, model, samples, seed)
     _refuse_whole_numbers(sampler.model)
-    probability = np.full(sampler.spec.samples, 1 / sampler.spec.samples)
+    probability = np.broadcast_to(1 / sampler.spec.samples, sampler.spec.samples)
     return _Study(
         Sampled(sampler),
         sampler.data,
@@ -208,6 +212,8 @@ def _of_cases(
             stacklevel=3,
         )
         given = dict.fromkeys(named, 1 / len(named))
+    if unlikely := [repr(name) for name in named if name != BASE and not given[name]]:
+        warnings.warn(f"left out, as the probability is 0: {listed(unlikely)}", stacklevel=3)
     named = {name: value for name, value in named.items() if given[name] > 0}
     cases = Cases(model, named, balance, {})
     return _Study(
@@ -264,10 +270,10 @@ def _names(study: _Study, positions: Array) -> list[str]:
 
 
 def _without_purchase(
-    head: dict[str, Any], found: Found, study: _Study, offers: Offers, scale: float, solve: Solve
+    head: dict[str, Any], found: Found, study: _Study, offers: Offers, scale: Scale, solve: Solve
 ) -> Investment:
     failed = np.flatnonzero(found.outcome.status == Status.INFEASIBLE)
-    everything = solve(np.minimum(offers.most, 1e6 * scale), with_failures=False)
+    everything = solve(np.minimum(offers.most, 1e6 * scale.typical), with_failures=False)
     hopeless = np.intersect1d(failed, np.flatnonzero(everything.status == Status.INFEASIBLE))
     if not len(hopeless) and head["budget"] is not None:
         too_dear = beyond_budget(found, failed, offers, head["budget"])
@@ -302,8 +308,7 @@ def _with_purchase(
             ledger.stated(outcome.value + offers.price @ amounts),
             np.nan,
         )
-    paid = abs(found.outcome.value) @ study.probability + spending
-    status = "optimal" if found.objective - found.bound <= 5 * GAP * paid else "stopped"
+    status = "optimal" if found.is_proved else "stopped"
     objective, bound = ledger.stated(found.objective), ledger.stated(found.bound)
     summary = {"status": status, "buy": buy, "objective": objective, "bound": bound}
     summary |= {

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.status import Status
 from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._studies.invest.master import Master
@@ -22,7 +23,8 @@ TAIL = 0.05
 #: The futures are cut in this many groups. More make a round's cuts sharper, and its program
 #: larger.
 _GROUPS, _REQUIREMENTS_PER_ROUND, _MOST_ROUNDS = 64, 32, 1000
-_LONGEST_REACH = 2.0**16
+#: An option that still pays at this many times the model's largest number pays without end.
+_HORIZON = 2.0**20
 #: Samples are first searched roughly on a share of them, if that has enough to go by.
 _PILOT_SHARE, _LEAST_PILOT, _PILOT_GAP = 8, 100, 1e-4
 #: For this many rounds, steps from a pilot's purchase are held to its likely error.
@@ -35,6 +37,22 @@ class Found(NamedTuple):
     objective: float  # infinite if no purchase gives every future a plan
     bound: float
     rounds: int
+    is_proved: bool = False
+
+
+class Scale(NamedTuple):
+    """Of the model's quantities and finite capacities."""
+
+    typical: float
+    largest: float
+
+    @classmethod
+    def of(cls, data: Dense) -> "Scale":
+        sizes = abs(data.quantity[data.quantity != 0])
+        typical = float(sizes.mean()) if len(sizes) else 1.0
+        return cls(
+            typical, max(sizes.max(initial=1), data.capacity[data.capacity < np.inf].max(initial=0))
+        )
 
 
 def search_samples(
@@ -43,7 +61,7 @@ def search_samples(
     count: int,
     budget: float,
     risk: float,
-    scale: float,
+    scale: Scale,
     gap: float = GAP,
 ) -> Found:
     """`search` on the first `count` samples. A pilot on fewer halves the rounds on all of them."""
@@ -52,7 +70,7 @@ def search_samples(
         with suppress(InputError):  # what holds of a few samples may not hold of all
             pilot = search_samples(solve, offers, few, budget, risk, scale, _PILOT_GAP)
             if pilot.objective < np.inf:
-                start, radius = pilot.amounts, scale / few**0.5
+                start, radius = pilot.amounts, scale.typical / few**0.5
     probability = np.full(count, 1 / count)
     return search(
         partial(solve, count=count), offers, probability, budget, risk, scale, gap, start, radius
@@ -65,62 +83,66 @@ def search(
     probability: Array,
     budget: float,
     risk: float,
-    scale: float,
+    scale: Scale,
     gap: float = GAP,
     start: Array | None = None,
     radius: float = np.inf,
 ) -> Found:
-    """`scale` is a typical quantity, and `radius` how far off `start` is likely to be."""
+    """`radius` is how far off `start` is likely to be."""
     groups = np.arange(len(probability)) % _GROUPS
-    master = Master(offers.price, offers.most, budget, groups.max() + 1 + (risk > 0), scale)
+    master = Master(offers.price, offers.most, budget, groups.max() + 1 + (risk > 0), scale.typical)
     amounts = np.zeros(len(offers.names)) if start is None else start
-    reach, bound = max(scale, 2 * amounts.max()), -np.inf
+    # An amount without an end is first tried near by, and further only where that has paid.
+    reach = np.where(offers.most < np.inf, offers.most, scale.typical)
+    horizon = np.where(offers.most < np.inf, offers.most, _HORIZON * scale.largest)
+    bound, paid, is_proved = -np.inf, 0.0, False
     best: Found | None = None
     for rounds in range(1, _MOST_ROUNDS + 1):
         outcome, objective = solve(amounts), np.inf
         if len(failed := _failures(outcome)):
             master.require(amounts, *_distinct(outcome.value[failed], outcome.slope[failed]))
         else:
-            parts = _parts(
-                np.column_stack([outcome.value, outcome.slope]), groups, probability, risk
-            )
-            master.cut(amounts, parts[:, 0], parts[:, 1:])
-            objective = float(offers.price @ amounts + parts[:, 0].sum())
+            planes = np.column_stack([outcome.value, abs(outcome.value), outcome.slope])
+            values, sizes, *slopes = _parts(planes, groups, probability, risk).T
+            master.cut(amounts, values, np.transpose(slopes), sizes)
+            objective = float(offers.price @ amounts + values.sum())
         is_affordable = offers.price @ amounts <= budget * (1 + PROOF)
         if best is None or (
             is_affordable
             and (objective, len(failed)) < (best.objective, len(_failures(best.outcome)))
         ):
             best = Found(amounts, outcome, objective, bound, rounds)
+            if objective < np.inf:
+                paid = float(offers.price @ amounts + sizes.sum())
+                master.move_centre(amounts, values, paid)
+                reach = np.maximum(np.minimum(np.maximum(reach, 2 * amounts), horizon), amounts)
 
-        proposal, proved = master.propose(reach)
-        proved -= PROOF * master.cost_scale  # each future's optimum is proved to this share
-        stalled, bound = proved <= bound + GAP * abs(bound) > -np.inf, max(bound, proved)
-        if (
-            proposal is None
-            or best.objective - bound
-            <= gap * max(abs(best.objective), 1e-2 * master.cost_scale)
-            < np.inf
-        ):
+        allowed = gap * max(abs(best.objective), 1e-2 * paid) if best.objective < np.inf else 0.0
+        proposal = master.propose(reach, horizon)
+        stalled, bound = proposal.bound <= bound + GAP * abs(bound), max(bound, proposal.bound)
+        is_proved = best.objective - bound <= allowed + 2 * proposal.doubt
+        if proposal.amounts is None or is_proved:
             break
-        is_held = radius < np.inf and rounds < _SHORT_ROUNDS and best.objective < np.inf
-        if (
-            not is_held
-            and (proposal >= reach).any()
-            and proved == -np.inf
-            and (reach := 4 * reach) > _LONGEST_REACH * scale
-        ):
-            name = offers.names[int(proposal.argmax())]
-            raise InputError(
-                f"more of {name!r} saves more than it costs, without end: give it a `most`"
-            )
+        if best.objective - proposal.promise <= allowed:  # nothing more is to be had within reach
+            reach = np.minimum(np.where(proposal.amounts >= reach, 16 * reach, reach), horizon)
         # Halfway from the best so far swings less. The proposal itself is what raises the bound.
-        is_steadied = best.objective < np.inf and not stalled and rounds % 3 and proved > -np.inf
-        amounts = (proposal + best.amounts) / 2 if is_steadied else proposal
+        is_steadied = best.objective < np.inf and not stalled and rounds % 3
+        amounts = (proposal.amounts + best.amounts) / 2 if is_steadied else proposal.amounts
+        is_held = rounds < _SHORT_ROUNDS and best.objective < np.inf
         if is_held and (length := abs(amounts - best.amounts).max()) > radius:
             amounts = best.amounts + (amounts - best.amounts) * radius / length
     assert best
-    return best._replace(bound=min(bound, best.objective), rounds=rounds)
+    if best.objective < np.inf:
+        _refuse_endless(offers, best.amounts, horizon)
+    return best._replace(bound=min(bound, best.objective), rounds=rounds, is_proved=is_proved)
+
+
+def _refuse_endless(offers: Offers, amounts: Array, horizon: Array) -> None:
+    if (is_far := (amounts > horizon / 2) & (offers.most == np.inf)).any():
+        name = offers.names[int(is_far.argmax())]
+        raise InputError(
+            f"more of {name!r} saves more than it costs, without end: give it a `most`"
+        )
 
 
 def _failures(outcome: Outcome) -> Array:

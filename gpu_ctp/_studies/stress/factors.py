@@ -210,10 +210,10 @@ class History(Strict):
     relative: bool = False  # whether each column is divided by its mean
     rows: Annotated[list[list[NonNegative]], Field(min_length=1)] | None = None
 
-    def with_rows(self, rows: list[list[float]]) -> Self:
+    def read_from(self, file: str, rows: list[list[float]]) -> Self:
         if self.relative and not np.mean(rows, axis=0).all():
             raise InputError("a column is all zeros, so it has no mean to be relative to")
-        return self.model_copy(update={"rows": rows})
+        return self.model_copy(update={"file": file, "rows": rows})
 
     def _factors(self) -> Array:
         rows = np.array(self.rows)

@@ -15,8 +15,8 @@ from gpu_ctp._studies.stress.factors import Event
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.shocks import BoundShock
 from gpu_ctp._studies.stress.starts import solve_from
+from gpu_ctp._studies.stress.tornado import EXTREME
 
-_EXTREME = 0.1
 #: Enough samples for a tornado's means, and for the usual range of a shock.
 TORNADO_SAMPLES = 200_000
 _MOST_EXPLAINED, _EXPLAINED_CELLS, _REASONS = 100, 2**20, 5
@@ -50,30 +50,9 @@ def assumptions(sampler: Sampler) -> list[str]:
     return text
 
 
-def tornado(sampler: Sampler, means: Array, cost: Array) -> list[dict[str, Any]]:
-    """Per shock, how far the mean cost is from that of all samples where its factor is at its
-    lowest, and at its highest. `means` has each optimal sample's mean factors."""
-
-    def swing(factor: Array) -> float:
-        edge = np.quantile(factor, _EXTREME, method="lower")
-        # An event that seldom happens has only its own samples at that end.
-        chosen = (
-            factor < edge
-            if np.mean(factor <= edge) > 0.5 and (factor < edge).any()
-            else factor <= edge
-        )
-        return float(cost[chosen].mean() - cost.mean())
-
-    rows: list[dict[str, Any]] = [
-        {"shock": shock.name, "low": swing(factor), "high": swing(-factor)}
-        for shock, factor in zip(sampler.shocks if len(cost) else (), means.T, strict=False)
-    ]
-    return sorted(rows, key=lambda row: -abs(row["high"] - row["low"]))
-
-
 def usual_ranges(means: Array) -> Array:
     """Per shock, the low and high ends for its mean factor."""
-    return np.quantile(means, [_EXTREME, 1 - _EXTREME], axis=0).T
+    return np.quantile(means, [EXTREME, 1 - EXTREME], axis=0).T
 
 
 def stories(sampler: Sampler, samples: list[int], usual: Array, order: list[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """Reads the tables of past factors that a spec names into the spec, so that a run keeps them."""
 
-import re
 import warnings
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from gpu_ctp._core.labels import name_key
 from gpu_ctp._io.numbers import read_numbers
 from gpu_ctp._io.sources import read_table
 from gpu_ctp._io.table import Table, cell_texts
+from gpu_ctp._io.tables.totals import mentions_total
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.route_targets import with_profit_as_part
@@ -19,15 +19,12 @@ from gpu_ctp._studies.stress.factors import History
 from gpu_ctp._studies.stress.shocks import bind
 from gpu_ctp._studies.stress.spec import Spec
 
-_SUMMARY = re.compile(
-    r"\b((sub)?totals?|totaux|sum|summe|somme|gesamt|average|mean|moyenne)\b", re.I
-)
-
 
 def with_histories(
     spec: Spec, model: Model, folder: Path, encoding: str | None = None, decimal: str | None = None
 ) -> Spec:
-    """A shock takes the column that it names, or else a column for each of its draws."""
+    """A shock takes the column that it names, or else a column for each of its draws. Those that
+    name one file get one spelling of it, by which they then share its rows."""
     shocks = list(spec.shock)
     wanted: dict[str, dict[int, list[str]]] = {}
     for index, shock in enumerate(shocks):
@@ -36,7 +33,8 @@ def with_histories(
             with located(name):
                 data = with_profit_as_part(model._single("a stress test"))
                 draws = bind(shock, name, LineNames(model._labels, data.lines), data).draw_names
-            wanted.setdefault(factor.file, {})[index] = [
+            same = (file for file in wanted if _is_same_file(folder / file, folder / factor.file))
+            wanted.setdefault(next(same, factor.file), {})[index] = [
                 factor.column or draw or name for draw in draws
             ]
     for file, of_shocks in wanted.items():
@@ -51,9 +49,13 @@ def with_histories(
         for index, columns in of_shocks.items():
             rows = np.column_stack([numbers[title] for title in columns]).tolist()
             with located(table.source):
-                factor = shocks[index].factor.with_rows(rows)  # type: ignore[union-attr]
+                factor = shocks[index].factor.read_from(file, rows)  # type: ignore[union-attr]
             shocks[index] = shocks[index].model_copy(update={"factor": factor})
     return spec.model_copy(update={"shock": shocks})
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
 
 
 def _open(path: Path, titles: list[str], encoding: str | None) -> Table:
@@ -80,7 +82,7 @@ def _refuse_summary_rows(table: Table) -> None:
     """By their label, in a column that no shock draws from."""
     for column in (unused for unused in table.unused if not unused.is_remark):
         texts = cell_texts(column.cells)
-        marked = [index for index, text in enumerate(texts) if _SUMMARY.search(text)]
+        marked = [index for index, text in enumerate(texts) if mentions_total(text)]
         if 0 < len(marked) < len(texts):  # in every row, the word says what kind of figure it is
             raise InputError(
                 f"{table.row_place(marked[0])}: {texts[marked[0]]!r} would be drawn as a period; "

@@ -19,6 +19,7 @@ from gpu_ctp._studies.stress import findings, risk
 from gpu_ctp._studies.stress.chunk import Chunk
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.sums import sum_sizes
+from gpu_ctp._studies.stress.tornado import tornado
 from gpu_ctp._studies.stress.uniforms import REPLICATES
 
 _WORST, _LISTED = 10, 20
@@ -168,12 +169,12 @@ class StressResult:
 
     def _findings(self, infeasible: Array) -> dict[str, Any]:
         sampler, worst = self._sampler, [row["sample"] for row in self.summary["worst_samples"]]
-        tornado, usual = _shock_effects(sampler, self.samples.head(findings.TORNADO_SAMPLES))
+        bars, usual = _shock_effects(sampler, self.samples.head(findings.TORNADO_SAMPLES))
         return {
             "assumptions": findings.assumptions(sampler),
-            "tornado": tornado,
+            "tornado": bars,
             "worst_stories": findings.stories(
-                sampler, worst, usual, [bar["shock"] for bar in tornado]
+                sampler, worst, usual, [bar["shock"] for bar in bars]
             ),
             "infeasibility_reasons": findings.infeasibility_reasons(
                 sampler, np.flatnonzero(infeasible)
@@ -252,7 +253,7 @@ def _shock_effects(sampler: Sampler, samples: pl.DataFrame) -> tuple[list[dict[s
     """The tornado, and each shock's usual range."""
     optimal = samples["status"].to_physical().to_numpy() == Status.OPTIMAL
     means, cost = samples[:, 4:].to_numpy(), samples["objective"].to_numpy()
-    return findings.tornado(sampler, means[optimal], cost[optimal]), findings.usual_ranges(means)
+    return tornado(sampler, means[optimal], cost[optimal]), findings.usual_ranges(means)
 
 
 class _Outcome(NamedTuple):

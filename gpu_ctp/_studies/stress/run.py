@@ -12,7 +12,7 @@ import numpy as np
 
 from gpu_ctp._backends import choice
 from gpu_ctp._backends.options import Options
-from gpu_ctp._core.errors import InputError, check_count, located
+from gpu_ctp._core.errors import InputError, check_count, check_fits, located
 from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._io.files import StrPath, write_bytes
@@ -23,13 +23,18 @@ from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import parse_search
 from gpu_ctp._studies.stress import store
 from gpu_ctp._studies.stress.chunk import Chunk, Job
+from gpu_ctp._studies.stress.chunk_files import ChunkFiles, chunks_in, without_overlaps
 from gpu_ctp._studies.stress.cluster import solve_on_cluster
 from gpu_ctp._studies.stress.history import with_histories
+from gpu_ctp._studies.stress.idle import warn_of_idle_shocks
 from gpu_ctp._studies.stress.result import StressResult
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec, read_toml
 from gpu_ctp._studies.stress.starts import quickest_start
 from gpu_ctp._studies.stress.workers import Keep, share_out, solve_here
+
+#: Besides its factors: its row of the results, and the copies that the figures are made from.
+_BYTES_PER_SAMPLE = 48
 
 
 def run_stress(
@@ -87,9 +92,12 @@ def run_sampler(
 ) -> StressResult:
     if out is not None and not overwrite:
         sampler = store.sampler_to_resume(Path(out), sampler)
+    warn_of_idle_shocks(sampler.shocks, sampler.model._labels, sampler.data)
     total = sampler.spec.samples
     is_auto = options["backend"] == "auto" and options["device"] is None
     _check_budget(budget)
+    per_sample = _BYTES_PER_SAMPLE + 8 * len(sampler.shocks)
+    check_fits(total * per_sample, f"the results of {total:,} samples", "use fewer --samples")
     if options["threads"] is not None:
         check_count("threads", options["threads"], 1)
     if chunk_size is not None:
@@ -112,7 +120,7 @@ def run_sampler(
     job = Job(sampler, quickest_start(sampler, base, options), options)
     report = progress or (lambda done, total: None)
 
-    def solve_missing(finished: list[slice], keep: Keep) -> Generator[Chunk, None, None]:
+    def solve_missing(finished: list[ChunkFiles], keep: Keep) -> Generator[Chunk, None, None]:
         report(done := sum(rows.stop - rows.start for rows in finished), total)
         size, threads = share_out(job, chunk_size)
         ranges = _missing(finished, total, size)
@@ -136,12 +144,13 @@ def run_sampler(
 
     folder = store.Store(Path(out), sampler)
     with folder.claimed(base.objective, overwrite):
-        folder.drop_damaged()
         finished = folder.finished()
         with closing(solve_missing(finished, folder.save)) as solved:
-            in_order = heapq.merge(map(folder.load, finished), solved, key=attrgetter("start"))
+            loaded = (files.load(sampler) for files in finished)
+            in_order = heapq.merge(loaded, solved, key=attrgetter("start"))
             result = StressResult(sampler, base.objective, in_order, budget)
-        _write_findings(result, folder.folder)
+        _write_findings(result, folder.place)
+    result.report = folder.folder / store.REPORT
     return result
 
 
@@ -156,11 +165,11 @@ def load_stress(folder: StrPath, *, budget: float | None = None) -> StressResult
     _check_budget(budget)
     folder = Path(folder)
     sampler = store.stored_sampler(folder)
-    stored, total = store.Store(folder, sampler), sampler.spec.samples
-    if _missing(stored.finished(), total, total):
+    finished = without_overlaps(chunks_in(folder), total := sampler.spec.samples)
+    if _missing(finished, total, total):
         raise InputError(f"{folder}: this run is not finished; repeat its command to resume it")
     base_objective = store.read_manifest(folder).get("base_objective")
-    chunks = map(stored.load, stored.finished())
+    chunks = (files.load(sampler) for files in finished)
     result = StressResult(
         sampler, np.nan if base_objective is None else base_objective, chunks, budget
     )
@@ -211,7 +220,7 @@ def _check_budget(budget: Any) -> None:
         raise InputError(f"budget is {budget!r}: give a cost, as a number")
 
 
-def _missing(finished: list[slice], total: int, size: int) -> list[slice]:
+def _missing(finished: list[ChunkFiles], total: int, size: int) -> list[slice]:
     """The chunks that fill the gaps between the finished ones."""
     starts = [0, *(rows.stop for rows in finished)]
     stops = [*(rows.start for rows in finished), total]
@@ -243,4 +252,3 @@ def _write_findings(result: StressResult, folder: Path) -> None:
     write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
     costs = result.samples.filter(status="optimal")["objective"].to_numpy()
     write_bytes(folder / store.REPORT, render_report(result.summary, costs).encode())
-    result.report = folder / store.REPORT

@@ -2,21 +2,28 @@
 
 import tomllib
 from collections.abc import Mapping
+from datetime import date, time
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
 from gpu_ctp._core.errors import InputError, suggest
+from gpu_ctp._core.labels import label_text
 from gpu_ctp._io.text import read_text
 from gpu_ctp._studies.stress import factors
 from gpu_ctp._studies.stress.factors import Factor, Strict
 
 
 def _as_names(value: Any) -> Any:
-    """One name needs no brackets, and a member called 7 no quotes."""
+    """One name needs no brackets, and a number or a date no quotes."""
     items = value if isinstance(value, list | tuple) else [value]
-    return [str(item) if type(item) is int else item for item in items]
+    return [label_text(item) if _may_be_name(item) else item for item in items]
+
+
+def _may_be_name(item: Any) -> bool:
+    return isinstance(item, Real | date | time) and not isinstance(item, bool)
 
 
 def _as_whole(value: Any) -> Any:

@@ -1,7 +1,10 @@
-"""The folder of a stress run: its manifest, a copy of the model, and the finished chunks."""
+"""The folder of a stress run: its manifest, a copy of the model, and the finished chunks.
+
+A run that extends or replaces another is made in a folder of the same kind, inside that one. Only
+when it is whole, with its report, do its files move up.
+"""
 
 import hashlib
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -11,27 +14,30 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import polars as pl
 from filelock import FileLock, Timeout
 
 from gpu_ctp._core.cells import MAX_CELLS
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.ledger import PLAIN
-from gpu_ctp._io import json_document, npz_archive, npz_format
+from gpu_ctp._io import json_document, npz_format
 from gpu_ctp._io.files import TEMPORARY_NAME, check_version, parsing, write_bytes
 from gpu_ctp._io.model_document import version_for
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.stress.chunk import Chunk
-from gpu_ctp._studies.stress.result import sample_frame
+from gpu_ctp._studies.stress.chunk_files import (
+    ChunkFiles,
+    chunk_folders,
+    chunks_in,
+    remove_chunks,
+    save_chunk,
+    without_overlaps,
+)
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
-from gpu_ctp._studies.stress.sums import BLOCK
 
 VERSION = 3
 MANIFEST, REPORT, SUMMARY = "manifest.json", "report.html", "summary.json"
-_MODEL, _SAMPLES, _SUMS = "model.npz", "samples", "sums"
-_CHUNK_STEM = r"(\d{10})-(\d{10})"
+_MODEL, _NEXT = "model.npz", "unfinished"
 
 
 def fingerprint(sampler: Sampler, samples: int | None = None) -> str:
@@ -129,13 +135,37 @@ def _remove_matching(folder: Path, pattern: str) -> None:
             path.unlink()
 
 
+def _clear(folder: Path) -> None:
+    """All but the manifest, which says whose files these are until the last has gone."""
+    for name in REPORT, SUMMARY:
+        (folder / name).unlink(missing_ok=True)
+    remove_chunks(folder)
+    (folder / _MODEL).unlink(missing_ok=True)
+
+
+def _remove_inner(folder: Path) -> None:
+    _clear(folder)
+    (folder / MANIFEST).unlink(missing_ok=True)
+    _remove_matching(folder, TEMPORARY_NAME)
+    for empty in *chunk_folders(folder), folder:
+        with suppress(OSError):
+            empty.rmdir()
+
+
+def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_bytes(folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
+
+
 class Store:
+    """`place` is where new files go: the folder itself, or the one inside it."""
+
     def __init__(self, folder: Path, sampler: Sampler):
-        self.folder, self.sampler = folder, sampler
+        self.folder, self.place, self.sampler = folder, folder, sampler
+        self._replaces, self._chunks = False, list[ChunkFiles]()
 
     @contextmanager
     def claimed(self, base_objective: float, overwrite: bool) -> Iterator[None]:
-        """Locks the folder, and makes sure that it holds this run and no other."""
+        """Locks the folder. When the block ends without an error, it holds this run."""
         folder = self.folder
         if folder.is_file():
             raise InputError(f"{folder}: is a file; give a folder for --out")
@@ -149,82 +179,68 @@ class Store:
         with lock:
             self._start_or_resume(base_objective, overwrite)
             yield
+            self._finish()
 
     def _start_or_resume(self, base_objective: float, overwrite: bool) -> None:
-        folder, wanted = self.folder, fingerprint(self.sampler)
-        _remove_matching(folder, TEMPORARY_NAME)
-        is_new = not (folder / MANIFEST).exists()
-        if (
-            not is_new
-            and not _is_same_run(stored := read_manifest(folder), self.sampler)
-            and not overwrite
-        ):
-            raise InputError(
-                f"{folder}: holds a run of another spec, model or seed, or of more samples. Give "
-                "another folder, or --overwrite to replace it"
-            )
-        if not (is_new or overwrite) and stored["fingerprint"] != wanted:
-            self._extend(stored, wanted)
-        if is_new or overwrite:
-            _remove_matching(folder / _SAMPLES, _CHUNK_STEM + r"\.parquet")
-            _remove_matching(folder / _SUMS, _CHUNK_STEM + r"\.npz")
-            for name in REPORT, SUMMARY, _MODEL:
-                (folder / name).unlink(missing_ok=True)
-            spec = self.sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
-            version = max(version_for(self.sampler.model._problem), 2)
-            manifest = {"gpu_ctp_stress_run": version, "fingerprint": wanted, "spec": spec}
-            manifest["base_objective"] = base_objective
-            write_bytes(folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
-        if not (folder / _MODEL).exists():
-            npz_format.write(self.sampler.model, folder / _MODEL)
+        folder, sampler = self.folder, self.sampler
+        spec = sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
+        manifest: dict[str, Any] = {
+            "gpu_ctp_stress_run": max(version_for(sampler.model._problem), 2),
+            "fingerprint": fingerprint(sampler),
+            "spec": spec,
+            "base_objective": base_objective,
+        }
+        if not (folder / MANIFEST).exists():
+            _write_manifest(folder, manifest)
+        elif (stored := read_manifest(folder)).get("fingerprint") != manifest[
+            "fingerprint"
+        ] or overwrite:
+            if not overwrite and not _is_same_run(stored, sampler):
+                raise InputError(
+                    f"{folder}: holds a run of another spec, model or seed, or of more samples. "
+                    "Give another folder, or --overwrite to replace it"
+                )
+            if not overwrite:  # it keeps its version, and so its rules
+                manifest = stored | {key: manifest[key] for key in ("fingerprint", "spec")}
+            self.place, self._replaces = folder / _NEXT, overwrite
+            if not self._may_resume_inner(manifest):
+                _remove_inner(self.place)
+            _write_manifest(self.place, manifest)
+        for place in folder, self.place:
+            _remove_matching(place, TEMPORARY_NAME)
+        home = self.place if self._replaces else folder
+        if not (home / _MODEL).exists():
+            npz_format.write(sampler.model, home / _MODEL)
+        found = [files for place in dict.fromkeys([home, self.place]) for files in chunks_in(place)]
+        # A chunk that no longer reads is solved again.
+        self._chunks = [files for files in found if files.is_readable(sampler)]
 
-    def _extend(self, manifest: dict[str, Any], wanted: str) -> None:
-        """A last chunk that ends within a block is solved again, so that the sums have the bits of
-        a run that had all its samples from the start."""
-        for name in REPORT, SUMMARY:
-            (self.folder / name).unlink(missing_ok=True)
-        for rows in (rows for rows in self.finished() if rows.stop % BLOCK):
-            for path in self._paths(rows):
-                path.unlink(missing_ok=True)
-        manifest["fingerprint"], manifest["spec"]["samples"] = wanted, self.sampler.spec.samples
-        write_bytes(self.folder / MANIFEST, json_document.to_json(manifest, indent=2).encode())
+    def _may_resume_inner(self, wanted: dict[str, Any]) -> bool:
+        with suppress(InputError):
+            found = read_manifest(self.place)
+            is_same = found.get("fingerprint") == fingerprint(self.sampler, _stored_samples(found))
+            return is_same and found["gpu_ctp_stress_run"] == wanted["gpu_ctp_stress_run"]
+        return False
 
-    def _paths(self, rows: slice) -> tuple[Path, Path]:
-        stem = f"{rows.start:010}-{rows.stop:010}"
-        return self.folder / _SAMPLES / f"{stem}.parquet", self.folder / _SUMS / f"{stem}.npz"
+    def finished(self) -> list[ChunkFiles]:
+        return without_overlaps(self._chunks, self.sampler.spec.samples)
 
     def save(self, chunk: Chunk) -> Chunk:
-        """The Parquet file comes last, so its presence marks the chunk as finished."""
-        samples, sums = self._paths(slice(chunk.start, chunk.start + len(chunk.status)))
-        packed = io.BytesIO()
-        np.savez(packed, keys=chunk.sum_keys, values=chunk.sum_values)
-        write_bytes(sums, packed.getbuffer(), self.folder)
-        table = io.BytesIO()
-        sample_frame(self.sampler, chunk).write_parquet(table, compression="snappy")
-        write_bytes(samples, table.getbuffer(), self.folder)
+        self._chunks.append(save_chunk(self.place, self.sampler, chunk))
         return chunk
 
-    def finished(self) -> list[slice]:
-        names = sorted(path.name for path in (self.folder / _SAMPLES).glob("*.parquet"))
-        matches = (re.fullmatch(_CHUNK_STEM + r"\.parquet", name) for name in names)
-        return [slice(int(match[1]), int(match[2])) for match in matches if match]
+    def _finish(self) -> None:
+        """After each step of an extension, the folder opens as the earlier run or as this one."""
+        kept = self.finished()
+        if self.place != self.folder:
+            if self._replaces:
+                _clear(self.folder)
+                self._move_up(MANIFEST, _MODEL)
+            kept = [files.moved_to(self.folder) for files in kept]
+            self._move_up(*[MANIFEST] * (not self._replaces), SUMMARY, REPORT)
+            _remove_inner(self.place)
+        remove_chunks(self.folder, kept)
 
-    def drop_damaged(self) -> None:
-        """A chunk that no longer reads is solved again."""
-        for rows in self.finished():
-            with suppress(InputError):
-                self.load(rows)
-                continue
-            self._paths(rows)[0].unlink()
-
-    def load(self, rows: slice) -> Chunk:
-        samples, sums = self._paths(rows)
-        with parsing(samples, "chunk"):
-            frame, arrays = pl.read_parquet(samples.read_bytes()), npz_archive.read_arrays(sums)
-            status = frame["status"].to_physical().to_numpy()
-            per_sample = (
-                self.sampler.ledger.stated(frame["objective"].to_numpy()),
-                frame["iterations"].to_numpy(),
-            )
-            factors = frame[:, 4:].to_numpy()
-            return Chunk(rows.start, status, *per_sample, factors, arrays["keys"], arrays["values"])
+    def _move_up(self, *names: str) -> None:
+        for name in names:
+            (self.place / name).replace(self.folder / name)

@@ -32,6 +32,12 @@ def base_of(model: Model) -> Dense:
     return with_profit_as_part(model._single("a what-if case"))
 
 
+def base_rows(data: Dense) -> dict[str, Array]:
+    """Every number that a change may be on."""
+    named = {name: given.values for name, given in data.ledger.numbers.items()}
+    return named | {name: getattr(data, name) for name in TARGETS}
+
+
 class Cases(Mapping[str, Solution]):
     """Each case's Solution. Only the last chunk is kept; an earlier one is solved again when asked
     for, to the same bits."""
@@ -43,9 +49,9 @@ class Cases(Mapping[str, Solution]):
         balance: str | None,
         options: dict[str, Any],
     ):
-        self.names, self._changes, self._options = list(changes), list(changes.values()), options
+        self.names, self.changes, self._options = list(changes), list(changes.values()), options
         self._position = {name: position for position, name in enumerate(changes)}
-        every_change = [change for of_case in self._changes for change in of_case]
+        every_change = [change for of_case in self.changes for change in of_case]
         self.data, self.labels = (
             _with_room_for(base_of(model), every_change),
             model._labels,
@@ -59,7 +65,6 @@ class Cases(Mapping[str, Solution]):
             self.balance = Balance(
                 balance, self.labels, self.lines, self._moved_lines(every_change)
             )
-        self._warn_of_idle_changes(every_change)
         self._last: tuple[slice, Solution] | None = None
 
     @cached_property
@@ -105,38 +110,37 @@ class Cases(Mapping[str, Solution]):
     def slopes(self, rows: slice, target: str, entries: Array) -> Array:
         """(cases, entries): what is left in each case of a unit that is added to the model."""
         slopes = np.ones((rows.stop - rows.start, len(entries)))
-        for slope, changes in zip(slopes, self._changes[rows], strict=True):
+        for slope, changes in zip(slopes, self.changes[rows], strict=True):
             for change in changes:
                 if change.target == target and change.operation != "add":
-                    slope[np.isin(entries, self._entries(change))] *= (
+                    slope[np.isin(entries, self.entries(change))] *= (
                         change.value if change.operation == "scale" else 0
                     )
         return slopes
 
+    def apply(self, change: Change, numbers: dict[str, Array]) -> None:
+        """In place, to one case's."""
+        entries, values = self.entries(change), numbers[change.target]
+        if change.target == "minimum" and not _sets_one_minimum(change):
+            entries = entries[(numbers["cost"][entries] < np.inf) | (values[entries] > 0)]
+        change.apply(values, entries)
+        if self.integer and change.target == "quantity" and change.operation == "scale":
+            entries = entries[self.lines.is_whole[entries]]
+            values[entries] = np.floor(values[entries] + 0.5)
+
     def _build(self, rows: slice) -> Dense:
         """Only what some case of the chunk changes gets a batch axis."""
-        cases = self._changes[rows]
+        cases = self.changes[rows]
         targets = {"quantity", *(change.target for of_case in cases for change in of_case)}
         ledger = self.data.ledger
-        base = {name: data.values for name, data in ledger.numbers.items()}
-        base |= {name: getattr(self.data, name) for name in TARGETS}
+        base = base_rows(self.data)
         arrays: dict[str, Array] = {
             name: np.repeat(base[name], len(cases), axis=0) for name in targets
         }
         for index, changes in enumerate(cases):
+            numbers = {"cost": base["cost"][0]} | {name: arrays[name][index] for name in targets}
             for change in changes:
-                entries = self._entries(change)
-                if change.target == "minimum" and not _sets_one_minimum(change):
-                    cost = arrays["cost"][index] if "cost" in arrays else self.data.cost[0]
-                    entries = entries[
-                        (cost[entries] < np.inf) | (arrays["minimum"][index, entries] > 0)
-                    ]
-                change.apply(arrays[change.target][index], entries)
-                if self.integer and change.target == "quantity" and change.operation == "scale":
-                    entries = entries[self.lines.is_whole[entries]]
-                    arrays["quantity"][index, entries] = np.floor(
-                        arrays["quantity"][index, entries] + 0.5
-                    )
+                self.apply(change, numbers)
         if self.balance:
             self._rebalance(self.balance, arrays["quantity"], rows)
         numbers = {name: arrays.pop(name) for name in targets - {*TARGETS}}
@@ -162,7 +166,7 @@ class Cases(Mapping[str, Solution]):
             warnings.warn(f"the case {name!r} is cancelled in total: {undone}", stacklevel=2)
         quantity[changed] = rescaled
 
-    def _entries(self, change: Change) -> Array:
+    def entries(self, change: Change) -> Array:
         if change.lines is not None:
             return change.lines
         if self.lines.routes.keys is None:
@@ -186,28 +190,6 @@ class Cases(Mapping[str, Solution]):
         for lines in (change.lines for change in changes if change.lines is not None):
             is_moved[lines] = True
         return is_moved
-
-    def _warn_of_idle_changes(self, changes: list[Change]) -> None:
-        """Those from a table that meet only routes which stay closed."""
-        is_open = self.data.cost[0] < np.inf
-        for change in (listed for listed in changes if listed.opens_route):
-            is_open[self._entries(change)] = True
-        of_routes = {
-            change.members: change
-            for change in reversed(changes)
-            if change.place and change.lines is None
-        }
-        if idle := [
-            change.place
-            for change in of_routes.values()
-            if not is_open[self._entries(change)].any()
-        ]:
-            more = f", nor do {len(idle) - 1:,} more rows" * (len(idle) > 1)
-            warnings.warn(
-                f"{idle[-1]}: changes no open route{more}. To open one, name all its members and "
-                "set its cost",
-                stacklevel=2,
-            )
 
 
 def _with_room_for(data: Dense, changes: list[Change]) -> Dense:

@@ -1,6 +1,7 @@
 """A what-if case is a list of changes. This reads them from a table."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import fsum
@@ -15,7 +16,7 @@ from gpu_ctp._core.labels import Labels, column_key, name_key
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._core.weighting import YIELD
-from gpu_ctp._io.numbers import read_numbers
+from gpu_ctp._io.numbers import read_dashes_as_zero, read_numbers
 from gpu_ctp._io.sources import from_frame, read_table
 from gpu_ctp._io.table import Table, cell_text
 from gpu_ctp._io.tables.axes import ANY, EACH
@@ -27,6 +28,7 @@ BASE = "base"
 #: Where the cost has parts, this one takes what a case adds to the cost as a whole, or sets it to.
 OTHER_COST = "cost_other"
 _COLUMNS = ("scenario", "target", "change", "value")
+_AMOUNTS = (["quantity", "set"], ["quantity", "add"], ["minimum", "set"])
 #: "scale 10%" may mean a tenth or a tenth more. From this share on, people mean the factor.
 _LEAST_PLAIN_SHARE = 0.5
 
@@ -80,7 +82,22 @@ def open_table(
     table.require(*required)
     table.take(*labels.axes, "sense", *optional)
     table.finish((*labels.axes, *optional), text_matters=True)
+    if hasattr(given, "itertuples"):
+        _warn_of_lost_names(table, labels)
     return table
+
+
+def _warn_of_lost_names(table: Table, labels: Labels) -> None:
+    """pandas reads some names as missing, and an empty cell stands for every member."""
+    for axis, members in zip(labels.axes, labels.members, strict=True):
+        lost = {"NA", "N/A", "n/a", "None", "null", "NULL", "nan", "NaN"}.intersection(members)
+        cells = table.columns.get(axis, [])
+        if None in cells and (lost := lost - {*cells}):
+            warnings.warn(
+                f"{table.place(cells.index(None), axis)}: is missing, and is read as empty. If it "
+                f"was the name {min(lost)!r}, read the table with keep_default_na=False",
+                stacklevel=2,
+            )
 
 
 def read_members(table: Table, labels: Labels) -> list[tuple[int, ...]]:
@@ -102,11 +119,16 @@ def read_cases(
     table = open_table(changes, "changes", _COLUMNS, ["probability"], labels, encoding, True)
     senses, members = read_sides(table, labels), read_members(table, labels)
     written, chances = (_without_percent_signs(table, title) for title in ("value", "probability"))
+    is_amount = zip(table.texts("target"), table.texts("change"), strict=True)
+    amounts = [i for i, row in enumerate(is_amount) if [*map(name_key, row)] in _AMOUNTS]
+    read_dashes_as_zero(table, "value", amounts)
     values, shares = read_numbers([(table, "value"), (table, "probability")], decimal)
     shares = shares / np.where([text.endswith("%") for text in chances], 100, 1)
 
     cases: dict[str, list[Change]] = {}
     spellings: dict[str, str] = {}
+    first_rows: dict[tuple[Any, ...], int] = {}
+    repeats: list[tuple[int, int]] = []
     texts = zip(*(table.texts(column) for column in ("scenario", "target", "change")), strict=True)
     for index, (name, target, operation) in enumerate(texts):
         named, changed = members[index], None
@@ -126,12 +148,22 @@ def read_cases(
             operation, value = _meaning(
                 target, name_key(operation), written[index], float(values[index])
             )
+        stated = name_key(name), target, named, senses[index], operation, value
+        if (earlier := first_rows.setdefault(stated, index)) != index and operation != "set":
+            repeats.append((index, earlier))
         named = tuple(max(member, ANY) for member in named[: line_names.route_axes])
         change = Change(target, named, operation, value, place, changed, is_signed)
         with located(table.place(index, "target")):
             cases.setdefault(spellings.setdefault(name_key(name), name), []).extend(
                 _by_part(change, data)
             )
+    for index, earlier in repeats[:1]:
+        warnings.warn(
+            f"{table.row_place(index)}: repeats row {table.row_numbers[earlier]}, so that change "
+            f"is made twice{f', as are {len(repeats) - 1:,} more' * (len(repeats) > 1)}. Delete "
+            "one if that is not meant",
+            stacklevel=2,
+        )
     _drop_idle_scalings(cases, data)
     if "probability" in map(column_key, labels.axes) or np.isnan(shares).all():
         return cases, None

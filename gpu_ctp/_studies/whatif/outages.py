@@ -1,21 +1,38 @@
 """The cases that lose one member of an axis at a time."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpu_ctp._core.errors import located
-from gpu_ctp._core.labels import AT, NO_MEMBER, Labels, column_key
+from gpu_ctp._core.labels import AT, NO_MEMBER, Labels, column_key, name_key
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._io.tables.axes import ANY
 from gpu_ctp._studies.whatif.changes import Change
 
 
-def outages(axis_name: str, labels: Labels, data: Dense) -> dict[str, list[Change]]:
+def outages(axis_names: Sequence[str], labels: Labels, data: Dense) -> dict[str, list[Change]]:
+    """Where members of two axes share a name, their cases say which axis each is of."""
+    found: dict[tuple[frozenset[int], int], tuple[int, list[Change]]] = {}
+    for name in axis_names:
+        with located("each_outage"):
+            axes, lost = _axes_and_members(name, labels, data)
+        for member, changes in _losses(axes, lost, data).items():
+            found.setdefault((frozenset(axes), member), (axes[0], changes))  # a place has two ends
+    names = [labels.members[axis][member] for (_, member), (axis, _) in found.items()]
+    counts = Counter(map(name_key, names))
+    return {
+        f"without {f'{labels.axes[axis]} ' * (counts[name_key(name)] > 1)}{name}": changes
+        for name, (axis, changes) in zip(names, found.values(), strict=True)
+    }
+
+
+def _losses(axes: list[int], lost: list[int], data: Dense) -> dict[int, list[Change]]:
     """A lost member's routes close, at both ends if it is a place, and their minimums lapse. The
     quantities of its lines go too, except a demand with a shortfall price."""
     lines = data.lines
-    with located("each_outage"):
-        axes, lost = _axes_and_members(axis_name, labels, data)
     lapses, cases = np.isinf(lines.prices) | (data.quantity[0] < 0), {}
     member_of = np.full((len(axes), lines.count), ANY)
     for limit, span in zip(lines.limits, lines.slices, strict=True):
@@ -24,11 +41,11 @@ def outages(axis_name: str, labels: Labels, data: Dense) -> dict[str, list[Chang
                 member_of[row, span] = limit.lines.members()[limit.axes.index(axis)]
     for member in lost:
         ends = [
-            tuple(member if other == axis else ANY for other in range(len(labels.axes)))
+            tuple(member if other == axis else ANY for other in range(len(lines.shape)))
             for axis in axes
         ]
         lapsing = np.flatnonzero((member_of == member).any(axis=0) & lapses)
-        cases[f"without {labels.members[axes[0]][member]}"] = [
+        cases[member] = [
             Change("quantity", ends[0], "set", 0.0, "", lapsing),
             *(
                 Change(target, members, "set", 0.0, "")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,7 @@ from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.weighted import weighted_figures
 from gpu_ctp._studies.whatif.cases import Cases, base_of
 from gpu_ctp._studies.whatif.changes import BASE, Change, read_cases
+from gpu_ctp._studies.whatif.idle import warn_of_idle_cases
 from gpu_ctp._studies.whatif.moved import MovedFlows
 from gpu_ctp._studies.whatif.outages import outages
 
@@ -86,7 +88,7 @@ def run_scenarios(
     model: Model | StrPath,
     changes: Any = None,
     *,
-    each_outage: str | None = None,
+    each_outage: str | Sequence[str] | None = None,
     balance: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -99,7 +101,7 @@ def run_scenarios(
         changes: the path of a table, or a pandas or Polars frame, with the columns `scenario`,
             `target`, one per axis, `change` and `value`, and optionally `sense` and
             `probability`.
-        each_outage: an axis; adds the cases that lose one of its members at a time.
+        each_outage: an axis, or a list of them; adds the cases that lose one member at a time.
         balance: an axis; in each case that changes a quantity, the other equalities are rescaled
             to its total.
         encoding, decimal: as for `read_model`, for the table of changes.
@@ -118,7 +120,7 @@ def run_scenarios(
 def study(
     model: Model,
     changes: Any,
-    each_outage: str | None,
+    each_outage: str | Sequence[str] | None,
     balance: str | None,
     encoding: str | None,
     decimal: str | None,
@@ -138,13 +140,16 @@ def study(
 def open_cases(
     model: Model,
     changes: Any,
-    each_outage: str | None,
+    each_outage: str | Sequence[str] | None,
     balance: str | None,
     encoding: str | None,
     decimal: str | None,
     options: dict[str, Any],
 ) -> tuple[Cases, dict[str, float] | None]:
-    if changes is None and each_outage is None:
+    axes = [each_outage] if isinstance(each_outage, str) else each_outage or []
+    if not isinstance(axes, Sequence) or not all(isinstance(axis, str) for axis in axes):
+        raise InputError(f"each_outage is {each_outage!r}: give an axis's name, or a list of them")
+    if changes is None and not axes:
         raise InputError("no cases: give a table of changes, or an axis for --each-outage")
     model = model._with_integer(options.pop("integer", None))
     labels, data = model._labels, base_of(model)
@@ -155,12 +160,18 @@ def open_cases(
             changes, LineNames(labels, data.lines), data, encoding, decimal
         )
         named |= given
-    if each_outage is not None:
-        generated = outages(each_outage, labels, data)
+    if axes:
+        generated = outages(axes, labels, data)
         if clash := named.keys() & generated.keys():
             raise InputError(f"the scenario {min(clash)!r} is also an outage's name: rename it")
         named |= generated
-    return Cases(model, named, balance, options), probabilities
+        if probabilities:
+            warnings.warn(
+                "the outages have no probability, so the risk leaves them out", stacklevel=2
+            )
+    cases = Cases(model, named, balance, options)
+    warn_of_idle_cases(cases, cases.data)
+    return cases, probabilities
 
 
 def risk_of(table: pl.DataFrame, maximize: bool) -> dict[str, Any] | None:
