@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 import gpu_ctp
 from gpu_ctp._backends.choice import BACKENDS, methods_of, why_unavailable
 from gpu_ctp._backends.exact import rescue
+from gpu_ctp._backends.fused import cpu, header
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -71,6 +72,20 @@ def needs_kernel():
 def no_rescue(monkeypatch):
     """Or exact arithmetic would quietly mend what the kernel got wrong."""
     monkeypatch.setattr(rescue, "rescue", None)
+
+
+@pytest.fixture
+def short_cuts(needs_kernel, monkeypatch):
+    """short_cuts(name) is how often the kernel has taken that one since it was last asked."""
+    kept, new = [], cpu._new_counters
+    monkeypatch.setattr(cpu, "_new_counters", lambda: kept.append(new()) or kept[-1])
+
+    def count(name):
+        total = sum(int(counters[header.constants()[name]]) for counters in kept)
+        kept.clear()
+        return total
+
+    return count
 
 
 @pytest.fixture

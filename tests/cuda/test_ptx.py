@@ -20,6 +20,7 @@ from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.chunk import Job
 from gpu_ctp._studies.stress.run import make_sampler
+from gpu_ctp._studies.stress.sums import sum_sizes
 from tests.checks import assert_proved
 from tests.cuda.test_stress_on_device import model_of, spec_of, tied_spec
 from tests.solver.hard_cases import CASES, COST
@@ -110,7 +111,15 @@ def test_a_stress_test(spec):
         ours = Job(sampler, base, {"backend": "cuda", "device": None}).solve(rows)
     np.testing.assert_allclose(ours.mean_factors, host.mean_factors, 1e-13)
     np.testing.assert_allclose(ours.objective, host.objective, 1e-11)
-    assert ours.sum_values.sum() == pytest.approx(host.sum_values.sum())
+    sizes = sum_sizes(sampler)
+    ends = np.cumsum([*sizes.values()])
+    found, expected = (
+        np.split(np.bincount(chunk.sum_keys, chunk.sum_values, ends[-1]), ends[:-1])
+        for chunk in (ours, host)
+    )
+    for name, one, other in zip(sizes, found, expected, strict=True):
+        np.testing.assert_allclose(one, other, 1e-9, 1e-9 * abs(other).max(), err_msg=name)
+    assert sum(part.any() for part in expected) >= 8
 
 
 @pytest.mark.parametrize(
@@ -120,6 +129,7 @@ def test_a_stress_test(spec):
 def test_damage_to_the_kernel_is_noticed(monkeypatch, old, new):
     def damaged(*arguments, real=device.compile_cuda):
         build = real(*arguments)
+        assert old in build.ptx
         return build._replace(ptx=build.ptx.replace(old, new))
 
     monkeypatch.setattr(device, "compile_cuda", damaged)
@@ -127,6 +137,13 @@ def test_damage_to_the_kernel_is_noticed(monkeypatch, old, new):
     monkeypatch.setattr(Kernel, "step_limit", 10**6)
     try:
         report = measure(GPU, draw("loose", COST.shape, 4))
-    except (PtxError, ValueError):  # or a status that is none
-        return
-    assert report["wrong"] or report["rescued"]
+    except PtxError as error:  # a fault while it ran, and not one in reading it
+        assert ": `" in str(error)
+    else:
+        assert report["wrong"] or report["rescued"]
+
+
+def test_the_undamaged_kernel_raises_no_such_alarm(monkeypatch):
+    monkeypatch.setattr(Kernel, "step_limit", 10**6)
+    report = measure(GPU, draw("loose", COST.shape, 4))
+    assert not report["wrong"] and not report["rescued"]

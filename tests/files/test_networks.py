@@ -220,9 +220,10 @@ def test_other_solvers_read_the_mps(command):
     model = Model(**draw("degenerate", (9, 11, 11, 12), 1))
     gpu_ctp.write_model(model, "m.mps")
     assert Path("m.mps").read_text().startswith("NAME GPU_CTP FREE\n")
-    if shutil.which(command[0]):
-        text = subprocess.run(command, capture_output=True, text=True).stdout
-        assert f" {model.solve().objective[0]:.0f}" in text and "Bad image" not in text
+    if not shutil.which(command[0]):
+        pytest.skip(f"needs {command[0]}")
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert f" {model.solve().objective[0]:.0f}" in text and "Bad image" not in text
 
 
 @pytest.mark.parametrize("path", ["s.json", "s.npz"])

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import gpu_ctp
@@ -38,9 +39,19 @@ def test_it_takes_overwrite_to_replace_these(cli, command):
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "parquet", "json"])
 def test_earlier_results_are_replaced(cli, suffix):
-    cli("solve", "network", "--out", f"r.{suffix}")
-    cli("scenarios", "depots", "changes.csv", "--out", f"r.{suffix}")
-    cli("solve", "depots", "--out", f"r.{suffix}")
+    def written(path):
+        if suffix == "xlsx":  # which has the time of day in it
+            return [list(sheet.values) for sheet in openpyxl.load_workbook(path)]
+        return Path(path).read_bytes()
+
+    earlier = None
+    for command in "solve chain", "solve network", "scenarios depots changes.csv", "solve depots":
+        folder = command.replace(" ", "_").replace(".", "_")
+        cli(*command.split(), "--out", f"{folder}/r.{suffix}")
+        cli(*command.split(), "--out", f"r.{suffix}")
+        assert written(f"r.{suffix}") != earlier
+        earlier = written(f"r.{suffix}")
+        assert all(written(path) == written(path.name) for path in Path(folder).iterdir())
 
 
 @pytest.mark.parametrize(
@@ -55,7 +66,10 @@ def test_earlier_results_are_replaced(cli, suffix):
 )
 def test_a_command_can_be_repeated(cli, command):
     cli(*command.split())
+    first = {path: path.stat().st_ino for path in contents()}
     cli(*command.split())
+    assert contents().keys() == first.keys()
+    assert any(path.stat().st_ino != number for path, number in first.items())
 
 
 def test_overwriting_a_run_removes_only_what_it_wrote(workdir):

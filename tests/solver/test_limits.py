@@ -140,11 +140,13 @@ def test_the_sparse_inverse_agrees_with_the_dense_one(
 @pytest.mark.parametrize(
     ("family", "shape"), [("lanes", (6, 12, 3, 4)), ("products", (12, 60, 4, 8))]
 )
-def test_skipping_the_groups_off_the_row_changes_no_bit(needs_kernel, monkeypatch, family, shape):
+def test_skipping_the_groups_off_the_row_changes_no_bit(short_cuts, monkeypatch, family, shape):
     problem = draw(family, shape, 2)
     skipping = gpu_ctp.solve(**problem, backend="cpu")
+    assert short_cuts("kShortenedPasses") > 0
     monkeypatch.setattr(arguments, "MAY_SKIP_CELLS", False)
     assert_same_bits(skipping, gpu_ctp.solve(**problem, backend="cpu"))
+    assert short_cuts("kShortenedPasses") == 0
     assert_proved(problem, skipping)
 
 

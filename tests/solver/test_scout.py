@@ -36,12 +36,14 @@ def select(problem, rows):
 
 
 @pytest.mark.parametrize(("family", "shape"), CASES)
-def test_it_takes_as_many_pivots_as_float64(monkeypatch, no_rescue, family, shape):
+def test_it_takes_as_many_pivots_as_float64(monkeypatch, no_rescue, short_cuts, family, shape):
     """The solver would mend any mistake of the scout's, so only the count can show one."""
     problem = draw(family, shape, 100)
     scouted = solve(problem)
+    assert short_cuts("kScoutedProblems") > 50
     monkeypatch.setattr(arguments, "MAY_SCOUT", False)
     plain = solve(problem)
+    assert short_cuts("kScoutedProblems") == 0
     assert_proved(problem, scouted)
     np.testing.assert_allclose(scouted.objective, plain.objective, rtol=1e-9)
     assert scouted.iterations.mean() == pytest.approx(plain.iterations.mean(), rel=0.1)
