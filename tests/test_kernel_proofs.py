@@ -48,8 +48,8 @@ extern "C" void solve(const ctp::Batch* batch, int lie, int pivots, int trusts) 
   std::srand(0);
   HostTeam team{[](void*) { return false; }, nullptr};
   if (batch->form.kind == ctp::kGrid) run<Grid, DenseInverse>(team, *batch);
-  else if (batch->form.kind == ctp::kWeightedList) run<WeightedList, DenseInverse>(team, *batch);
-  else std::abort();
+  else if (batch->form.kind < ctp::kWeightedList) run<RouteList, DenseInverse>(team, *batch);
+  else run<WeightedList, DenseInverse>(team, *batch);
 }
 """
 
@@ -73,7 +73,8 @@ def problems():
         yield draw(family, (3, 4, 3), 150)
     for kind in "close costs", "mixed senses", "any scale", "hidden bottleneck":
         yield KINDS[kind](rng, (150, 3, 4, 3)).problem
-    yield CHAIN_KINDS["disturbed wide weights"](rng, (150, 4, 3, 2)).problem
+    for kind in CHAIN_KINDS.values():
+        yield kind(rng, (40, 4, 3, 2)).problem
 
 
 def claims(problem, solution):

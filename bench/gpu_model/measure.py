@@ -13,6 +13,7 @@ from bench.gpu_model.profile import grouping
 from tests.cuda.fake_arrays import machine
 
 _PROFILE_ROWS = 25
+_NAMES = {int(status): status.name for status in gpu_ctp.Status}  # a damaged kernel gives others
 
 
 def measure(
@@ -41,7 +42,7 @@ def measure(
     return {
         "gpu": gpu.name, "method": method, "problems": count,
         "wrong": np.flatnonzero(~same).tolist(), "rescued": trace.rescued,
-        "statuses": dict(Counter(gpu_ctp.Status(s).name for s in np.ravel(found.status))),
+        "statuses": dict(Counter(_NAMES.get(int(s), "none") for s in np.ravel(found.status))),
         "pivots": np.mean(found.iterations), "cpu_pivots": np.mean(expected.iterations),
         "lanes": kernel.lanes, "registers": kernel.registers, "spilled_bytes": kernel.spilled,
         "code_bytes": kernel.code_bytes,

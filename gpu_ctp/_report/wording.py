@@ -135,7 +135,7 @@ def tornado_bars(summary: Row) -> list[tuple[Any, ...]]:
             share(min(bar["low"], bar["high"], 0)),
             share(0),
             share(max(bar["low"], bar["high"], 0)),
-            " to ".join(swing(bar, end) for end in sorted(("low", "high"), key=bar.__getitem__)),
+            " to ".join(map(signed, sorted((bar["low"], bar["high"])))),
             [[*map(share, bar[f"{end}_interval"])] for end in ("low", "high")],
         )
         for bar in bars

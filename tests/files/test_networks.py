@@ -1,6 +1,7 @@
 """Models with limits on several axes, minimums and few routes, in every format."""
 
 import json
+import re
 import shutil
 import subprocess
 import tracemalloc
@@ -216,14 +217,19 @@ def test_highs_finds_the_same_optimum_in_the_mps(seed):
     [["cbc", "m.mps", "solve"], ["glpsol", "--freemps", "m.mps", "-o", "/dev/stdout"]],
     ids=["cbc", "glpk"],
 )
-def test_other_solvers_read_the_mps(command):
-    model = Model(**draw("degenerate", (9, 11, 11, 12), 1))
+@pytest.mark.parametrize(
+    ("family", "shape"), [("degenerate", (9, 11, 11, 12)), ("lanes", (3, 5, 2, 3))]
+)
+def test_other_solvers_read_the_mps(command, family, shape):
+    model = Model(**draw(family, shape, 1))
     gpu_ctp.write_model(model, "m.mps")
     assert Path("m.mps").read_text().startswith("NAME GPU_CTP FREE\n")
     if not shutil.which(command[0]):
         pytest.skip(f"needs {command[0]}")
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert f" {model.solve().objective[0]:.0f}" in text and "Bad image" not in text
+    found = re.search(r"Optimal - objective value (\S+)|OPTIMAL\nObjective: +COST = (\S+)", text)
+    assert float(found[1] or found[2]) == pytest.approx(model.solve().objective[0], rel=1e-6)
+    assert "Bad image" not in text
 
 
 @pytest.mark.parametrize("path", ["s.json", "s.npz"])

@@ -249,6 +249,10 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
 def _write_findings(result: StressResult, folder: Path) -> None:
     from gpu_ctp._report.html import render_report
 
-    write_bytes(folder / store.SUMMARY, to_json(result.summary, indent=2).encode())
     costs = result.samples.filter(status="optimal")["objective"].to_numpy()
-    write_bytes(folder / store.REPORT, render_report(result.summary, costs).encode())
+    for path, text in (
+        (folder / store.SUMMARY, to_json(result.summary, indent=2)),
+        (folder / store.REPORT, render_report(result.summary, costs)),
+    ):
+        if not path.is_file() or path.read_bytes() != text.encode():  # the disk may still be full
+            write_bytes(path, text.encode())

@@ -117,6 +117,8 @@ def read_cases(
     """By scenario, in order of first appearance; and any probabilities, with that of the base."""
     labels = line_names.labels
     table = open_table(changes, "changes", _COLUMNS, ["probability"], labels, encoding, True)
+    if not table.row_numbers:
+        warnings.warn(f"{table.source}: has a header and no rows, so no cases", stacklevel=2)
     senses, members = read_sides(table, labels), read_members(table, labels)
     written, chances = (_without_percent_signs(table, title) for title in ("value", "probability"))
     is_amount = zip(table.texts("target"), table.texts("change"), strict=True)
