@@ -1,18 +1,14 @@
 cmake_minimum_required(VERSION 3.18...4.0)
-project(gpu_ctp LANGUAGES NONE)
+# If anything here fails, pyproject.toml has the package installed without its kernel.
+project(gpu_ctp LANGUAGES CXX)
 
-# Without a compiler or Python's headers the package still installs, and the NumPy backend solves.
-include(CheckLanguage)
-check_language(CXX)
-if(CMAKE_CXX_COMPILER)
-  enable_language(CXX)
-  find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+option(CTP_AVX2 "On x86-64, also build for AVX2" ON)
+option(CTP_UNROLLS "Build forms for the usual numbers of limits, which doubles the time" ON)
+
+if(NOT TARGET Python::Interpreter)  # a build for another system has none that runs
+  set(interpreter Interpreter)
 endif()
-if(NOT Python_Development.Module_FOUND)
-  message(WARNING "No C++ compiler or Python headers: gpu-ctp will use its slower NumPy backend.")
-  install(CODE "")
-  return()
-endif()
+find_package(Python 3.11 REQUIRED COMPONENTS ${interpreter} Development.Module)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -42,8 +38,10 @@ function(add_kernel target unrolls)
   add_unit(${target}_stress stress.cpp CTP_TARGET=${target} ${ARGN})
 endfunction()
 
+set(unrolls $<BOOL:${CTP_UNROLLS}>)
 if(MSVC)
-  add_kernel(baseline 1)
+  # The last of these is for `#pragma GCC`.
+  add_kernel(baseline ${unrolls} /bigobj /permissive- /Zc:lambda /wd4068)
 else()
   # The hot loops are written in packs; the compiler's own vectoriser only adds set-up to short ones.
   set(options -Wall -Wextra -fno-tree-vectorize)
@@ -54,17 +52,26 @@ else()
     list(APPEND options -fno-ipa-cp-clone -fno-split-paths -fno-tree-partial-pre
       -fno-predictive-commoning -fno-split-loops -fno-unswitch-loops
       --param=max-completely-peel-times=8)
-    set(quicker_build -O2 -fpeel-loops)  # about 4% slower to run
+  endif()
+  set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
+  if(MINGW)
+    target_link_options(_native PRIVATE -static)  # Python does not look for DLLs on the PATH
+    if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+      list(APPEND options -Wa,-mbig-obj)
+      list(APPEND avx2 -Wa,-muse-unaligned-vector-move)  # GCC bug 54412 misaligns AVX spills
+    endif()
   endif()
   include(CheckCXXSourceCompiles)
-  check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" IS_X86_64)
-  if(IS_X86_64)
-    add_kernel(baseline 0 ${options} ${quicker_build})  # few processors need it
-    add_kernel(avx2 1 ${options} -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
+  list(JOIN avx2 " " CMAKE_REQUIRED_FLAGS)
+  check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" BUILDS_AVX2)
+  if(CTP_AVX2 AND BUILDS_AVX2)
+    add_kernel(avx2 ${unrolls} ${options} ${avx2})
     target_compile_definitions(_native PRIVATE CTP_WITH_AVX2)
-  else()
-    add_kernel(baseline 1 ${options})
+    if(NOT CMAKE_CXX_FLAGS_RELEASE MATCHES -O3)
+      set(unrolls 0)  # a build for checking has those forms once already
+    endif()
   endif()
+  add_kernel(baseline ${unrolls} ${options})
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION gpu_ctp)

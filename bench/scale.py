@@ -62,7 +62,7 @@ def write_network(folder: Path, shape: tuple[int, ...], routes: int, orders: int
     folder.mkdir()
     table.write_csv(folder / "routes.csv")
     pl.concat(limits, how="diagonal_relaxed").write_csv(folder / "limits.csv")
-    (folder / "stress.toml").write_text(_SPEC)
+    (folder / "stress.toml").write_text(_SPEC, "utf-8")
 
 
 def write_cases(path: Path, shape: tuple[int, ...], count: int) -> None:

@@ -27,7 +27,7 @@ from bench.soaking import soak
 from bench.statement import batch_size
 from gpu_ctp import Status
 from gpu_ctp._backends.exact import rescue
-from gpu_ctp._backends.fused import arguments
+from gpu_ctp._backends.fused import arguments, cpu
 from gpu_ctp._model.chains import CHAIN_FAMILIES, draw_chain
 from gpu_ctp._model.families import ALL_FAMILIES, FAMILIES, NETWORK_FAMILIES, draw
 
@@ -122,6 +122,7 @@ def run_round(names: list[str], seed: int) -> tuple[str, Counter[str]]:
     with (
         mock.patch.object(rescue, "rescue", wraps=rescue.rescue) as exact_path,
         mock.patch.object(arguments, "MAY_SCOUT", bool(rng.random() < 0.75)),
+        mock.patch.object(cpu, "USE_AVX2", bool(rng.random() < 0.5)),
     ):
         solution = gpu_ctp.solve(**problem, **options)
     unproved = solution.status >= Status.ITERATION_LIMIT

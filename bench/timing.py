@@ -114,7 +114,7 @@ def in_new_process(code: str) -> tuple[str, float, float]:
     report = "\nprint(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
     start = time.perf_counter()
     *output, peak = subprocess.check_output(
-        [sys.executable, "-c", code + report], text=True
+        [sys.executable, "-c", code + report], encoding="utf-8"
     ).splitlines()
     return "\n".join(output), time.perf_counter() - start, int(peak) * 1024 / 1e6
 
@@ -129,7 +129,7 @@ class Report:
     def __init__(self, name: str):
         RESULTS.mkdir(parents=True, exist_ok=True)
         self.path = RESULTS / f"{name}.md"
-        self.path.write_text("")
+        self.path.write_text("", "utf-8")
         self.say(
             f"{_processor()}, {describe()}; "
             f"Python {platform.python_version()}, NumPy {np.__version__}"
@@ -158,7 +158,7 @@ def _cell(value: object) -> str:
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
     names = (
-        [line for line in info.read_text().splitlines() if "model name" in line]
+        [line for line in info.read_text("utf-8").splitlines() if "model name" in line]
         if info.exists()
         else []
     )

@@ -80,7 +80,9 @@ def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         built = f"{folder}/peers.so"
         try:
-            flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "cbc"], text=True)
+            flags = subprocess.check_output(
+                ["pkg-config", "--cflags", "--libs", "cbc"], encoding="utf-8"
+            )
             command = ["g++", "-O2", "-w", "-shared", "-fPIC", str(source), *flags.split()]
             subprocess.run([*command, "-lglpk", "-o", built], check=True)
         except (OSError, subprocess.CalledProcessError):

@@ -38,6 +38,7 @@ class Architecture(NamedTuple):
 
 
 ARCHITECTURES = {
+    70: Architecture(96, 96, 32, 64),
     75: Architecture(64, 64, 16, 32),
     80: Architecture(163, 164, 32, 64),
     86: Architecture(99, 100, 16, 48),
@@ -45,6 +46,8 @@ ARCHITECTURES = {
     90: Architecture(227, 228, 32, 64),
     120: Architecture(99, 100, 24, 48),
 }
+#: By version of NVRTC. For the older one: its oldest card, a common one and the newest.
+CARDS = {13: (75, 80, 86, 89, 90, 120), 12: (70, 89, 120)}
 
 
 def workspace_bytes(build: Build) -> tuple[int, int]:
@@ -116,18 +119,21 @@ def report(case: tuple[str, tuple[int, ...], str], sm: int) -> tuple[str, bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--quick", action="store_true", help="a build for each GPU, and one with weights"
-    )
+    parser.add_argument("version", type=int, choices=CARDS, help="of the NVRTC that is installed")
+    parser.add_argument("--quick", action="store_true", help="a build for each GPU")
+    arguments = parser.parse_args()
+    if (found := nvrtc.nvrtcVersion()[1]) != arguments.version:
+        parser.error(f"this is NVRTC {found}")
+    cards = CARDS[found]
     cases = [("loose", shape, "dual") for shape in PAPER_SHAPES]
     cases += [("lanes", shape, "dual") for shape in NETWORK_SHAPES]
     cases += [("sparse", SPARSE_SHAPES[0], "dual"), ("loose", PAPER_SHAPES[1], "vogel4")]
     cases += [("hubs", size, "dual") for size in CHAIN_SIZES]
     cases += [("loose", PAPER_SHAPES[1], "whole")]
-    jobs = [*product(cases, ARCHITECTURES)]
-    if parser.parse_args().quick:
-        # A grid, a route list and a search in turn, so that sm_80 to sm_89 have one of each.
-        jobs = [*zip(cycle([cases[9], cases[10], cases[-1]]), ARCHITECTURES), (cases[-4], 86)]
+    jobs = [*product(cases, cards)]
+    if arguments.quick:
+        # A grid, a route list, a search and weights in turn: sm_80 to sm_89 get the last three.
+        jobs = [*zip(cycle([cases[9], cases[10], cases[-1], cases[-4]]), cards)]
     print(
         "| Case | GPU | Lanes | Registers | Spilled | Stack | Shared KiB | Global KiB | Resident "
         "| Seconds |"
@@ -138,7 +144,7 @@ def main() -> int:
         for row, is_faulty in pool.map(report, *zip(*jobs, strict=True)):
             print(row, flush=True)
             faults += is_faulty
-        builds = pool.map(compile_entry, repeat("stress.cu"), repeat(()), ARCHITECTURES)
+        builds = pool.map(compile_entry, repeat("stress.cu"), repeat(()), cards)
         faults += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log, _ in builds)
     print(f"{faults} builds spill registers or guard their barriers")
     return int(faults > 0)

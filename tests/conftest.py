@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zlib
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def quiet_children():
+    """scripts/test sets this for pytest, and a command would print its libraries' warnings."""
+    os.environ.pop("PYTHONWARNDEFAULTENCODING", None)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--one-in", type=int, default=1, help="run a fixed share, for slow emulators")
+
+
+def pytest_collection_modifyitems(config, items):
+    share = config.getoption("--one-in")
+    items[:] = [
+        item
+        for item in items
+        if zlib.crc32(item.nodeid.encode()) % share == 0 or item.path.name == "test_remedies.py"
+    ]
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -74,9 +94,19 @@ def no_rescue(monkeypatch):
     monkeypatch.setattr(rescue, "rescue", None)
 
 
+@pytest.fixture(params=["widest", "narrow"])
+def either_vectors(request, needs_kernel, monkeypatch):
+    if request.param == "narrow":
+        if "AVX2" not in cpu.describe():
+            pytest.skip("this kernel has one kind of vectors")
+        monkeypatch.setattr(cpu, "USE_AVX2", False)
+
+
 @pytest.fixture
 def short_cuts(needs_kernel, monkeypatch):
     """short_cuts(name) is how often the kernel has taken that one since it was last asked."""
+    if cpu.describe().endswith("no vectors"):
+        pytest.skip("a kernel without vectors takes no short cuts")
     kept, new = [], cpu._new_counters
     monkeypatch.setattr(cpu, "_new_counters", lambda: kept.append(new()) or kept[-1])
 

@@ -32,7 +32,8 @@ def test_solve_json_and_exit_status(cli):
     )
     small = {"cost": [[2]], "margins": [[3], [3]]}
     Path("list.json").write_text(
-        json.dumps([small, {"name": "b", "cost": [[1, None]], "margins": [[2], [1, 1]]}, small])
+        json.dumps([small, {"name": "b", "cost": [[1, None]], "margins": [[2], [1, 1]]}, small]),
+        "utf-8",
     )
     results = document(cli("solve", "list.json", "--json", "--out", "list.npz", status=1))[
         "results"
@@ -136,7 +137,7 @@ def test_bad_input_gets_one_message_and_status_2(cli, arguments, message):
 
 def test_starting_up_loads_no_heavy_library():
     code = "import sys, gpu_ctp._cli.app; gpu_ctp.solve([[1]], [[1], [1]]); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").split()
     assert not {"scipy", "polars", "cupy", "pydantic", "matplotlib", "distributed"} & set(loaded)
 
 

@@ -47,7 +47,7 @@ with open("noted.txt", "w") as noted:
 
 
 def output_of(code):
-    return subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+    return subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").strip()
 
 
 def test_no_study_starts_a_process_or_changes_this_one(faults):

@@ -61,14 +61,16 @@ def compile_cuda(source: str, options: tuple[str, ...], sm: int) -> Build:
             partial.write_bytes(data)
             partial.rename(stem.with_suffix(f".{part}"))
         nvrtc.nvrtcDestroyProgram(program)
-    ptx, log = (stem.with_suffix(part).read_text().rstrip("\0") for part in (".PTX", ".ProgramLog"))
+    ptx, log = (
+        stem.with_suffix(part).read_text("utf-8").rstrip("\0") for part in (".PTX", ".ProgramLog")
+    )
     return Build(ptx, log, stem.with_suffix(".CUBIN"))
 
 
 @cache
 def interpreter() -> ctypes.CDLL:
     source = Path(__file__).with_name("warps.cpp")
-    library = _cached(source.read_text()).with_suffix(".so")
+    library = _cached(source.read_text("utf-8")).with_suffix(".so")
     if not library.exists():
         partial = library.with_suffix(f".{os.getpid()}")
         flags = ["-std=c++17", "-O2", "-ffp-contract=off", "-frounding-math", "-shared", "-fPIC"]

@@ -42,7 +42,9 @@ def weigh(nvdisasm: str) -> int:
             f'a += threadIdx.x; asm volatile("{{ {text}; }}" : "={out}"(*o) : "{given}"(a[0]), '
             f'"{given}"(a[1])); }}', (), GPU.sm,
         )  # fmt: skip
-        listing = subprocess.check_output([nvdisasm, "-c", build.cubin], text=True).split("EXIT")[0]
+        listing = subprocess.check_output([nvdisasm, "-c", build.cubin], encoding="utf-8").split(
+            "EXIT"
+        )[0]
         sass = [
             op for op in re.findall(r"\*/\s+(?:@\S+ )?([A-Z][\w.]*)", listing) if op[:3] != "LDG"
         ]

@@ -1,6 +1,7 @@
 """The backends by name, and what `auto` means."""
 
 import importlib
+import logging
 import warnings
 from functools import cache
 from typing import Protocol
@@ -71,12 +72,27 @@ def choose_backend(name: str, problem: Problem, options: Options, count: int | N
     if host == "cpu" and (count < forecast.LEAST_PROBLEMS or goes_singly):
         return host
     cores = options.threads or usable_cores()
-    if forecast.gpu_is_sooner(problem, count, options.method, cores, host == "cpu"):
-        if (reason := why_unavailable("cuda")) is None:
-            return "cuda"
-        if isinstance(reason, DeviceFault):
+    job = problem, count, options.method, cores, host == "cpu"
+    if forecast.gpu_is_sooner(*job):
+        if isinstance(reason := why_unavailable("cuda"), DeviceFault):
             warn_of_fault("cuda", reason)
+        elif reason is None and forecast.gpu_is_sooner(*job, _cuda_target()):
+            return "cuda"
+    note_missing_kernel()
     return host
+
+
+def _cuda_target() -> str:
+    from gpu_ctp._backends.fused import cuda
+
+    return cuda.current_target()
+
+
+@cache
+def note_missing_kernel() -> None:
+    """Once, as pip hides what a build prints."""
+    if reason := why_unavailable("cpu"):
+        logging.getLogger("gpu_ctp").warning("note: using the slower numpy backend: %s", reason)
 
 
 def host_backend() -> str:

@@ -19,8 +19,11 @@ _COPIED_BYTES_PER_SECOND = 5e9
 START_SECONDS, COMPILE_SECONDS = 1.0, 8.0
 
 
-def gpu_is_sooner(problem: Problem, count: int, method: str, cores: int, has_kernel: bool) -> bool:
-    """For `count` problems like those of `problem`."""
+def gpu_is_sooner(
+    problem: Problem, count: int, method: str, cores: int, has_kernel: bool, target: str = ""
+) -> bool:
+    """For `count` problems like those of `problem`. Without the `target` card and compiler, which
+    only CuPy can tell, a kernel that was compiled for any counts as ready."""
     lines = problem.lines
     batched_arrays = sum(len(data.values) > 1 for data in problem.cell_data().values())
     copying = count * 8 * batched_arrays * lines.cells / _COPIED_BYTES_PER_SECOND
@@ -40,9 +43,8 @@ def gpu_is_sooner(problem: Problem, count: int, method: str, cores: int, has_ker
     layout = layout_for(problem)
     gpu_cores = _GPU_CORES if lines.count <= device_source.WARP_LINES else _GPU_CORES_ON_MANY_LINES
     solving = _core_seconds(layout.routes, lines.count) * max(count / gpu_cores, LEAST_PROBLEMS)
-    compiling = (
-        0.0 if device_source.was_compiled(layout, method, problem.integer) else COMPILE_SECONDS
-    )
+    is_ready = device_source.was_compiled(layout, method, problem.integer, target)
+    compiling = 0.0 if is_ready else COMPILE_SECONDS
     on_gpu = start + compiling + max(solving, copying if problem.device is None else 0)
     return on_gpu < on_host(layout.routes)
 

@@ -3,15 +3,12 @@
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 from gpu_ctp._backends import choice
+from gpu_ctp._core.arrays import INSTALL_CUPY, lacks_cupy, why_no_cupy
 from gpu_ctp._core.errors import BackendError
-
-_INSTALL = (
-    'in the source folder run pip install ".[cuda13]" (NVIDIA driver 580 or later) or '
-    'pip install ".[cuda12]" (driver 525 or later)'
-)
 
 #: The fault that each self-test found, or None; by what was tested and on which device.
 _self_tests: dict[tuple[Hashable, int], str | None] = {}
@@ -19,13 +16,28 @@ _testing = threading.Lock()
 #: By device: the fault after which it is not used again.
 _broken: dict[int, str] = {}
 _NO_MEMORY = 2  # cudaErrorMemoryAllocation
+#: The compute capability, times ten, of the oldest card that NVRTC 13 compiles for.
+_OLDEST_OF_CUDA_13 = 75
+#: By device: each stream made so far, with the lock that its user holds.
+_streams: dict[int, list[tuple[threading.Lock, Any]]] = {}
+
+
+class Target(NamedTuple):
+    """What a kernel is compiled for, and by."""
+
+    capability: int  # 89 for 8.9
+    nvrtc: tuple[int, int]
+
+    def __str__(self) -> str:
+        return f"sm{self.capability}-nvrtc{self.nvrtc[0]}.{self.nvrtc[1]}"
 
 
 def load_cupy() -> Any:
     try:
         import cupy
-    except ImportError as error:
-        raise BackendError(f"CuPy is not installed. With an NVIDIA GPU, {_INSTALL}") from error
+    except Exception as error:
+        kind = BackendError if lacks_cupy(error) else choice.DeviceFault
+        raise kind(why_no_cupy(error)) from error
     return cupy
 
 
@@ -47,10 +59,50 @@ def usable_devices(devices: tuple[int, ...] | None) -> tuple[int, ...]:
     return devices
 
 
+@cache
+def target_of(device: int) -> Target:
+    cuda = load_cupy().cuda
+    with as_device_fault(f"opening GPU {device}"):
+        return Target(int(cuda.Device(device).compute_capability), cuda.nvrtc.getVersion())
+
+
+def check_age(device: int, oldest: int = 0) -> None:
+    """`oldest` is the least compute capability, times ten, that the caller's own code needs."""
+    capability, (cuda_version, _) = target_of(device)
+    if capability < oldest:
+        reason = f": the kernel needs {oldest / 10} or later"
+    elif cuda_version >= 13 and capability < _OLDEST_OF_CUDA_13:
+        reason = " for CUDA 13: install the cuda12 extra in its place"
+    else:
+        return
+    card = f"{_name_of(device)}, compute capability {capability / 10}"
+    raise choice.DeviceFault(f"GPU {device} ({card}) is too old{reason}")
+
+
 def describe_devices() -> str:
-    runtime = load_cupy().cuda.runtime
-    names = (runtime.getDeviceProperties(i)["name"] for i in range(runtime.getDeviceCount()))
-    return ", ".join(name.decode() for name in names)
+    return ", ".join(map(_name_of, range(load_cupy().cuda.runtime.getDeviceCount())))
+
+
+def _name_of(device: int) -> str:
+    return str(load_cupy().cuda.runtime.getDeviceProperties(device)["name"].decode())
+
+
+@contextmanager
+def borrowed_stream(device: int) -> Iterator[Any]:
+    """The first of the device's streams that nobody else is using. CuPy pools memory by stream, so
+    each new stream would take new memory, and never give it back."""
+    streams = _streams.setdefault(device, [])
+    idle = next((own for own in streams if own[0].acquire(blocking=False)), None)
+    if idle is None:
+        cuda = load_cupy().cuda
+        with cuda.Device(device):
+            idle = threading.Lock(), cuda.Stream(non_blocking=True)
+        idle[0].acquire()
+        streams.append(idle)
+    try:
+        yield idle[1]
+    finally:
+        idle[0].release()
 
 
 def free_bytes() -> int:
@@ -68,7 +120,7 @@ def as_device_fault(doing: str) -> Iterator[None]:
     except Exception as error:
         raise choice.DeviceFault(
             f"{doing} failed ({type(error).__name__}: {error}). If a CUDA library is missing, "
-            f"{_INSTALL}"
+            f"{INSTALL_CUPY}"
         ) from error
 
 

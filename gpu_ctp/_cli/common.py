@@ -1,6 +1,5 @@
 """The options and checks that several commands share."""
 
-import sys
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -86,9 +85,9 @@ def check_reading(path: Path, encoding: str | None, decimal: str | None) -> None
 
 
 def note_on_backend(backend: str, threads: int | None = None) -> None:
-    from gpu_ctp._backends.choice import why_unavailable
+    from gpu_ctp._backends.choice import note_missing_kernel
 
     if backend in ("numpy", "cupy", "cuda"):
         warn_of_idle_flags(f"on the {backend} backend", threads=threads)
-    if backend == "auto" and (reason := why_unavailable("cpu")):
-        print(f"note: using the slower numpy backend: {reason}", file=sys.stderr)
+    if backend == "auto":
+        note_missing_kernel()

@@ -1,6 +1,5 @@
 """What a command may write over: its own earlier output, and anything else only when told to."""
 
-import os
 import re
 import warnings
 import zipfile
@@ -12,6 +11,7 @@ import numpy as np
 
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._io import mps_format, workbook
+from gpu_ctp._io.files import check_replaceable
 from gpu_ctp._io.models import read_models
 from gpu_ctp._io.tables.reader import table_files
 from gpu_ctp._model.families import ALL_FAMILIES
@@ -37,9 +37,6 @@ _RESULT_DOCUMENT = re.compile(
 
 
 def protect_results(outputs: list[Path], inputs: Sequence[Path | None], overwrite: bool) -> None:
-    folder = next(parent for parent in outputs[0].absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):  # better said before the work
-        raise InputError(f"{outputs[0]}: cannot be written, as {folder} is no folder to write in")
     _protect(outputs, inputs, overwrite, _holds_results, "is not an earlier result")
 
 
@@ -71,6 +68,8 @@ def _protect(
     may_replace: Callable[[Path], bool],
     otherwise: str,
 ) -> None:
+    for output in outputs:
+        check_replaceable(output)
     given = [file for path in inputs if path and path.exists() for file in (path, *_tables(path))]
     for output in (path for path in outputs if path.is_file()):
         if any(map(output.samefile, given)):

@@ -10,8 +10,27 @@ from gpu_ctp._core.errors import BackendError, InputError
 #: A NumPy or CuPy array. The two libraries share no base class.
 Array: TypeAlias = Any
 
+INSTALL_CUPY = (
+    'in the source folder run pip install ".[cuda13]" (NVIDIA driver 580 or later) or '
+    'pip install ".[cuda12]" (driver 525 or later)'
+)
 _DLPACK_CUDA_DEVICES = (2, 13)
 DEEPEST = 9  # lists within lists: a batch of eight axes
+
+
+def lacks_cupy(error: Exception) -> bool:
+    """Whether `import cupy` raised this for want of the package, and not from within it."""
+    return isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+
+
+def why_no_cupy(error: Exception) -> str:
+    if lacks_cupy(error):
+        return f"CuPy is not installed. With an NVIDIA GPU, {INSTALL_CUPY}"
+    cause = error.__cause__ or error  # CuPy wraps it in a page of advice
+    return (
+        f"CuPy is installed, but does not load ({type(cause).__name__}: {cause}). Uninstall every "
+        f"cupy package that `pip list` shows; then {INSTALL_CUPY}"
+    )
 
 
 def is_on_device(array: Array) -> bool:
@@ -128,8 +147,6 @@ def _without_tensor_extras(value: Any) -> Any:
 def _cupy_for(argument: str) -> Any:
     try:
         import cupy
-    except ImportError as error:
-        raise BackendError(
-            f"{argument} is on a GPU, which needs CuPy: install the cuda13 or cuda12 extra"
-        ) from error
+    except Exception as error:
+        raise BackendError(f"{argument} is on a GPU, and {why_no_cupy(error)}") from error
     return cupy

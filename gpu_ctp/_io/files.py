@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,7 +35,34 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: over 1 GiB is too large for this format; use NPZ")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read ({error.strerror}){_remedy(error)}")
+
+
+def _remedy(error: OSError) -> str:
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        return ". If it is open in Excel or another program, close it there"
+    return ". Make room there, and in the temporary folder" * (error.errno == errno.ENOSPC)
+
+
+def check_replaceable(path: Path) -> None:
+    """Better said before the work than after it."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: {_NOT_WRITTEN}, as {folder} is no folder to write in")
+    if sys.platform == "win32" and path.is_file():  # which lets nobody replace an open file
+        try:
+            path.open("rb+").close()
+        except OSError as error:
+            raise _not_written(path, error) from None
+
+
+def _not_written(path: Path, error: OSError) -> OSError:
+    reason = f"{_NOT_WRITTEN} ({error.strerror or error}){_remedy(error)}"
+    return OSError(error.errno, reason, str(path))
 
 
 @contextmanager
@@ -44,6 +72,8 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
+    except PermissionError as error:
+        raise _unreadable(path, error) from None
     except BaseException as error:  # a Rust library's panic is no Exception
         reason = str(error).splitlines()[0][:200] if str(error) else type(error).__name__
         raise InputError(
@@ -89,9 +119,7 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     except OSError as error:
         if str(error.strerror).startswith(_NOT_WRITTEN):  # of another file of the same set
             raise
-        remedy = ". Make room there, and in the temporary folder" * (error.errno == errno.ENOSPC)
-        reason = f"{_NOT_WRITTEN} ({error.strerror or error}){remedy}"
-        raise OSError(error.errno, reason, str(path)) from None
+        raise _not_written(path, error) from None
 
 
 def write_bytes(path: Path, content: bytes | memoryview, scratch: Path | None = None) -> None:

@@ -36,9 +36,11 @@ def cupy(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "cupyx", fake_cupy.cupyx)
     monkeypatch.setattr(gpu, "_self_tests", PASSED_SELF_TESTS)
     monkeypatch.setattr(gpu, "_broken", {})
+    monkeypatch.setattr(gpu, "_streams", {})
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "kernel_cache"))
     yield fake_cupy.cupy
     device_kernel.kernel_for.cache_clear()
+    gpu.target_of.cache_clear()
     gc.collect()
     assert fake_cupy.machine.violations == []
 

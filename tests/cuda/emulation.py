@@ -52,7 +52,9 @@ def build(source, options):
 @cache
 def _compiled(source, options):
     kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)", source)
-    text = HEADER.read_text() + source + "".join(f"\nEXPORT_KERNEL({name})" for name in kernels)
+    text = (
+        HEADER.read_text("utf-8") + source + "".join(f"\nEXPORT_KERNEL({name})" for name in kernels)
+    )
     flags = [*options, "-g1", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"]
     flags += SANITIZER_FLAGS if SANITIZER else ["-O1"]
     BUILD.mkdir(parents=True, exist_ok=True)
@@ -60,10 +62,10 @@ def _compiled(source, options):
     with FileLock(library.with_suffix(".lock")):
         if not library.exists():
             unit, partial = library.with_suffix(".cpp"), library.with_suffix(".part")
-            unit.write_text(text)
+            unit.write_text(text, "utf-8")
             plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
             command = ["g++", *flags, unit, "-o", partial]
-            run = subprocess.run(command, capture_output=True, text=True, env=plain)
+            run = subprocess.run(command, capture_output=True, encoding="utf-8", env=plain)
             if run.returncode:
                 raise CompileError(run.stderr[:2000])
             partial.rename(library)
@@ -80,6 +82,10 @@ def launch(library, name, arguments, blocks, threads, shared_bytes):
     """`arguments` holds the bytes of each parameter."""
     buffers = [ctypes.create_string_buffer(argument) for argument in arguments]
     pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
+    launch_with_pointers(library, name, pointers, blocks, threads, shared_bytes)
+
+
+def launch_with_pointers(library, name, pointers, blocks, threads, shared_bytes):
     function = getattr(library.functions, f"launch_{name}")
     function.restype = ctypes.c_bool
     sizes = (ctypes.c_int * len(library.sizes)).in_dll(library.functions, "emulated_sizes")

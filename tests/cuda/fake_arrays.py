@@ -22,6 +22,7 @@ class Machine:
     def __init__(self):
         self.device_count, self.multiprocessors, self.thread = 2, 2, _OfThread()
         self.shared_limit, self.memory, self.used = 64 * 1024, 2**30, 0
+        self.capability, self.nvrtc = "89", (13, 0)
         self.pinned_memory, self.pinned = 2**30, 0
         self.reported_free = None  # another process may take memory after we have asked
         self.watchdog, self.milliseconds_per_launch = False, 1.0
@@ -167,6 +168,11 @@ class ndarray:
     def __len__(self):
         return len(self._host)
 
+    def __getitem__(self, index):
+        if isinstance(index, slice):  # a view, which waits for nothing
+            return ndarray(unwrap(self)[index])
+        return on_device(operator.getitem)(self, index)
+
     def __setitem__(self, index, value):
         machine.stream().synchronize()
         index = unwrap(index)
@@ -193,7 +199,7 @@ for _name in "add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or":
     setattr(ndarray, f"__{_name}__", on_device(_function))
     setattr(ndarray, f"__r{_name}__", on_device(lambda a, b, function=_function: function(b, a)))
     setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
-for _name in "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "abs", "getitem":
+for _name in "lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "abs":
     setattr(ndarray, f"__{_name}__", on_device(getattr(operator, f"__{_name}__")))
 for _type in int, float, bool:
     setattr(ndarray, f"__{_type.__name__}__", lambda self, to=_type: to(self.get().item()))

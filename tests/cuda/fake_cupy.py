@@ -33,6 +33,10 @@ class Device:
         machine.thread.device = self._outer.pop()
 
     @property
+    def compute_capability(self):
+        return machine.capability
+
+    @property
     def mem_info(self):
         return machine.reported_free or machine.memory - machine.used, machine.memory
 
@@ -216,6 +220,7 @@ cupy = _mirror(
         get_current_stream=get_current_stream,
         get_elapsed_time=get_elapsed_time,
         memory=_mirror(real.cuda.memory, OutOfMemoryError=real.cuda.memory.OutOfMemoryError),
+        nvrtc=_mirror(real.cuda.nvrtc, getVersion=lambda: machine.nvrtc),
         driver=_mirror(
             real.cuda.driver,
             CUDADriverError=real.cuda.driver.CUDADriverError,

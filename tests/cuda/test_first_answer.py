@@ -46,6 +46,54 @@ def test_auto_counts_the_compile_until_it_has_been_done(machine):
     assert chosen(10**8, threads=64) == "cpu"
 
 
+@pytest.mark.parametrize("change", [{"capability": "120"}, {"nvrtc": (13, 1)}])
+def test_another_card_or_compiler_means_another_compile(machine, caplog, change):
+    given = draw("loose", COST.shape, 2)
+    gpu_ctp.solve(**given, backend="cuda")
+    vars(machine).update(change)
+    gpu.target_of.cache_clear()
+    problem, options = parse_problem(**given), Options("auto", threads=2)
+    assert choice.choose_backend("auto", problem, options, 10**6) == "cpu"
+    gpu_ctp.solve(**given, backend="cuda")
+    assert caplog.text.count("is compiling") == 2
+    assert choice.choose_backend("auto", problem, options, 10**6) == "cuda"
+
+
+@pytest.mark.parametrize(
+    ("backend", "capability", "nvrtc", "reason"),
+    [
+        ("cuda", "61", (12, 9), "6.1) is too old: the kernel needs 7.0 or later"),
+        ("cuda", "61", (13, 0), "6.1) is too old: the kernel needs 7.0 or later"),
+        (
+            "cuda",
+            "70",
+            (13, 0),
+            "7.0) is too old for CUDA 13: install the cuda12 extra in its place",
+        ),
+        (
+            "cupy",
+            "61",
+            (13, 0),
+            "6.1) is too old for CUDA 13: install the cuda12 extra in its place",
+        ),
+    ],
+)
+def test_a_card_that_is_too_old_gets_one_sentence(machine, backend, capability, nvrtc, reason):
+    machine.capability, machine.nvrtc = capability, nvrtc
+    sentence = f"GPU 0 (emulated GPU, compute capability {reason}"
+    with pytest.raises(gpu_ctp.BackendError) as raised:
+        gpu_ctp.solve(**draw("loose", COST.shape, 2), backend=backend)
+    assert str(raised.value) == f"backend {backend!r} cannot run: {sentence}"
+    listed = json.loads(CliRunner().invoke(app, ["doctor", "--json"]).stdout)["backends"]
+    assert {"name": backend, "works": False, "detail": sentence} in listed
+    assert not machine.compiles
+
+
+def test_the_oldest_card_works_with_cuda_12(machine):
+    machine.capability, machine.nvrtc = "70", (12, 9)
+    assert gpu_ctp.solve(**draw("loose", COST.shape, 2), backend="cuda").backend == "cuda"
+
+
 def test_doctor_compiles_ahead_of_time(machine, tmp_path, caplog):
     problem = draw("loose", COST.shape, 1)
     gpu_ctp.write_model(gpu_ctp.Model(**problem, name="own"), tmp_path / "own.json")

@@ -6,7 +6,7 @@ import pytest
 import gpu_ctp
 from gpu_ctp import BackendError, InputError
 from gpu_ctp._backends import forecast, gpu
-from gpu_ctp._backends.fused import device_kernel, device_source
+from gpu_ctp._backends.fused import device_kernel, device_queue, device_source
 from gpu_ctp._model.families import draw
 from tests.checks import assert_same_bits
 from tests.solver.hard_cases import COST, MARGINS
@@ -35,6 +35,28 @@ def test_shared_arrays_are_uploaded_once_and_streams_alternate(machine):
     assert len(machine.launches) > 2 and machine.uploads.count(COST.nbytes) == 2
     assert machine.launches[0].stream is not machine.launches[1].stream
     assert calls == sorted(set(calls)) and calls[-1] == (12, 12)
+
+
+def test_calls_share_their_streams_but_not_while_one_is_running(machine):
+    def solve_within(done, total):
+        if len(machine.launches) == 2:
+            solve()
+
+    machine.watchdog = True
+    solve(progress=solve_within)
+    outer, inner = ({own.stream for own in machine.launches[at : at + 2]} for at in (0, 2))
+    assert len(outer | inner) == 4
+    machine.launches = []
+    solve()
+    assert {own.stream for own in machine.launches} == outer
+
+
+def test_uploads_go_in_pieces_of_one_size(machine, monkeypatch):
+    whole = solve()
+    monkeypatch.setattr(device_queue, "_PINNED_BYTES", 1000)
+    machine.uploads = []
+    assert_same_bits(solve(), whole)
+    assert max(machine.uploads) == 1000 < PROBLEM["cost"].nbytes
 
 
 def test_launches_stay_short_under_a_watchdog(machine):

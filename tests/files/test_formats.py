@@ -107,7 +107,7 @@ def test_files_of_format_version_1_still_open(name):
 def test_names_stay_text_in_csv_and_workbooks():
     solution = awkward_model().solve()
     gpu_ctp.save_solution(solution, "plan.csv")
-    assert Path("plan.csv").read_text().startswith("from,'@to,quantity")
+    assert Path("plan.csv").read_text("utf-8").startswith("from,'@to,quantity")
     assert set(pl.read_csv("plan.csv")["from"]) == {"'=1+1", "[red]x"}
     gpu_ctp.save_solution(solution, "plan.xlsx")
     book = openpyxl.load_workbook("plan.xlsx")
@@ -118,7 +118,7 @@ def test_names_stay_text_in_csv_and_workbooks():
 
 
 def test_a_failed_write_leaves_the_earlier_file(monkeypatch):
-    Path("plan.json").write_text("earlier")
+    Path("plan.json").write_text("earlier", "utf-8")
 
     def disk_full(descriptor):
         raise OSError(28, "No space left on device")
@@ -126,7 +126,7 @@ def test_a_failed_write_leaves_the_earlier_file(monkeypatch):
     monkeypatch.setattr("os.fsync", disk_full)
     with pytest.raises(OSError, match=r"No space left.*plan.json"):
         gpu_ctp.save_solution(awkward_model().solve(), "plan.json")
-    assert Path("plan.json").read_text() == "earlier" and not list(Path().glob(".*tmp"))
+    assert Path("plan.json").read_text("utf-8") == "earlier" and not list(Path().glob(".*tmp"))
 
 
 SMALL = '"cost": [[1, null]], "margins": [[1], [1, 0]]'
@@ -135,12 +135,14 @@ SMALL = '"cost": [[1, null]], "margins": [[1], [1, 0]]'
 def test_sorting_a_json_model_s_keys_does_not_swap_its_axes():
     axes = {"plant": ["North", "South"], "city": ["Oran", "Jijel"]}
     gpu_ctp.write_model(Model([[4, 6], [5, 3]], [[30, 20], [25, 25]], axes=axes), "m.json")
-    Path("m.json").write_text(json.dumps(json.loads(Path("m.json").read_text()), sort_keys=True))
+    Path("m.json").write_text(
+        json.dumps(json.loads(Path("m.json").read_text("utf-8")), sort_keys=True), "utf-8"
+    )
     assert [*gpu_ctp.read_model("m.json").axes.items()] == [*axes.items()]
 
 
 def test_json_nulls_other_keys_and_typos():
-    Path("p.json").write_text(f'{{{SMALL}, "source": "x", "capacitiy": 0}}')
+    Path("p.json").write_text(f'{{{SMALL}, "source": "x", "capacitiy": 0}}', "utf-8")
     with pytest.warns(UserWarning, match="did you mean 'capacity'") as warned:
         assert gpu_ctp.read_model("p.json").solve().objective == 1
     assert len(warned) == 1
@@ -166,7 +168,7 @@ def test_json_nulls_other_keys_and_typos():
     ids=range(13),
 )
 def test_bad_json_is_named(text, message):
-    Path("p.json").write_text(text)
+    Path("p.json").write_text(text, "utf-8")
     with pytest.raises(InputError, match=f"p.json.*{message}"):
         gpu_ctp.read_models("p.json")
 
@@ -214,10 +216,10 @@ def test_truncated_files_are_named(name):
 )
 def test_a_damaged_solution_never_reaches_the_kernel(key, value):
     gpu_ctp.save_solution(awkward_model().solve(), "s.json")
-    document = json.loads(Path("s.json").read_text())
+    document = json.loads(Path("s.json").read_text("utf-8"))
     state = document["solutions"][0]
     state[key] = np.full_like(state[key], value).tolist()
-    Path("s.json").write_text(json.dumps(document))
+    Path("s.json").write_text(json.dumps(document), "utf-8")
     with pytest.raises(InputError, match="damaged"):
         gpu_ctp.load_solution("s.json")
 

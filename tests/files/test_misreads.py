@@ -144,7 +144,7 @@ def test_one_warning_names_every_such_column():
 
 def test_one_warning_names_every_such_key():
     model = {"cost": [[1]], "margins": [[1], [1]], "lower": [[0.5]], "binary": True}
-    Path("p.json").write_text(json.dumps([model | {"source": "a book, page 3"}] * 2))
+    Path("p.json").write_text(json.dumps([model | {"source": "a book, page 3"}] * 2), "utf-8")
     np.savez("p.npz", cost=[[1]], margin_0=[1], margin_1=[1], lower=[[0.5]], binary=True, by="me")
     for path in "p.json", "p.npz":
         with pytest.warns(UserWarning, match="ignored the keys 'lower', 'binary'$") as warned:
@@ -186,7 +186,7 @@ def test_a_matrix(path, cost):
     ids=["title, closed route, total", "decimal commas", "transposed"],
 )
 def test_matrices_as_people_type_them(text, cost):
-    Path("m.csv").write_text(text)
+    Path("m.csv").write_text(text, "utf-8")
     assert objective("m.csv") == cost
 
 
@@ -203,7 +203,7 @@ def test_matrices_as_people_type_them(text, cost):
     ],
 )
 def test_what_is_no_matrix_is_refused(text, message):
-    Path("m.csv").write_text(text)
+    Path("m.csv").write_text(text, "utf-8")
     with pytest.raises(InputError, match=message):
         objective("m.csv")
 
@@ -230,7 +230,9 @@ def test_senses_are_written_as_words_and_a_broken_one_is_read():
     gpu_ctp.save_solution(model.solve(), "plan.csv")
     for path in "freight/limits.csv", "m/limits.csv", "plan-lines.csv":
         assert set(pl.read_csv(path)["sense"]) == {"exactly", "at most"}
-    Path("m/limits.csv").write_text(Path("m/limits.csv").read_text().replace("exactly", "Err:520"))
+    Path("m/limits.csv").write_text(
+        Path("m/limits.csv").read_text("utf-8").replace("exactly", "Err:520"), "utf-8"
+    )
     with pytest.warns(UserWarning, match="row 8, column sense.*Write exactly"):
         assert objective("m") == pytest.approx(110_499.85)
 

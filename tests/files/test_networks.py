@@ -185,7 +185,8 @@ def test_json_limits_have_null_where_there_is_no_line():
                 "limits": limits,
                 "minimum": [[None, 0], [0, 1]],
             }
-        )
+        ),
+        "utf-8",
     )
     assert objective("p.json") == 10
 
@@ -193,7 +194,7 @@ def test_json_limits_have_null_where_there_is_no_line():
 def test_only_a_model_that_needs_version_2_gets_it():
     for folder, version in ("depots", 1), ("network", 2):
         gpu_ctp.write_model(gpu_ctp.read_model(folder), "m.json")
-        assert json.loads(Path("m.json").read_text())["gpu_ctp_model"] == version
+        assert json.loads(Path("m.json").read_text("utf-8"))["gpu_ctp_model"] == version
 
 
 def highs_on(path):
@@ -223,10 +224,10 @@ def test_highs_finds_the_same_optimum_in_the_mps(seed):
 def test_other_solvers_read_the_mps(command, family, shape):
     model = Model(**draw(family, shape, 1))
     gpu_ctp.write_model(model, "m.mps")
-    assert Path("m.mps").read_text().startswith("NAME GPU_CTP FREE\n")
+    assert Path("m.mps").read_text("utf-8").startswith("NAME GPU_CTP FREE\n")
     if not shutil.which(command[0]):
         pytest.skip(f"needs {command[0]}")
-    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    text = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     found = re.search(r"Optimal - objective value (\S+)|OPTIMAL\nObjective: +COST = (\S+)", text)
     assert float(found[1] or found[2]) == pytest.approx(model.solve().objective[0], rel=1e-6)
     assert "Bad image" not in text

@@ -30,7 +30,7 @@ def test_it_takes_overwrite_to_replace_these(cli, command):
     for path in "m.xlsx", "m.json":
         gpu_ctp.write_model(gpu_ctp.read_model("network"), path)
     for path in "mine-lines.csv", "notes.mps":
-        Path(path).write_text("my own\n")
+        Path(path).write_text("my own\n", "utf-8")
     before = contents()
     assert "--overwrite" in cli(*command.split(), status=2).stderr and contents() == before
     cli(*command.split(), "--overwrite")
@@ -79,9 +79,9 @@ def test_overwriting_a_run_removes_only_what_it_wrote(workdir):
         for name in ("samples/notes.txt", "samples/mine.parquet", "sums/a.npz", ".mine.tmp")
     ]
     for path in mine:
-        path.write_text("my own")
+        path.write_text("my own", "utf-8")
     assert (
         len(gpu_ctp.run_stress("stress.toml", samples=10, out="run", overwrite=True).samples) == 10
     )
-    assert all(path.read_text() == "my own" for path in mine)
+    assert all(path.read_text("utf-8") == "my own" for path in mine)
     assert len(list(Path("run/samples").iterdir())) == 3

@@ -17,9 +17,9 @@ MATRIX = ",York,Bath,Hull,Supply\nLeeds,4,9,3,90\nDerby,7,5,8,80\nDemand,50,60,4
 
 
 def edit(path, old, new):
-    text = Path(path).read_text()
+    text = Path(path).read_text("utf-8")
     assert old in text
-    Path(path).write_text(text.replace(old, new))
+    Path(path).write_text(text.replace(old, new), "utf-8")
 
 
 def test_a_sum_among_the_limits_is_named():
@@ -102,7 +102,7 @@ def test_each_remedy_gives_the_right_answer():
     ],
 )
 def test_more_of_their_kind(text, message):
-    Path("m.csv").write_text(text)
+    Path("m.csv").write_text(text, "utf-8")
     with pytest.raises(InputError, match=message):
         objective("m.csv")
 
@@ -122,7 +122,7 @@ def test_more_of_their_kind(text, message):
     ],
 )
 def test_what_is_only_odd_is_named(text, message):
-    Path("m.csv").write_text(text)
+    Path("m.csv").write_text(text, "utf-8")
     with pytest.warns(UserWarning, match=message):
         objective("m.csv")
 
@@ -137,7 +137,7 @@ def test_what_is_only_odd_is_named(text, message):
     ],
 )
 def test_ordinary_names_pass(text):
-    Path("m.csv").write_text(text)
+    Path("m.csv").write_text(text, "utf-8")
     assert objective("m.csv") == 620
 
 
@@ -149,7 +149,7 @@ def test_a_matrix_that_has_lost_names_gives_its_optimum_or_a_refusal(
     for row, column in sorted((cell for cell in cells if 0 in cell), reverse=True):
         rows[row][column : column + 1] = [] if shifts else [""]
     path = tmp_path_factory.getbasetemp() / "lost.csv"
-    path.write_text("\n".join(map(",".join, rows)))
+    path.write_text("\n".join(map(",".join, rows)), "utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("warnings.warn", lambda *_, **__: None)
         try:
@@ -168,6 +168,8 @@ def test_a_depot_that_need_not_pass_on_what_it_gets(ends):
 
 def test_with_a_row_at_the_depot():
     limits = Path("dc_arcs/limits.csv")
-    header, *rows = limits.read_text().splitlines()
-    limits.write_text("\n".join([f"at,{header}", *(f",{row}" for row in rows), "DC Paris,,,0,"]))
+    header, *rows = limits.read_text("utf-8").splitlines()
+    limits.write_text(
+        "\n".join([f"at,{header}", *(f",{row}" for row in rows), "DC Paris,,,0,"]), "utf-8"
+    )
     assert objective("dc_arcs") == 3950

@@ -114,7 +114,7 @@ def test_a_sense_of_two_equal_signs_as_pandas_writes_it():
 
 def test_an_error_does_not_become_a_name_in_text():
     routes = Path("whole_ids/routes.csv")
-    routes.write_text(routes.read_text().replace("102,3", "#N/A,3"))
+    routes.write_text(routes.read_text("utf-8").replace("102,3", "#N/A,3"), "utf-8")
     with pytest.raises(InputError, match="row 7, column plant: has the error #N/A"):
         objective("whole_ids")
 
@@ -208,7 +208,7 @@ def test_midnight_is_that_date(day):
     assert model.solve().objective == 1390
     shock = f'target = "cost"\nwhere = {{ month = {day} }}\n'
     factor = 'factor = { distribution = "discrete", values = [2] }'
-    Path("s.toml").write_text(f"samples = 3\n[[shock]]\n{shock}{factor}")
+    Path("s.toml").write_text(f"samples = 3\n[[shock]]\n{shock}{factor}", "utf-8")
     assert gpu_ctp.run_stress("s.toml", model).summary["cost"]["mean"] == 1390 + 770
 
 
@@ -232,16 +232,18 @@ def test_dates_match_between_labelled_arguments_too():
 def test_the_accounting_format_s_zero(cost, total):
     assert objective("accounting_zero") == 420
     routes = Path("accounting_zero/routes.csv")
-    text = routes.read_text().replace(" $-   ", "FIRST").replace("$", "").replace(".00", "")
+    text = routes.read_text("utf-8").replace(" $-   ", "FIRST").replace("$", "").replace(".00", "")
     routes.write_text(text.replace("FIRST", f'"{cost}"'), "utf-8")
     assert objective("accounting_zero") == total
 
 
 def test_a_dash_is_zero_for_an_amount_and_unclear_for_a_capacity():
     shutil.copytree("accounting_zero", "m")
-    Path("m/limits.csv").write_text(Path("m/limits.csv").read_text().replace("60", " - "))
+    Path("m/limits.csv").write_text(
+        Path("m/limits.csv").read_text("utf-8").replace("60", " - "), "utf-8"
+    )
     assert objective("m") == 120
-    Path("m.csv").write_text(",A,B,Supply\nN,2,3,-\nS,8,4,100\nDemand,60,-,\n")
+    Path("m.csv").write_text(",A,B,Supply\nN,2,3,-\nS,8,4,100\nDemand,60,-,\n", "utf-8")
     assert objective("m.csv") == 480
     change = {"scenario": "a", "target": "quantity", "city": "Hull", "change": "set", "value": "-"}
     assert gpu_ctp.run_scenarios("m", pl.DataFrame([change])).table["objective"][1] == 0

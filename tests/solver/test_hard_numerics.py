@@ -161,7 +161,7 @@ def test_an_exact_answer_is_not_failed_for_the_rounding_of_its_duals():
 
 
 def test_python_and_the_kernel_share_their_tolerances():
-    header = (files("gpu_ctp") / "_kernel" / "tolerances.h").read_text()
+    header = (files("gpu_ctp") / "_kernel" / "tolerances.h").read_text("utf-8")
     for name in filter(str.isupper, vars(tolerances)):
         text = re.search(rf"k{name.title().replace('_', '')} = (\S+);", header)[1]
         assert getattr(tolerances, name) == (float.fromhex(text) if "x" in text else float(text))

@@ -1,4 +1,4 @@
-"""The float32 scout, which pivots eight problems side by side, and the passes over full cells."""
+"""The float32 scout, which pivots several problems side by side, and the passes over full cells."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from gpu_ctp._backends.fused import arguments
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw
 from tests.checks import assert_proved, assert_right, assert_same_bits
 
-pytestmark = pytest.mark.usefixtures("needs_kernel")
+pytestmark = pytest.mark.usefixtures("needs_kernel", "either_vectors")
 
 CASES = [(family, shape) for family in FAMILIES for shape in [(3, 3, 3, 3), (5, 4, 6, 7)]]
 CASES += [(family, shape) for family in NETWORK_FAMILIES for shape in [(3, 5, 2, 3), (5, 10, 3, 4)]]

@@ -13,7 +13,7 @@ SHAPE = (8, 9, 8, 8)
 
 
 @pytest.fixture
-def changes_nothing(short_cuts, monkeypatch):
+def changes_nothing(either_vectors, short_cuts, monkeypatch):
     def check(problem, **options):
         short_cuts("kShortenedPasses")
         within = gpu_ctp.solve(**problem, **options, backend="cpu")

@@ -115,12 +115,14 @@ def test_the_worst_of_a_profit_is_its_lowest():
 def test_every_report_of_a_profit_speaks_of_profit(cli):
     write_model(chain.model(True), "sales")
     Path("cases.csv").write_text(
-        "scenario,target,change,value,probability\nup,revenue,scale,2,0.1\ndown,revenue,scale,0.5,0.1"
+        "scenario,target,change,value,probability\nup,revenue,scale,2,0.1\ndown,revenue,scale,0.5,0.1",
+        "utf-8",
     )
-    Path("options.csv").write_text("option,target,measure,price\ncredits,quantity,co2,0.1")
+    Path("options.csv").write_text("option,target,measure,price\ncredits,quantity,co2,0.1", "utf-8")
     Path("spec.toml").write_text(
         'model = "sales"\nsamples = 200\n[[shock]]\nname = "prices"\ntarget = "revenue"\n'
-        'factor = { distribution = "uniform", low = 0.5, high = 1.5 }'
+        'factor = { distribution = "uniform", low = 0.5, high = 1.5 }',
+        "utf-8",
     )
     ranked = cli("scenarios", "sales", "cases.csv").stdout
     assert ranked.index("down") < ranked.index("\nup")

@@ -41,10 +41,13 @@ def dask(workdir, monkeypatch):
     }
     try:
         for _ in range(600):
-            if Path("cluster.json").exists() and "}" in Path("cluster.json").read_text():
+            if Path("cluster.json").exists() and "}" in Path("cluster.json").read_text("utf-8"):
                 break
             time.sleep(0.1)
-        yield Path("cluster.json").read_text().split('"address": "')[1].split('"')[0], processes
+        yield (
+            Path("cluster.json").read_text("utf-8").split('"address": "')[1].split('"')[0],
+            processes,
+        )
     finally:
         for process in processes.values():
             process.kill()

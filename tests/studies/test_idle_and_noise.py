@@ -24,7 +24,7 @@ WIDE = {"distribution": "uniform", "low": 0.5, "high": 1.5}
 
 
 def edit(path, old, new):
-    Path(path).write_text(Path(path).read_text().replace(old, new))
+    Path(path).write_text(Path(path).read_text("utf-8").replace(old, new), "utf-8")
 
 
 def case(*rows):
@@ -160,7 +160,7 @@ def test_the_report_shows_both():
 
 @pytest.mark.parametrize("spelling", ["./h.csv", "depots/../h.csv", "{}/h.csv"])
 def test_one_history_under_two_spellings_keeps_its_rows_together(workdir, spelling):
-    Path("h.csv").write_text("a,b\n1,1\n2,2\n4,4\n")
+    Path("h.csv").write_text("a,b\n1,1\n2,2\n4,4\n", "utf-8")
     shocks = [
         {"name": name, "target": "cost", "factor": {"distribution": "history", "file": file}}
         for name, file in (("a", "h.csv"), ("b", spelling.format(workdir)))

@@ -265,7 +265,7 @@ def test_what_cannot_be_done_is_refused(change, message):
 def test_the_command_prints_reports_and_runs_on_a_cluster(cli):
     cli("example", "plants", "--kind", "network")
     Path("plants/options.csv").write_text(
-        Path("plants/options.csv").read_text().replace("more wagons", "<b>wagons")
+        Path("plants/options.csv").read_text("utf-8").replace("more wagons", "<b>wagons"), "utf-8"
     )
     command = (
         "invest",
@@ -277,12 +277,12 @@ def test_the_command_prints_reports_and_runs_on_a_cluster(cli):
         200,
     )
     assert "<b>wagons" in cli(*command, "--out", "buy.html").stdout
-    page = Path("buy.html").read_text()
+    page = Path("buy.html").read_text("utf-8")
     assert "&lt;b&gt;wagons" in page and "Without the purchase" in page and "<script" not in page
     alone = json.loads(cli(*command, "--json", "--out", "buy.html", "--budget", 900).stdout)
     assert alone["spending"] == pytest.approx(900) and alone["bound"] <= alone["objective"]
     assert (
         json.loads(cli(*command, "--json", "--budget", 900, "--scheduler", "local").stdout) == alone
     )
-    Path("own.html").write_text("<html>mine")
+    Path("own.html").write_text("<html>mine", "utf-8")
     assert "not an earlier result" in cli(*command, "--out", "own.html", status=2).stderr

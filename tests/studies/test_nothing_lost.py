@@ -166,7 +166,7 @@ def test_results_that_do_not_fit_are_shown_and_replace_nothing(cli, suffix, room
 @pytest.mark.parametrize("backend_name", ["module://matplotlib_inline.backend_inline", "inline"])
 def test_the_user_s_matplotlib_settings_change_no_chart(cli, monkeypatch, backend_name):
     cli("stress", "stress.toml", "--samples", 300, "--out", "plain")
-    Path("matplotlibrc").write_text("text.usetex: True\naxes.facecolor: black\n")
+    Path("matplotlibrc").write_text("text.usetex: True\naxes.facecolor: black\n", "utf-8")
     monkeypatch.setenv("MPLBACKEND", backend_name)
     assert not cli("stress", "stress.toml", "--samples", 300, "--out", "run").stderr
     assert Path("run/report.html").read_bytes() == Path("plain/report.html").read_bytes()
@@ -176,7 +176,7 @@ def test_in_a_program_a_backend_that_stops_matplotlib_costs_only_the_charts(monk
     monkeypatch.setenv("MPLBACKEND", "no such backend")
     program = "import gpu_ctp; gpu_ctp.run_stress('stress.toml', samples=300, out='run')"
     done = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+        [sys.executable, "-c", program], capture_output=True, encoding="utf-8", check=True
     )
     assert "Check MPLBACKEND" in done.stderr and "CVaR" in Path("run/report.html").read_text(
         "utf-8"

@@ -139,7 +139,9 @@ def test_bad_correlations(pairs, message):
 
 
 def test_shocks_from_one_history_take_the_same_row_and_a_run_keeps_the_table(workdir):
-    Path("past.csv").write_text("year,C,B,A,fuel\n2023,1.3,1.2,1.1,50\n2024,0.7,0.8,0.9,150\n")
+    Path("past.csv").write_text(
+        "year,C,B,A,fuel\n2023,1.3,1.2,1.1,50\n2024,0.7,0.8,0.9,150\n", "utf-8"
+    )
     past = {"distribution": "history", "file": "past.csv"}
     shocks = [
         DEMAND | {"factor": past},
@@ -151,7 +153,7 @@ def test_shocks_from_one_history_take_the_same_row_and_a_run_keeps_the_table(wor
         and abs(counts[0] - 2000) < 120
     )
     result = gpu_ctp.run_stress({"shock": shocks}, MODEL, samples=20, out="run")
-    Path("past.csv").write_text("year,A,B\n2023,1,1\n")
+    Path("past.csv").write_text("year,A,B\n2023,1,1\n", "utf-8")
     assert to_json(gpu_ctp.load_stress("run").summary) == to_json(result.summary)
     with pytest.raises(InputError, match="no column 'C'"):
         draws(*shocks)
@@ -160,13 +162,13 @@ def test_shocks_from_one_history_take_the_same_row_and_a_run_keeps_the_table(wor
 def test_a_history_s_row_of_totals_is_not_drawn_in_silence(workdir):
     shock = DIESEL | {"factor": {"distribution": "history", "file": "past.csv"}}
     for label in "Total", "Average 2023-24", "2024 subtotal":
-        Path("past.csv").write_text(f"year,diesel\n2023,0.9\n2024,1.2\n{label},2.1\n")
+        Path("past.csv").write_text(f"year,diesel\n2023,0.9\n2024,1.2\n{label},2.1\n", "utf-8")
         with pytest.raises(InputError, match=f"row 4: '{label}' would be drawn as a period"):
             draws(shock, samples=10)
-    Path("past.csv").write_text("year,diesel\n2023,0.9\n2024,1.2\n,2.1\n")
+    Path("past.csv").write_text("year,diesel\n2023,0.9\n2024,1.2\n,2.1\n", "utf-8")
     with pytest.warns(UserWarning, match="row 4: is the sum of the rows above"):
         draws(shock, samples=10)
-    Path("past.csv").write_text("period,diesel\nmean 2023,0.9\nmean 2024,1.2\n")
+    Path("past.csv").write_text("period,diesel\nmean 2023,0.9\nmean 2024,1.2\n", "utf-8")
     assert set(draws(shock, samples=50)[0].ravel()) == {0.9, 1.2}
 
 
@@ -227,7 +229,7 @@ def test_the_report_says_what_happened_and_why_there_was_no_plan(workdir):
     assert set(result.summary["worst_stories"]) == {"breakdown at Blida"}
     reason = "the quantities per city cannot be met within plant Blida and plant Oran"
     assert result.summary["infeasibility_reasons"] == [{"reason": reason, "share": 1}]
-    page = result.report.read_text()
+    page = result.report.read_text("utf-8")
     assert page.index("chance of exceeding the budget") < page.index("<svg") < page.index(reason)
     assert (
         "breakdown: quantities, times 0.6 with a chance of 5%. There is a draw for each plant."

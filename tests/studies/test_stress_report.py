@@ -11,7 +11,9 @@ from gpu_ctp._report.wording import figure
 @pytest.fixture
 def result(workdir):
     spec = gpu_ctp.write_example("model") / "stress.toml"
-    spec.write_text(spec.read_text().replace("diesel", "дизель 柴油 $x$ <b>"), encoding="utf-8")
+    spec.write_text(
+        spec.read_text("utf-8").replace("diesel", "дизель 柴油 $x$ <b>"), encoding="utf-8"
+    )
     return gpu_ctp.run_stress(spec, samples=600, budget=120_000, out="run")
 
 

@@ -183,7 +183,7 @@ def test_progress_is_reported_within_a_chunk(monkeypatch, needs_kernel):
 def test_a_run_of_version_1_resumes_with_its_samples(name):
     """Its second chunk was removed; summary.json is of the whole run."""
     shutil.copytree(STORED / name, "old")
-    expected = json.loads(Path("old/run/summary.json").read_text())
+    expected = json.loads(Path("old/run/summary.json").read_text("utf-8"))
     calls = []
     result = gpu_ctp.run_stress(
         "old/stress.toml", out="old/run", progress=lambda *call: calls.append(call)

@@ -28,7 +28,7 @@ def assert_identical(one, other):
 @pytest.fixture(params=["plain", "sobol"])
 def spec(request, workdir):
     path = gpu_ctp.write_example("freight") / "stress.toml"
-    path.write_text(path.read_text().replace('= "plain"', f'= "{request.param}"'))
+    path.write_text(path.read_text("utf-8").replace('= "plain"', f'= "{request.param}"'), "utf-8")
     return path
 
 
@@ -109,7 +109,10 @@ def test_a_folder_in_other_use_is_refused():
 
 def test_a_run_of_format_version_1_still_opens():
     folder = Path(__file__).parents[1] / "files" / "stored" / "run"
-    result, summary = gpu_ctp.load_stress(folder), json.loads((folder / "summary.json").read_text())
+    result, summary = (
+        gpu_ctp.load_stress(folder),
+        json.loads((folder / "summary.json").read_text("utf-8")),
+    )
     assert result.summary["cost"]["cvar_95"] == pytest.approx(summary["cost"]["cvar_95"])
     assert result.sample(5).solve().objective == pytest.approx(result.samples["objective"][5])
 

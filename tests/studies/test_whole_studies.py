@@ -102,10 +102,9 @@ def test_stress_samples_are_whole_balanced_and_right(cli):
     )
     result = gpu_ctp.load_stress("run")
     assert result.summary["optimal"] > 250 and result.summary["unsolved"] == 0
-    assert (
-        result.summary["base_wholeness_cost"] >= 0
-        and "no shadow prices" in result.report.read_text()
-    )
+    assert result.summary[
+        "base_wholeness_cost"
+    ] >= 0 and "no shadow prices" in result.report.read_text("utf-8")
     fractional = gpu_ctp.run_stress(spec, samples=300)
     for index in range(3):
         sample, twin = result.sample(index).arguments(), fractional.sample(index).arguments()

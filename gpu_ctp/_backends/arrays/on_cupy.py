@@ -21,6 +21,7 @@ def check(devices: tuple[int, ...] | None = None) -> None:
     device, *others = gpu.usable_devices(devices)
     if others:
         raise BackendError("it runs on one GPU: name one device, or use backend 'cuda'")
+    gpu.check_age(device)
     gpu.self_test("cupy", device, partial(_find_fault, device))
 
 

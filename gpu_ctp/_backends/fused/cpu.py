@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_ctp._backends.fused import arguments, header
 from gpu_ctp._backends.fused.layout import Layout, layout_for
+from gpu_ctp._backends.fused.remedies import why_kernel_is_missing
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
@@ -36,11 +37,7 @@ def _native() -> Any:
     try:
         return importlib.import_module("gpu_ctp._native")
     except ImportError as error:
-        raise BackendError(
-            "the compiled kernel is missing, as gpu-ctp was installed without a C++ compiler. "
-            "Install one (Debian: apt install g++ python3-dev), then run in the source folder: "
-            "pip install --force-reinstall --no-deps --no-cache-dir ."
-        ) from error
+        raise BackendError(why_kernel_is_missing(error)) from error
 
 
 def check(devices: tuple[int, ...] | None = None) -> None:
@@ -48,7 +45,7 @@ def check(devices: tuple[int, ...] | None = None) -> None:
 
 
 def describe() -> str:
-    return f"{usable_cores()} cores, {'AVX2' if _native().has_avx2() else 'baseline'} vectors"
+    return f"{usable_cores()} cores, {_native().vectors(USE_AVX2)} vectors"
 
 
 def solve(problem: Problem, options: Options) -> Results:

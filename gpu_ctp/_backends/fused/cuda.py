@@ -1,6 +1,7 @@
 """The `cuda` backend: the fused kernel on one GPU or several."""
 
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
@@ -9,7 +10,7 @@ from gpu_ctp._backends import gpu
 from gpu_ctp._backends.fused.device_check import find_fault
 from gpu_ctp._backends.fused.device_kernel import build_on, kernel_for
 from gpu_ctp._backends.fused.device_queue import DeviceQueue
-from gpu_ctp._backends.fused.device_source import note_compiled, was_compiled
+from gpu_ctp._backends.fused.device_source import OLDEST_CARD, note_compiled, was_compiled
 from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.cells import format_shape
@@ -20,7 +21,12 @@ _LOG = logging.getLogger("gpu_ctp")
 
 
 def check(devices: tuple[int, ...] | None = None) -> None:
-    gpu.usable_devices(devices)
+    for device in gpu.usable_devices(devices):
+        gpu.check_age(device, OLDEST_CARD)
+
+
+def current_target() -> str:
+    return str(gpu.target_of(gpu.usable_devices(None)[0]))
 
 
 describe = gpu.describe_devices
@@ -29,17 +35,18 @@ describe = gpu.describe_devices
 def prepare(problem: Problem, options: Options) -> None:
     """Compiles the build that this problem needs, and tests it once on each device."""
     options.layout = options.layout or layout_for(problem)
-    if not was_compiled(options.layout, options.method, problem.integer):
-        _LOG.warning(
-            "gpu-ctp is compiling its GPU kernel for shape %s. This takes some seconds, once.",
-            format_shape(problem.lines.shape),
-        )
     for device in gpu.usable_devices(options.devices):
+        stamp = options.layout, options.method, problem.integer, str(gpu.target_of(device))
+        if not was_compiled(*stamp):
+            _LOG.warning(
+                "gpu-ctp is compiling its GPU kernel for shape %s. This takes some seconds, once.",
+                format_shape(problem.lines.shape),
+            )
         alone = replace(options, devices=(device,))
         with gpu.watching((device,)):
             build = build_on(device, options, problem.integer)
             gpu.self_test(build, device, partial(find_fault, _solve, problem, alone))
-    note_compiled(options.layout, options.method, problem.integer)
+        note_compiled(*stamp)
 
 
 def solve(problem: Problem, options: Options) -> Results:
@@ -49,14 +56,12 @@ def solve(problem: Problem, options: Options) -> Results:
 
 
 def _solve(problem: Problem, options: Options) -> Results:
-    queues = [
-        DeviceQueue(
-            device, kernel_for(build_on(device, options, problem.integer), device), problem, options
-        )
-        for device in gpu.usable_devices(options.devices)
-    ]
     parts, submitted, done = [], 0, 0
-    try:
+    with ExitStack() as cleanup:
+        queues = []
+        for device in gpu.usable_devices(options.devices):
+            kernel = kernel_for(build_on(device, options, problem.integer), device)
+            queues.append(DeviceQueue(device, kernel, problem, options, cleanup))
         for queue in cycle(queues):
             if submitted < problem.count and queue.idle_streams:
                 submitted += _submit(queue, submitted, -(-problem.count // len(queues)))
@@ -67,9 +72,6 @@ def _solve(problem: Problem, options: Options) -> Results:
                     break
                 if options.progress:
                     options.progress(done, problem.count)
-    finally:
-        for queue in queues:
-            queue.drain()
     if len(parts) == 1:
         return parts[0][1]
     results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.integer)

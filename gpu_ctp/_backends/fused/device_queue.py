@@ -1,7 +1,7 @@
 """One GPU's share of a call: its resident arrays, its chunk size and its launches in flight."""
 
 from collections import deque
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,8 @@ from gpu_ctp._core.results import POOL_FIELDS, Results
 WATCHDOG_SECONDS, FREE_SECONDS = 0.2, 1.0
 #: Larger chunks would only delay the first launch and pin more host memory.
 _CHUNK_BYTES = 2**29
+#: CuPy rounds pinned buffers up to powers of two and keeps each size, so uploads go in such pieces.
+_PINNED_BYTES = 2**22
 #: The first launch, before any has been timed: problems per team, or cells in all.
 _FIRST_ROUNDS, _FIRST_CELLS = 8, 2**25
 #: Of the launch that makes the rows of what-if cases.
@@ -38,9 +40,16 @@ class _Launch:
 
 class DeviceQueue:
     """Host input alternates between two streams, so that one copies while the other computes.
-    Device input stays on the caller's stream, behind the work that produces it."""
+    Device input stays on CuPy's current stream, behind the work that produces it."""
 
-    def __init__(self, device: int, kernel: DeviceKernel, problem: Problem, options: Options):
+    def __init__(
+        self,
+        device: int,
+        kernel: DeviceKernel,
+        problem: Problem,
+        options: Options,
+        cleanup: ExitStack,
+    ):
         self.cupy = cupy = gpu.load_cupy()
         self.device = cupy.cuda.Device(device)
         self.kernel, self.problem, self.options = kernel, problem, options
@@ -55,7 +64,10 @@ class DeviceQueue:
             self.idle_streams = [cupy.cuda.get_current_stream()]
             if problem.device is None:
                 self.idle_streams[0].synchronize()
-                self.idle_streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
+                self.idle_streams = [
+                    cleanup.enter_context(gpu.borrowed_stream(device)) for _ in range(2)
+                ]
+            cleanup.callback(self._drain)
             budget = gpu.free_bytes() // (2 * len(self.idle_streams))
 
         # At most: the numbers per cell, the pool of full cells, and a few arrays per line.
@@ -83,9 +95,9 @@ class DeviceQueue:
         def place(array: Array, dtype: str) -> int:
             if id(array) in self.resident:
                 return int(self.resident[id(array)][1].data.ptr)
-            if not self._send_changes(array, usual.get(id(array)), stream, alive):
-                alive.extend(self._upload(array, dtype, stream))
-            return int(alive[-1].data.ptr)
+            if self._send_changes(array, usual.get(id(array)), stream, alive):
+                return int(alive[-1].data.ptr)
+            return int(self._upload(array, dtype, stream, alive).data.ptr)
 
         with self.device, stream:
             try:
@@ -130,31 +142,29 @@ class DeviceQueue:
         if not len(changed) or 8 * length + 12 * len(changed) >= 8 * rows.size:
             return False
         first = np.searchsorted(changed, length * np.arange(count + 1))
-        tables = []
-        for upload in (
-            (usual, "f8"),
-            (first, "i8"),
-            (changed % length, "i4"),
-            (rows.take(changed), "f8"),
-        ):
-            alive.extend(self._upload(*upload, stream))
-            tables.append(alive[-1])
+        parts = (usual, "f8"), (first, "i8"), (changed % length, "i4"), (rows.take(changed), "f8")
+        tables = [self._upload(*part, stream, alive) for part in parts]
         alive.append(self.cupy.empty(rows.shape))
         blocks = min(-(-rows.size // _THREADS), _BLOCKS_PER_TEAM * self.kernel.resident_teams)
         self.kernel.vary_rows((blocks,), (_THREADS,), (count, length, *tables, alive[-1]))
         return True
 
-    def _upload(self, array: Array, dtype: str, stream: Any) -> list[Array]:
-        """What must stay alive, with the device array last."""
+    def _upload(self, array: Array, dtype: str, stream: Any, alive: list[Array]) -> Array:
+        """Adds to `alive` what the copy and the kernel will read."""
         if is_on_device(array):
-            return [self.cupy.ascontiguousarray(array, dtype)]
+            alive.append(self.cupy.ascontiguousarray(array, dtype))
+            return alive[-1]
         import cupyx
 
-        pinned = cupyx.empty_pinned(array.shape, dtype)
-        on_device = self.cupy.empty(array.shape, dtype)
-        pinned[...] = array
-        on_device.set(pinned, stream)
-        return [pinned, on_device]
+        values, piece = array.reshape(-1), _PINNED_BYTES // np.dtype(dtype).itemsize
+        on_device = self.cupy.empty(values.size, dtype)
+        alive.append(on_device)
+        for start in range(0, values.size, piece):
+            part = values[start : start + piece]
+            alive.append(pinned := cupyx.empty_pinned(part.shape, dtype))
+            pinned[...] = part
+            on_device[start : start + piece].set(pinned, stream)
+        return on_device
 
     def collect(self) -> tuple[slice, Results]:
         """Waits for the oldest launch, and sizes later chunks by how long it took."""
@@ -184,7 +194,7 @@ class DeviceQueue:
         self.chunk = self.largest_chunk = failed // 2
         return failed > 1
 
-    def drain(self) -> None:
+    def _drain(self) -> None:
         """On the way out with an error. After a kernel's fault, every wait raises that again."""
         for launch in self.in_flight:
             with suppress(self.cupy.cuda.runtime.CUDARuntimeError):

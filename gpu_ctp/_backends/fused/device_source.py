@@ -12,6 +12,8 @@ from gpu_ctp._backends.fused.header import KERNEL, constants
 from gpu_ctp._backends.fused.layout import Layout
 
 STANDARD = "--std=c++17"
+#: The compute capability, times ten, that `__grid_constant__` needs.
+OLDEST_CARD = 70
 WARP, BLOCK = 32, 128
 #: A single warp needs no barriers, and many share a multiprocessor. Past these sizes its passes are
 #: too long, or its inverse leaves room for too few warps.
@@ -75,20 +77,21 @@ def source(entry: str = "device.cu") -> str:
     return inline(KERNEL / "entry" / entry)
 
 
-def was_compiled(layout: Layout, method: str, integer: bool) -> bool:
-    """Whether CuPy's cache should hold this build. Its own file names need a GPU to work out."""
-    return _stamp(layout, method, integer).exists()
+def was_compiled(layout: Layout, method: str, integer: bool, target: str = "") -> bool:
+    """Whether CuPy's cache should hold this build for that card and compiler, or by default for
+    any. Its own file names need a GPU to work out."""
+    return (_stamps(layout, method, integer) / target).exists()
 
 
-def note_compiled(layout: Layout, method: str, integer: bool) -> None:
-    if not (stamp := _stamp(layout, method, integer)).exists():
+def note_compiled(layout: Layout, method: str, integer: bool, target: str) -> None:
+    if not (stamp := _stamps(layout, method, integer) / target).exists():
         with suppress(OSError):  # then the cache cannot be written either
             stamp.parent.mkdir(parents=True, exist_ok=True)
             stamp.touch()
 
 
-def _stamp(layout: Layout, method: str, integer: bool) -> Path:
-    """An empty file in CuPy's cache folder, so that it goes when the cache is cleared."""
+def _stamps(layout: Layout, method: str, integer: bool) -> Path:
+    """A folder of empty files within CuPy's cache, so that it goes when the cache is cleared."""
     folder = Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser()
     return folder / f"gpu-ctp-{_digest(build_for(layout, method, 0, integer))}"
 

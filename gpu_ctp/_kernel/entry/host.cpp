@@ -9,7 +9,7 @@
 #include "../forms/zones.h"
 #include "../solve.h"
 #include "../state/sparse_inverse.h"
-#if CTP_VECTOR_BYTES == 32
+#if CTP_VECTOR_BYTES
 #include "../scout/queue.h"
 #endif
 
@@ -54,8 +54,8 @@ Sizes sizes_of(const FormTables& tables) {
           int(tables.rows),   int(tables.columns), int(tables.split)};
 }
 
-// Calls use(form), with a form that is unrolled if it has one of these numbers of limits. The build
-// for old processors unrolls nothing.
+// Calls use(form), with a form that is unrolled if it has one of these numbers of limits. A quick
+// build unrolls nothing.
 template <class General, int... Unrolls, class Use>
 void with_form(const FormTables& tables, Use use) {
   const Sizes sizes = sizes_of(tables);
@@ -74,7 +74,7 @@ void run(HostTeam& team, const Batch& batch) {
   });
 }
 
-#if CTP_VECTOR_BYTES == 32
+#if CTP_VECTOR_BYTES
 using SquareInverse = ScoutedInverse;
 
 template <class Form> void run_with_scout(HostTeam& team, const Form& form, const Batch& batch) {

@@ -33,19 +33,15 @@ bool poll(void* argument) {
   return watch.interrupted || watch.flag.raised;
 }
 
-bool has_avx2() {
 #ifdef CTP_WITH_AVX2
+bool has_avx2() {
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
          __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
-#else
-  return false;
-#endif
 }
-
-#ifdef CTP_WITH_AVX2
 #define CTP_ENTRY(name) (use_avx2 && has_avx2() ? &ctp::avx2::name : &ctp::baseline::name)
 #else
-#define CTP_ENTRY(name) (static_cast<void>(use_avx2), &ctp::baseline::name)
+// The choice between equals settles the type of a template's address, which GCC needs.
+#define CTP_ENTRY(name) (use_avx2 ? &ctp::baseline::name : &ctp::baseline::name)
 #endif
 
 template <class Block> Block unpacked(const nb::bytes& packed) {
@@ -92,6 +88,6 @@ NB_MODULE(_native, module) {
   });
   module.def("add_to_sums", add_to_sums);
   module.def("address", address);
-  module.def("has_avx2", has_avx2);
   module.def("solve", solve);
+  module.def("vectors", [](bool use_avx2) { return CTP_ENTRY(vectors)(); });
 }

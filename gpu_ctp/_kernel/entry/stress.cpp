@@ -36,4 +36,6 @@ void add_to_sums(const SolvedSamples& solved, Int block_size, double* sums) {
   }
 }
 
+const char* vectors() { return CTP_VECTOR_NAME; }
+
 }  // namespace ctp::CTP_TARGET

@@ -2,27 +2,25 @@
 #pragma once
 
 #include "../arguments.h"
-#include "packs.h"
+#include "shuffles.h"
 
 namespace ctp::CTP_TARGET {
+
+CTP_INLINE int count_bits(unsigned long long bits) {
+#if CTP_VECTOR_BYTES && !defined(CTP_SSE2)
+  return __builtin_popcountll(bits);
+#else
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return int(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
+#endif
+}
 
 CTP_INLINE int lowest_bit(unsigned long long bits) {
 #ifdef __GNUC__
   return __builtin_ctzll(bits);
 #else
-  int bit = 0;
-  while (!(bits >> bit & 1)) ++bit;
-  return bit;
-#endif
-}
-
-CTP_INLINE int count_bits(unsigned long long bits) {
-#ifdef __GNUC__
-  return __builtin_popcountll(bits);
-#else
-  int count = 0;
-  for (; bits; bits &= bits - 1) ++count;
-  return count;
+  return count_bits(~bits & (bits - 1));
 #endif
 }
 
@@ -56,12 +54,17 @@ using Bytes = unsigned char;
 enum class Mark : unsigned char {};
 
 struct BitPositions {
+#if CTP_VECTOR_BYTES == 32
   unsigned char of_byte[256][8] = {};
+#else
+  int of_byte[256][8] = {};  // as widening bytes would take two more steps
+#endif
+  unsigned char count[256] = {};
 
   constexpr BitPositions() {
     for (int byte = 0; byte < 256; ++byte)
-      for (int bit = 0, count = 0; bit < 8; ++bit)
-        if (byte >> bit & 1) of_byte[byte][count++] = static_cast<unsigned char>(bit);
+      for (unsigned char bit = 0; bit < 8; ++bit)
+        if (byte >> bit & 1) of_byte[byte][count[byte]++] = bit;
   }
 };
 
@@ -73,6 +76,10 @@ CTP_INLINE int list_byte(unsigned byte, int first, int* list) {
       _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)kPositions.of_byte[byte]));
   _mm256_storeu_si256((__m256i*)list, __m256i(Ints(positions) + first));
   return count_bits(byte);
+#elif CTP_VECTOR_BYTES == 16
+  static constexpr BitPositions kPositions;
+  for (int i = 0; i < 8; i += kFloats) store(list + i, load(kPositions.of_byte[byte] + i) + first);
+  return kPositions.count[byte];
 #else
   return list_bits(byte, first, list);
 #endif
@@ -82,6 +89,11 @@ CTP_INLINE int list_byte(unsigned byte, int first, int* list) {
 CTP_INLINE unsigned nonzero_mask(Bytes bytes) {
 #if CTP_VECTOR_BYTES == 32
   return ~unsigned(_mm256_movemask_epi8((__m256i)(bytes == 0)));
+#elif defined(CTP_SSE2)
+  return 0xffff ^ unsigned(_mm_movemask_epi8((__m128i)(bytes == 0)));
+#elif defined(CTP_NEON)
+  const uint8x16_t bits = uint8x16_t(bytes != 0) & uint8x16_t(vdupq_n_u64(0x8040201008040201));
+  return vaddv_u8(vget_low_u8(bits)) | unsigned(vaddv_u8(vget_high_u8(bits))) << 8;
 #else
   unsigned mask = 0;
   for (int i = 0; i < kBytes; ++i) mask |= unsigned(element(bytes, i) != 0) << i;

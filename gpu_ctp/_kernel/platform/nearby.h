@@ -2,7 +2,7 @@
 // processors load each number.
 #pragma once
 
-#include "packs.h"
+#include "shuffles.h"
 
 namespace ctp::CTP_TARGET {
 

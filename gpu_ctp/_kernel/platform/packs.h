@@ -44,8 +44,23 @@
 #define CTP_VECTOR_BYTES 16
 #endif
 
+// Packs of 16 bytes work on any processor. SSE2 and NEON get help where a compiler would be slow.
 #if CTP_VECTOR_BYTES == 32
+#define CTP_VECTOR_NAME "AVX2"
 #include <immintrin.h>
+#elif CTP_VECTOR_BYTES && defined(__SSE2__)
+#define CTP_VECTOR_NAME "SSE2"
+#define CTP_SSE2
+#include <emmintrin.h>
+#elif CTP_VECTOR_BYTES && defined(__aarch64__)
+#define CTP_VECTOR_NAME "NEON"
+#define CTP_NEON
+#include <arm_neon.h>
+#elif CTP_VECTOR_BYTES
+#define CTP_VECTOR_NAME "generic"
+#elif !defined(__CUDACC__)
+#define CTP_VECTOR_NAME "no"
+#include <cmath>
 #endif
 
 // Each instruction set gets its own namespace, or the linker could mix their inline functions.
@@ -67,7 +82,7 @@ CTP_INLINE double magnitude(double x) {
 #ifdef __GNUC__
   return __builtin_fabs(x);
 #else
-  return __builtin_bit_cast(double, __builtin_bit_cast(long long, x) & 0x7fffffffffffffff);
+  return std::fabs(x);
 #endif
 }
 CTP_INLINE double infinity() { return __builtin_huge_val(); }
@@ -146,17 +161,33 @@ CTP_INLINE Floats narrow(const Doubles* packs) {
   const HalfFloats high = __builtin_ia32_cvtpd2ps256(packs[1]);
   return Floats{low[0], low[1], low[2], low[3], high[0], high[1], high[2], high[3]};
 }
-#else
-#ifdef __SSE2__
-CTP_INLINE unsigned mask_of(FloatFlags flags) { return __builtin_ia32_movmskps((Floats)flags); }
-CTP_INLINE unsigned mask_of(DoubleFlags flags) { return __builtin_ia32_movmskpd((Doubles)flags); }
+#elif defined(CTP_SSE2)
+template <> CTP_INLINE Floats smaller(Floats a, Floats b) { return _mm_min_ps(a, b); }
+template <> CTP_INLINE Floats larger(Floats a, Floats b) { return _mm_max_ps(a, b); }
+template <> CTP_INLINE Doubles smaller(Doubles a, Doubles b) { return _mm_min_pd(a, b); }
+template <> CTP_INLINE Doubles larger(Doubles a, Doubles b) { return _mm_max_pd(a, b); }
+
+CTP_INLINE unsigned mask_of(FloatFlags flags) { return _mm_movemask_ps((Floats)flags); }
+CTP_INLINE unsigned mask_of(DoubleFlags flags) { return _mm_movemask_pd((Doubles)flags); }
+CTP_INLINE Floats narrow(const Doubles* packs) {
+  return _mm_movelh_ps(_mm_cvtpd_ps(packs[0]), _mm_cvtpd_ps(packs[1]));
+}
+#elif defined(CTP_NEON)
+CTP_INLINE unsigned mask_of(FloatFlags flags) {
+  return vaddvq_u32(uint32x4_t(flags & FloatFlags{1, 2, 4, 8}));
+}
+CTP_INLINE unsigned mask_of(DoubleFlags flags) {
+  return unsigned(vaddvq_u64(uint64x2_t(flags & DoubleFlags{1, 2})));
+}
+CTP_INLINE Floats narrow(const Doubles* packs) {
+  return vcvt_high_f32_f64(vcvt_f32_f64(packs[0]), packs[1]);
+}
 #else
 CTP_INLINE unsigned mask_of(FloatFlags flags) {
   const FloatFlags bits = flags & FloatFlags{1, 2, 4, 8};
   return bits[0] | bits[1] | bits[2] | bits[3];
 }
 CTP_INLINE unsigned mask_of(DoubleFlags flags) { return (flags[0] & 1) | (flags[1] & 2); }
-#endif
 CTP_INLINE Floats narrow(const Doubles* packs) {
   return Floats{float(packs[0][0]), float(packs[0][1]), float(packs[1][0]), float(packs[1][1])};
 }
@@ -184,7 +215,7 @@ CTP_INLINE Floats narrow(const Doubles* packs) { return narrow(packs[0]); }
 // These two change no value, and keep GCC from repeating work in a hot loop.
 // Without this it adds up an address from its parts again for each pack that lies near it.
 template <class T> CTP_INLINE T* settled(T* address) {
-#if CTP_VECTOR_BYTES == 32
+#if CTP_VECTOR_BYTES
   asm("" : "+r"(address));
 #endif
   return address;
@@ -202,6 +233,8 @@ template <class Number> CTP_INLINE auto load_once(const Number* at) {
 template <class Flags> CTP_INLINE Floats either(Flags flags, Floats a, Floats b) {
 #if CTP_VECTOR_BYTES == 32
   return _mm256_blendv_ps(b, a, Floats(flags));
+#elif CTP_VECTOR_BYTES
+  return Floats((Ints(a) & flags) | (Ints(b) & ~flags));
 #else
   return flags ? a : b;
 #endif
@@ -232,157 +265,6 @@ template <class Pack> CTP_INLINE auto min_of(Pack pack) {
 }
 template <class Pack> CTP_INLINE auto max_of(Pack pack) {
   return fold(pack, [](auto a, auto b) { return larger(a, b); });
-}
-
-CTP_INLINE Words load_words(const unsigned short* at) {
-#if CTP_VECTOR_BYTES == 32
-  return (Words)_mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i*)at));
-#elif CTP_VECTOR_BYTES == 16
-  return Words{at[0], at[1], at[2], at[3]};
-#else
-  return *at;
-#endif
-}
-
-// Whether the lowest bit is set, for as many floats as make a pack of doubles.
-CTP_INLINE auto lowest_bits_at(const float* at) {
-#if CTP_VECTOR_BYTES == 32
-  return ((DoubleFlags)_mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i*)at)) & 1) == 1;
-#elif CTP_VECTOR_BYTES == 16
-  return -DoubleFlags{bits_of(at[0]) & 1, bits_of(at[1]) & 1};
-#else
-  return bool(bits_of(*at) & 1);
-#endif
-}
-
-CTP_INLINE auto are_negative(const int* at) {
-#if CTP_VECTOR_BYTES == 32
-  return (DoubleFlags)_mm256_cvtepi32_epi64(_mm_loadu_si128((const __m128i*)at)) < 0;
-#elif CTP_VECTOR_BYTES == 16
-  return DoubleFlags{at[0], at[1]} < 0;
-#else
-  return *at < 0;
-#endif
-}
-
-// The pack of table[indices[0]], table[indices[1]] and so on.
-template <class Number, class Whole>
-CTP_INLINE auto look_up(const Number* table, const Whole* indices) {
-  if constexpr (kWidth<Number> == 1) {
-    return table[*indices];
-  } else {
-    decltype(load(table)) pack = {};
-    for (int i = 0; i < kWidth<Number>; ++i) pack[i] = table[indices[i]];
-    return pack;
-  }
-}
-
-// The flags of as many packs of doubles as make one of floats, as flags for that one.
-template <class FlagsOf> CTP_INLINE auto narrow_flags(FlagsOf flags_of) {
-#if CTP_VECTOR_BYTES
-  const Floats low = (Floats)flags_of(0), high = (Floats)flags_of(1);
-#endif
-#if CTP_VECTOR_BYTES == 32
-  return (FloatFlags)_mm256_permute4x64_pd((__m256d)_mm256_shuffle_ps(low, high, 0x88), 0xd8);
-#elif CTP_VECTOR_BYTES == 16
-  return (FloatFlags)Floats{low[0], low[2], high[0], high[2]};
-#else
-  return flags_of(0);
-#endif
-}
-
-template <class Get> CTP_INLINE Doubles gather(Get get) {
-#if CTP_VECTOR_BYTES == 32
-  return Doubles{get(0), get(1), get(2), get(3)};
-#elif CTP_VECTOR_BYTES == 16
-  return Doubles{get(0), get(1)};
-#else
-  return get(0);
-#endif
-}
-
-// The pack of the sums of as many packs.
-CTP_INLINE Doubles sums_of(const Doubles* packs) {
-#if CTP_VECTOR_BYTES == 32
-  const Doubles low = _mm256_hadd_pd(packs[0], packs[1]), high = _mm256_hadd_pd(packs[2], packs[3]);
-  return Doubles{low[0], low[1], high[2], high[3]} + Doubles{low[2], low[3], high[0], high[1]};
-#else
-  return gather([=](int i) { return sum_of(packs[i]); });
-#endif
-}
-
-// The pack of the minima of as many packs.
-CTP_INLINE Floats minima_of(const Floats* packs) {
-#if CTP_VECTOR_BYTES == 32
-  Floats pairs[4], fours[2];
-  for (int i = 0; i < 4; ++i) {
-    const Floats a = packs[2 * i], b = packs[2 * i + 1];
-    pairs[i] = smaller<Floats>(_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
-  }
-  for (int i = 0; i < 2; ++i) {
-    const Floats a = pairs[2 * i], b = pairs[2 * i + 1];
-    fours[i] = smaller<Floats>(_mm256_shuffle_ps(a, b, 0x44), _mm256_shuffle_ps(a, b, 0xee));
-  }
-  return smaller<Floats>(_mm256_blend_ps(fours[0], fours[1], 0xf0),
-                         _mm256_permute2f128_ps(fours[0], fours[1], 0x21));
-#elif CTP_VECTOR_BYTES == 16
-  return Floats{min_of(packs[0]), min_of(packs[1]), min_of(packs[2]), min_of(packs[3])};
-#else
-  return *packs;
-#endif
-}
-
-CTP_INLINE Doubles widened(const float* at) {
-#if CTP_VECTOR_BYTES == 32
-  return _mm256_cvtps_pd(_mm_loadu_ps(at));
-#else
-  return gather([=](int i) { return double(at[i]); });
-#endif
-}
-
-// Two floats that are read and added as one.
-#if CTP_VECTOR_BYTES
-typedef float FloatPair __attribute__((vector_size(8)));
-#else
-struct alignas(8) FloatPair {
-  float parts[2];
-
-  CTP_INLINE float operator[](int i) const { return parts[i]; }
-  CTP_INLINE void operator+=(FloatPair other) { parts[0] += other[0], parts[1] += other[1]; }
-};
-#endif
-
-CTP_INLINE void store_pairs(FloatPair* at, Floats firsts, Floats seconds) {
-#if CTP_VECTOR_BYTES == 32
-  const Floats low = _mm256_unpacklo_ps(firsts, seconds),
-               high = _mm256_unpackhi_ps(firsts, seconds);
-  _mm256_storeu_ps((float*)at, _mm256_permute2f128_ps(low, high, 0x20));
-  _mm256_storeu_ps((float*)at + kFloats, _mm256_permute2f128_ps(low, high, 0x31));
-#else
-  for (int i = 0; i < kFloats; ++i) at[i] = FloatPair{element(firsts, i), element(seconds, i)};
-#endif
-}
-
-CTP_INLINE Doubles floor_of(Doubles x) {
-#if CTP_VECTOR_BYTES == 32
-  return _mm256_floor_pd(x);
-#elif defined(__CUDACC__)
-  return floor(x);
-#else
-  return gather([=](int i) { return __builtin_floor(element(x, i)); });
-#endif
-}
-
-CTP_INLINE void prefetch([[maybe_unused]] const double* at) {
-#if CTP_VECTOR_BYTES
-  __builtin_prefetch(at, 0, 2);
-#endif
-}
-
-// Loads from the caller's array, which is not padded: places past its end read as `filler`.
-CTP_INLINE Doubles load_within(const double* array, int at, int length, double filler) {
-  if (kDoubles > 1 && at + kDoubles <= length) return load(array + at);
-  return gather([=](int i) { return at + i < length ? array[at + i] : filler; });
 }
 
 }  // namespace ctp::CTP_TARGET

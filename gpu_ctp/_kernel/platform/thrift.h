@@ -5,7 +5,7 @@
 // CPU each of these is the plain operation. `scripts/bench gpu --profile` shows where they go.
 #pragma once
 
-#include "packs.h"
+#include "shuffles.h"
 
 namespace ctp::CTP_TARGET {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "../arguments.h"
-#include "packs.h"
+#include "shuffles.h"
 
 namespace ctp::CTP_TARGET {
 

@@ -1,4 +1,4 @@
-// The bases of the scout's eight problems, and the steps on them that need no form.
+// The bases of the scout's problems, and the steps on them that need no form.
 #pragma once
 
 #include "basis.h"
@@ -31,7 +31,7 @@ class RoughBases {
   template <int Count = RoughBasis::kPacksAtOnce, class Body>
   CTP_INLINE void with_packs(Body body) const {
     if constexpr (Count > 0)
-      if (bases_->stride() != Count * kFloats) return with_packs<Count - 1>(body);
+      if (bases_->stride() != Count * kFloats) return with_packs<Count - RoughBasis::kPacksPerGroup>(body);
     body(Packs<Count>());
   }
 
@@ -89,12 +89,13 @@ class RoughBases {
 
   template <int Packs>
   CTP_INLINE void list_nonzero_lines(int slot, unsigned long long* bits) const {
+    using Mask = unsigned long long;
     const unsigned char bit = 1 << slot;
     for (int first = 0; first < bases_->stride<Packs>(); first += 64) {
-      const bool has_high = Packs == 0 || Packs * kFloats > kBytes;
-      const unsigned long long high =
-          has_high ? nonzero_mask(load(nonzero_slots_ + first + kBytes) & bit) : 0;
-      bits[first / 64] = high << kBytes | nonzero_mask(load(nonzero_slots_ + first) & bit);
+      unsigned long long word = 0;
+      for (int i = 0; i < (Packs ? Packs * kFloats : 64); i += kBytes)
+        word |= Mask(nonzero_mask(load(nonzero_slots_ + first + i) & bit)) << i;
+      bits[first / 64] = word;
     }
   }
 };

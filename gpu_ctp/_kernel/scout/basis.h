@@ -15,6 +15,7 @@ namespace ctp::CTP_TARGET {
 class RoughBasis {
  public:
   static constexpr int kPacksAtOnce = 6;  // as many as stay in registers
+  static constexpr int kPacksPerGroup = kGroup / kFloats;  // the rows take whole groups
 
   // Per row. Flows are shares of the problem's `flow_scale`, which float32 can hold.
   float *value, *upper;
@@ -138,9 +139,9 @@ class RoughBasis {
   // `AreAll`: these packs are all the rows, so the stride is known and one word has all the lines.
   template <int Count, bool AreAll>
   CTP_INLINE void update_rows(Int first, const PivotRow& row, Change change) {
-    if constexpr (Count > 1 && !AreAll)
+    if constexpr (Count > kPacksPerGroup && !AreAll)
       if (first + Count * kFloats > stride_)
-        return update_rows<Count - 1, AreAll>(first, row, change);
+        return update_rows<Count - kPacksPerGroup, AreAll>(first, row, change);
     float *const values = value + first, *const norms = norm_ + first,
                  *const inverse = entries_ + first;
     const float* const column = column_ + first;
@@ -160,7 +161,7 @@ class RoughBasis {
       const float* const entries = settled(row.entries + 64 * word * kSlots);
       float* const columns = settled(inverse + 64 * word * stride);
       for (auto bits = row.nonzero_lines[word]; bits; bits &= bits - 1) {
-        const Int line = _tzcnt_u64(bits);
+        const Int line = lowest_bit(bits);
         const Floats entry = splat(entries[line * kSlots]);
         float* const of_line = settled(columns + line * stride);
         for (int p = 0; p < Count; ++p) {

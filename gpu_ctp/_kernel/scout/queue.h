@@ -1,4 +1,4 @@
-// Takes problems from the queue for eight workers, whose pivots the scout makes side by side.
+// Takes problems from the queue for a worker per slot, whose pivots the scout makes side by side.
 #pragma once
 
 #include <optional>

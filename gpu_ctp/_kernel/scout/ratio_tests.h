@@ -1,4 +1,4 @@
-// The ratio tests of eight problems at once, in float32. simplex/ratio_test.h has the mathematics.
+// The ratio tests of several problems at once, in float32. simplex/ratio_test.h has the mathematics.
 //
 // A pack holds one cell of each problem, so no step gathers, or looks across a pack. The cells that
 // any problem's screen finds are priced for all. But each problem heeds only its own, and so its
@@ -101,8 +101,8 @@ template <class Form> class RatioTests {
       unsigned long long flips;
       std::memcpy(&flips, flipped_ + first, sizeof(flips));
       for (flips &= slots * 0x0101010101010101ULL; flips; flips &= flips - 1) {
-        const Round& round = rounds_[first + lowest_bit(flips) / kSlots];
-        const int slot = lowest_bit(flips) % kSlots;
+        const Round& round = rounds_[first + lowest_bit(flips) / 8];
+        const int slot = lowest_bit(flips) % 8;
         body(slot, Index(hits_[round.hit[slot]]), round.room[slot]);
       }
     }

@@ -1,5 +1,5 @@
-// The scout: a rough dual simplex that finds the likely optimal basis of eight problems at once.
-// AVX2 only.
+// The scout: a rough dual simplex that finds the likely optimal basis of several problems at
+// once: as many as a pack holds floats.
 //
 // One small problem leaves most of a pack empty, and each step of its pivots waits for the last. So
 // the scout takes problems over from their solvers after the start, makes their pivots side by side

@@ -1,4 +1,4 @@
-// For eight problems side by side: the sum, over each cell's lines, of a `Number` per line.
+// For several problems side by side: the sum, over each cell's lines, of a `Number` per line.
 #pragma once
 
 #include "../forms/route_list.h"

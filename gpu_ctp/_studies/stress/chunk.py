@@ -1,6 +1,5 @@
 """Solves one chunk of samples, and boils it down to per-sample results and sums."""
 
-import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -67,7 +66,12 @@ class Job:
     def _solve_on_device(self, rows: slice, progress: Progress | None) -> Chunk:
         devices, cuda = gpu.usable_devices(self.devices), gpu.load_cupy().cuda
         device = devices[rows.start // (rows.stop - rows.start) % len(devices)]
-        with gpu.watching((device,)), cuda.Device(device), _thread_stream(device) as stream:
+        with (
+            gpu.watching((device,)),
+            cuda.Device(device),
+            gpu.borrowed_stream(device) as stream,
+            stream,
+        ):
             sampler = _device_sampler(self.sampler, device)
             try:
                 problem, drivers, means = sampler.draw(rows)
@@ -91,17 +95,6 @@ def _chunk(rows: slice, per_sample: list[Array], by_block: Array, key_of: Array)
 
 def _per_sample(results: Results) -> list[Array]:
     return [results.status, results.objective, results.iterations]
-
-
-_of_thread = threading.local()
-
-
-def _thread_stream(device: int) -> Any:
-    """One per thread and device: CuPy pools memory by stream."""
-    streams = vars(_of_thread).setdefault("streams", {})
-    if device not in streams:
-        streams[device] = gpu.load_cupy().cuda.Stream(non_blocking=True)
-    return streams[device]
 
 
 @lru_cache(maxsize=8)
