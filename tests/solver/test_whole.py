@@ -1,7 +1,6 @@
 """Plans in whole numbers, against enumeration, the reference and HiGHS."""
 
-import os
-import signal
+import _thread
 import threading
 from itertools import product
 from unittest import mock
@@ -224,7 +223,7 @@ def test_threads_and_chunks_change_no_bit(needs_kernel):
 
 def test_ctrl_c_ends_a_search(needs_kernel, interruptible):
     cost = np.random.default_rng(0).random((16, 16, 16, 16))
-    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+    timer = threading.Timer(0.3, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         gpu_ctp.solve(cost, [np.ones(16)] * 4, integer=True, max_nodes=10**12, backend="cpu")
