@@ -33,6 +33,7 @@ function(add_kernel target unrolls)
     add_unit(${target}_${kind} host.cpp
       "CTP_TARGET=${target};CTP_FORM_KIND=${kind};CTP_UNROLLS=${unrolls}" ${ARGN})
   endforeach()
+  add_unit(${target}_mixed mixed.cpp CTP_TARGET=${target} ${ARGN})
   # The sums' loops are shared with a GPU and not written in packs, so this unit is vectorised.
   list(REMOVE_ITEM ARGN -fno-tree-vectorize)
   add_unit(${target}_stress stress.cpp CTP_TARGET=${target} ${ARGN})

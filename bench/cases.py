@@ -22,3 +22,6 @@ SPARSE_SHAPES = [(10, 10, 10, 10), (20, 100, 4, 10)]
 
 #: For the chain families: plants, hubs, customers and products.
 CHAIN_SIZES = [(2, 3, 8, 2), (4, 5, 20, 3), (6, 8, 40, 5)]
+
+#: The same, for the families with choices.
+CHOICE_SIZES = [(2, 3, 8, 2), (3, 6, 12, 2), (3, 8, 16, 3)]

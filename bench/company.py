@@ -20,11 +20,12 @@ class Company(NamedTuple):
     customers: list[str]
     products: list[str]
     modes: list[str]  # the first is by road, and alone reaches the customers
+    rents: tuple[int, ...] = ()  # of the depots
 
 
 EXAMPLE = Company(
     ["Lille", "Lyon", "Nantes"],
-    ["Paris DC", "Dijon DC", "Albi DC"],
+    ["Paris DC", "Dijon DC", "Albi DC", "Laval DC"],
     [
         "Bordeaux",
         "Caen",
@@ -39,6 +40,7 @@ EXAMPLE = Company(
     ],
     ["water", "juice", "cider"],
     ["truck", "rail"],
+    (30_000, 24_000, 20_000, 26_000),
 )
 #: Roughly, in km east and north.
 _SPOTS = {
@@ -46,17 +48,18 @@ _SPOTS = {
     "Dijon DC": (550, 480), "Albi DC": (310, 90), "Bordeaux": (130, 200), "Caen": (150, 690),
     "Limoges": (270, 310), "Marseille": (590, 30), "Metz": (630, 680), "Nice": (740, 80),
     "Orleans": (320, 540), "Reims": (470, 690), "Rennes": (50, 570), "Tours": (230, 480),
+    "Laval DC": (120, 560),
 }  # fmt: skip
 _SEASON = {"Q1": 0.8, "Q2": 1.05, "Q3": 1.35, "Q4": 0.8}
 #: By mode: per tonne its price for a km and for loading, and its kg of CO2 for a km.
 _FREIGHT = [(0.09, 0, 0.08), (0.055, 19, 0.015), (0.04, 27, 0.03)]
-_DEPOTS_PER_CUSTOMER, _CO2_PER_TONNE = 3, 43
+_DEPOTS_PER_CUSTOMER, _CO2_PER_TONNE = 3, 33
 
 
 def numbered(plants: int, depots: int, customers: int, products: int) -> Company:
     counts = {"plant": plants, "depot": depots, "customer": customers, "product": products}
-    names = ([f"{kind} {i + 1}" for i in range(count)] for kind, count in counts.items())
-    return Company(*names, ["truck", "rail", "barge"])  # type: ignore[call-arg]
+    names: Any = ([f"{kind} {i + 1}" for i in range(count)] for kind, count in counts.items())
+    return Company(*names, modes=["truck", "rail", "barge"])  # type: ignore[misc]
 
 
 def write_company(folder: Path, company: Company) -> None:
@@ -69,7 +72,9 @@ def write_company(folder: Path, company: Company) -> None:
     titles = {
         "routes": "from to mode product period to_period cost_making cost_freight cost_storage "
         "capacity yield hours tonnes co2",
-        "limits": "at from to mode product period measure sense quantity shortfall_cost note",
+        "limits": "at from to mode product period measure sense quantity shortfall_cost "
+        + "fixed_cost " * bool(company.rents)
+        + "note",
     }
     for name, rows in tables.items():
         frame = pl.DataFrame(rows, infer_schema_length=None).select(titles[name].split())
@@ -129,13 +134,15 @@ def _limits(rng: np.random.Generator, company: Company, tonnes: dict[str, float]
         {"at": company.depots[0], "product": company.products[0], "period": "Q1"} | opening,
     ]
     for plant in company.plants:
-        share = 1.25 * rng.uniform(0.8, 1.2) / len(company.plants)
+        share = 1.1 * rng.uniform(0.8, 1.2) / len(company.plants)
         rows.append(at_most(share * hours, "hours", "bottling line", **{"from": plant}, period="*"))
     for depot in company.depots:
-        share = 1.9 / len(company.depots)
+        share = 1.9 / (len(company.depots) - bool(company.rents))  # so that one could close
         rows.append(
             at_most(share * weight, "tonnes", "loading bays", **{"from": depot}, period="*")
         )
+    for depot, rent in zip(company.depots, company.rents, strict=False):
+        rows.append({"from": depot, "sense": "at most", "fixed_cost": rent, "note": "rent"})
     for mode in company.modes[1:]:
         rows.append(at_most(0.3 * weight, "tonnes", "booked", mode=mode, period="*"))
     rows.append(at_most(_CO2_PER_TONNE * weight * sum(_SEASON.values()), "co2", "kg in the year"))

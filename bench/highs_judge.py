@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from bench.statement import Statement, batch_size
 from gpu_ctp import Solution, Status
 
-_STATUS = {
+STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
     highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
 }
-_WHOLE_OPTIONS = {
+WHOLE_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-9,
@@ -54,7 +54,7 @@ def _answer(lp: Statement, index: int, integer: bool = False) -> Answer:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
     if integer:
-        for name, value in _WHOLE_OPTIONS.items():
+        for name, value in WHOLE_OPTIONS.items():
             highs.setOptionValue(name, value)
         minimum, capacity = np.ceil(minimum - 1e-12), np.floor(capacity + 1e-12)
     rows = np.where(lp.at_most[0], -np.inf, quantity), np.where(lp.may_exceed[0], np.inf, quantity)
@@ -65,13 +65,13 @@ def _answer(lp: Statement, index: int, integer: bool = False) -> Answer:
         highs.addCol(price[line], 0, np.inf, 1, np.array([line], np.int32), np.ones(1))
     highs.run()
     if (
-        highs.getModelStatus() not in _STATUS and not integer
+        highs.getModelStatus() not in STATUS and not integer
     ):  # its dual simplex gives up on some close costs
         highs.clearSolver()
         highs.setOptionValue("simplex_strategy", 4)
         highs.run()
     pivots = highs.getInfo().simplex_iteration_count
-    return Answer(_STATUS.get(highs.getModelStatus()), lp.sign * highs.getObjectiveValue(), pivots)
+    return Answer(STATUS.get(highs.getModelStatus()), lp.sign * highs.getObjectiveValue(), pivots)
 
 
 def disagreements(problem: dict[str, Any], solution: Solution) -> list[int]:
@@ -98,19 +98,20 @@ def judge(problem: dict[str, Any], solution: Solution, most: int) -> tuple[list[
 def whole_disagreements(
     problem: dict[str, Any], solution: Solution, most: int
 ) -> tuple[list[int], int]:
-    """And how many HiGHS could judge. A stopped search must have the optimum between its bound and
-    its plan."""
+    """And how many HiGHS could judge."""
     found, judged, lp = [], 0, Statement(problem, len(solution))
     for index, ours in enumerate(solution[:most]):
         status, objective, _ = _answer(lp, index, integer=True)
         judged += status is not None
-        leeway = 1e-7 * abs(objective) + 1e-11
-        if status == Status.OPTIMAL:
-            dearer = lp.sign * (ours.objective - objective)
-            is_wrong = ours.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-            is_wrong |= lp.sign * (ours.bound - objective) > leeway or dearer < -leeway
-            is_wrong |= ours.status == Status.OPTIMAL and dearer > leeway
-        else:
-            is_wrong = status is not None and ours.status not in (status, Status.ITERATION_LIMIT)
-        found += [index] * bool(is_wrong)
+        found += [index] * differs(ours, status, objective, lp.sign)
     return found, judged
+
+
+def differs(ours: Solution, status: Status | None, objective: float, sign: int) -> bool:
+    """For a search. One that stopped must have the optimum between its bound and its plan."""
+    if status != Status.OPTIMAL:
+        return status is not None and ours.status not in (status, Status.ITERATION_LIMIT)
+    leeway, dearer = 1e-7 * abs(objective) + 1e-11, sign * (ours.objective - objective)
+    is_wrong = ours.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    is_wrong |= sign * (ours.bound - objective) > leeway or dearer < -leeway
+    return bool(is_wrong or (ours.status == Status.OPTIMAL and dearer > leeway))

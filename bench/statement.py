@@ -40,7 +40,7 @@ class Statement:
 
         self.rows: list[Rows] = []
         given, members = (
-            _limits(problem, len(self.shape)),
+            limits_of(problem, len(self.shape)),
             np.indices(self.shape).reshape(len(self.shape), -1),
         )
         for argument, limit in given.items():
@@ -100,7 +100,7 @@ class Statement:
         return np.hstack(parts)
 
 
-def _limits(problem: dict[str, Any], axes: int) -> dict[int, dict[str, Any]]:
+def limits_of(problem: dict[str, Any], axes: int) -> dict[int, dict[str, Any]]:
     """By their position in `duals`."""
     keys = {"quantity": "margins", "sense": "senses", "shortfall_cost": "shortfall_cost"}
     per_axis = {
@@ -126,7 +126,7 @@ def batched_arrays(problem: dict[str, Any]) -> list[Array]:
         len(problem["margins"]) if problem.get("margins") is not None else np.ndim(problem["cost"])
     )
     given: list[tuple[Array, int]] = [
-        (problem.get(key), axes) for key in ("cost", "capacity", "minimum")
+        (problem.get(key), axes) for key in ("cost", "capacity", "minimum", "fixed_cost")
     ]
-    given += [(own["quantity"], len(own["axes"])) for own in _limits(problem, axes).values()]
+    given += [(own["quantity"], len(own["axes"])) for own in limits_of(problem, axes).values()]
     return [array for array, dimensions in given if np.ndim(array) > dimensions]

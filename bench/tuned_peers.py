@@ -70,7 +70,9 @@ _HOT_STARTS = [
     for from_first_basis in (0, 1)
 ]  # fmt: skip
 
-GLPK, GLPK_WITH_CUTS = Loop("glpk_loop", (0,)), Loop("glpk_loop", (1,))
+#: With and without each of GlpkSettings.
+GLPK_LOOPS = [Loop("glpk_loop", settings) for settings in product((0, 1), repeat=3)]
+GLPK, GLPK_WITH_CUTS = Loop("glpk_loop", (0, 0, 0)), Loop("glpk_loop", (1, 0, 0))
 LEMON = Loop("lemon_loop", (0,))
 
 
@@ -90,7 +92,7 @@ def _library() -> ctypes.CDLL:
         return ctypes.CDLL(built)
 
 
-def cbc(problem: dict[str, Any]) -> Timed:
+def cbc(problem: dict[str, Any] | FlatBatch) -> Timed:
     """CLP, and then CBC's plain search where the plan is not whole."""
     flat = flatten(problem)
     return Loop("clp_loop", (_HOT_STARTS if flat.shares_network else _COLD_STARTS)[0])(flat)

@@ -43,10 +43,12 @@ def _work(peer: Contender, problem: Problem, count: int, pipe: Any) -> None:
     pipe.send(None)
 
 
-def run_peer(name: str, problem: Problem, count: int, seconds: float) -> tuple[list[float], float]:
+def run_peer(
+    peer: Contender, problem: Problem, count: int, seconds: float
+) -> tuple[list[float], float]:
     """The objectives that it reached in this time, and its seconds per problem."""
     ours, theirs = multiprocessing.Pipe()
-    worker = multiprocessing.Process(target=_work, args=(PEERS[name], problem, count, theirs))
+    worker = multiprocessing.Process(target=_work, args=(peer, problem, count, theirs))
     worker.start()
     ours.recv()
     objectives, spent, deadline = list[float](), 0.0, time.monotonic() + seconds
@@ -57,13 +59,13 @@ def run_peer(name: str, problem: Problem, count: int, seconds: float) -> tuple[l
     return objectives, spent / len(objectives) if objectives else seconds
 
 
-def _our_seconds(problem: Problem) -> float:
+def our_seconds(problem: Problem, rounds: int = _ROUNDS) -> float:
     def once() -> float:
         start = time.perf_counter()
         count = len(gpu_ctp.solve(**problem, backend="cpu", threads=1))
         return (time.perf_counter() - start) / count
 
-    return median(once() for _ in range(_ROUNDS))
+    return median(once() for _ in range(rounds))
 
 
 def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
@@ -76,7 +78,7 @@ def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
         problem = draw_whole(family, shape, count)
         solution = gpu_ctp.solve(**problem, backend="cpu")
         assert (solution.status <= gpu_ctp.Status.INFEASIBLE).all()
-        runs = {name: run_peer(name, problem, count, seconds) for name in PEERS}
+        runs = {name: run_peer(peer, problem, count, seconds) for name, peer in PEERS.items()}
         for name, (objectives, _) in runs.items():
             np.testing.assert_allclose(
                 objectives, solution.objective[: len(objectives)], 1e-6, err_msg=name
@@ -84,12 +86,12 @@ def compare(report: Report, title: str, cases: Any, seconds: float) -> None:
         # The peers got through different numbers of problems, so each has its own ratio.
         sizes = {name: max(len(objectives), 1) for name, (objectives, _) in runs.items()}
         fastest = min(PEERS, key=lambda name: runs[name][1])
-        ratio = runs[fastest][1] / _our_seconds(head(problem, sizes[fastest]))
+        ratio = runs[fastest][1] / our_seconds(head(problem, sizes[fastest]))
         ratios += [ratio] if sizes[fastest] >= _LEAST_COMPARED else []
         times = [f"{'' if solved else 'over '}{1e6 * each:,.0f}" for solved, each in runs.values()]
         case, nodes = f"{family} {format_shape(shape)}", float(solution.nodes.mean())
         gain = f"{'' if runs[fastest][0] else 'over '}{ratio:,.1f}x"
-        floor, whole = (1e6 * _our_seconds(problem | {"integer": flag}) for flag in (False, True))
+        floor, whole = (1e6 * our_seconds(problem | {"integer": flag}) for flag in (False, True))
         report.row(case, nodes, floor, whole, *times, f"{sizes[fastest]:,}", gain)
     report.say(f"\nGeometric mean {geometric_mean(ratios):.0f}x, least {min(ratios):.1f}x.")
 

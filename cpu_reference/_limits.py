@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "weight", "minus", "minus_weight")
+_CHOICE_KEYS = ("fixed_cost", "step", "step_cost", "count")
 
 
 class Rows(NamedTuple):
@@ -18,6 +19,9 @@ class Rows(NamedTuple):
     price: list[Any]
     # Unless every cell counts 1: pairs of each cell's position or -1, and its weight there.
     weighted: list[tuple[Any, Any]]
+    choices: list[list[Any]]  # the fixed costs, steps and step costs, with None for none
+    is_count: bool
+    named_by: list[int]  # the axes by which a count knows a line; a hub's place has none, and -1
 
 
 def read_limits(
@@ -39,22 +43,23 @@ def read_limits(
                 f"cost has shape {shape}, but margin {axis} has shape {np.shape(margin)}"
             )
         found.append(
-            None if margin is None else _rows(shape, [axis], margin, sense, price, *[None] * 4)
+            None if margin is None else _rows(shape, [axis], margin, sense, price, *[None] * 8)
         )
     for limit in limits or ():
         keys = limit if isinstance(limit, dict) else vars(limit)
-        if unknown := keys.keys() - set(_KEYS):
+        if unknown := keys.keys() - {*_KEYS, *_CHOICE_KEYS}:
             raise ValueError(
-                f"a limit has the unknown key {min(unknown)!r}: use {', '.join(_KEYS)}"
+                f"a limit has the unknown key {min(unknown)!r}: use "
+                f"{', '.join(_KEYS + _CHOICE_KEYS)}"
             )
-        found.append(_rows(shape, *map(keys.get, _KEYS)))
+        found.append(_rows(shape, *map(keys.get, _KEYS + _CHOICE_KEYS)))
     if not any(limit and limit.quantity for limit in found):
         raise ValueError("the problem has no line: give margins or limits")
     return found
 
 
 def _rows(shape: tuple[int, ...], *limit: Any) -> Rows:
-    axes, quantity, sense, price, where, weight, minus, minus_weight = limit
+    axes, quantity, sense, price, where, weight, minus, minus_weight, *choices, count = limit
     axes = _axes(axes, shape)
     sizes = tuple(shape[axis] for axis in axes)
     exists = np.broadcast_to(np.array(True if where is None else where, bool), sizes)
@@ -83,7 +88,9 @@ def _rows(shape: tuple[int, ...], *limit: Any) -> Rows:
     if unknown := set(senses) - {"==", "<=", ">="}:
         raise ValueError(f"unknown sense {unknown.pop()!r}: use '==', '<=' or '>='")
     rules = per_line(quantity, None), senses, per_line(price, inf)
-    return Rows(exists, of_cells(axes), *rules, weighted)
+    named_by = axes if minus is None else [-1, *minus[1:]]
+    choices = [per_line(values, None) for values in choices]
+    return Rows(exists, of_cells(axes), *rules, weighted, choices, bool(count), named_by)
 
 
 def _axes(given: Any, shape: tuple[int, ...]) -> list[int]:

@@ -16,6 +16,13 @@ Number: TypeAlias = Any
 _FLOAT_TOLERANCE = 1e-10
 
 
+def exactly(values: Any) -> Array:
+    """As Fractions. None and NaN become None."""
+    return np.vectorize(
+        lambda value: None if value is None or value != value else _as_fraction(value), [object]
+    )(np.array(values, object))
+
+
 class Unbounded(Exception):
     """Nothing limits a step that lowers the cost."""
 
@@ -105,7 +112,7 @@ class Problem:
     def numbers(self, values: Any) -> Array:
         if not self.exact:
             return np.array(values, float)
-        return np.vectorize(_as_fraction, [object])(np.array(values, object))
+        return exactly(values)
 
     def zeros(self, *shape: int) -> Array:
         return np.full(shape, Fraction(0) if self.exact else 0.0)

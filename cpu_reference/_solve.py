@@ -1,10 +1,11 @@
 """The four published methods, put together from their parts."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import nan
 from typing import Any
 
-from cpu_reference import _potentials, _starts, _whole
+from cpu_reference import _choices, _potentials, _starts, _whole
 from cpu_reference._problem import Array, Number, Problem, Unbounded
 from cpu_reference._standard_form import StandardForm
 from cpu_reference._tableau import Tableau
@@ -59,8 +60,9 @@ def solve(
     method: str,
     exact: bool = False,
     psi: bool = True,
-    integer: bool = False,
+    integer: Any = False,
     maximize: bool = False,
+    fixed_cost: Any = None,
 ) -> Result:
     """Solve one problem. The papers have an equal margin on every index; with anything else, the
     same algorithms run on the problem's standard form.
@@ -76,7 +78,9 @@ def solve(
         exact: compute in Fractions. Floats use plain tolerances, fit for well-scaled data only.
         psi: for "vogel4", whether to follow the 2026 rule for degeneracy or the 2023 paper.
         integer: search for the best plan in whole numbers, always in Fractions. The result is that
-            of the search's best node, without potentials.
+            of the search's best node, without potentials. It may be a mask of the cells.
+        fixed_cost: like `capacity`, with None for none. It, and the fixed costs and steps of
+            limits, are searched for likewise.
 
     >>> cpu_reference.solve([[4, 6]], [[3], [1, 2]], method="vogel4", exact=True).objective
     Fraction(16, 1)
@@ -90,12 +94,16 @@ def solve(
         "shortfall_cost": shortfall_cost,
         "maximize": maximize,
     }
-    problem = Problem(cost, margins, capacity, exact or integer, **rules)
-    if integer:
+    if _choices.has_choices(limits, fixed_cost, integer):
+        search = _choices.Search(cost, capacity, fixed_cost, integer, rules | {"margins": margins})
+        best = search.run(partial(solve, method=method, exact=True, psi=psi))
+        result = replace(best or Result(), potentials=None, initial_plan=None)
+    elif integer:
+        problem = Problem(cost, margins, capacity, True, **rules)
         best = _whole.search(problem, lambda node: _solve(node, method, psi))
         result = replace(best or Result(), potentials=None)
     else:
-        result = _solve(problem, method, psi)
+        result = _solve(Problem(cost, margins, capacity, exact, **rules), method, psi)
     if maximize:
         for name in "objective", "initial_objective", "potentials":
             setattr(result, name, _negated(getattr(result, name)))

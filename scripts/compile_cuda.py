@@ -124,14 +124,14 @@ def main() -> int:
     arguments = parser.parse_args()
     if (found := nvrtc.nvrtcVersion()[1]) != arguments.version:
         parser.error(f"this is NVRTC {found}")
-    cards = CARDS[found]
+    cards, quick = CARDS[found], arguments.quick
     cases = [("loose", shape, "dual") for shape in PAPER_SHAPES]
     cases += [("lanes", shape, "dual") for shape in NETWORK_SHAPES]
     cases += [("sparse", SPARSE_SHAPES[0], "dual"), ("loose", PAPER_SHAPES[1], "vogel4")]
     cases += [("hubs", size, "dual") for size in CHAIN_SIZES]
     cases += [("loose", PAPER_SHAPES[1], "whole")]
     jobs = [*product(cases, cards)]
-    if arguments.quick:
+    if quick:
         # A grid, a route list, a search and weights in turn: sm_80 to sm_89 get the last three.
         jobs = [*zip(cycle([cases[9], cases[10], cases[-1], cases[-4]]), cards)]
     print(
@@ -144,8 +144,12 @@ def main() -> int:
         for row, is_faulty in pool.map(report, *zip(*jobs, strict=True)):
             print(row, flush=True)
             faults += is_faulty
-        builds = pool.map(compile_entry, repeat("stress.cu"), repeat(()), cards)
-        faults += sum(bool(re.search(r"[1-9]\d* bytes spill", log)) for log, _ in builds)
+        # One build of each of these serves every model.
+        for entry, some in ("stress.cu", cards), ("mixed.cu", cards[-1:] if quick else cards):
+            for log, _ in pool.map(compile_entry, repeat(entry), repeat(()), some):
+                if re.search(r"[1-9]\d* bytes spill", log):
+                    print(f"{entry} spills:\n{log}")
+                    faults += 1
     print(f"{faults} builds spill registers or guard their barriers")
     return int(faults > 0)
 

@@ -41,6 +41,12 @@ def find_anchor(backend: Backend, problem: Problem, options: Options) -> Results
     return None
 
 
+def typical_program(problem: Problem) -> Problem | None:
+    """Likewise for a search with weights or choices, which solves the typical one itself."""
+    is_alike = problem.count >= LEAST_BATCH and distance(problem.cost.values) <= CLOSE_COSTS
+    return _mean_problem(problem) if is_alike else None
+
+
 def _mean_problem(problem: Problem) -> Problem:
     def mean(rows: Array) -> Array:
         return rows if len(rows) == 1 else rows.mean(axis=0, dtype=float, keepdims=True)

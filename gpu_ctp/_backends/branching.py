@@ -1,4 +1,4 @@
-"""A plain branch and bound for whole numbers, over any engine's proved fractional answers.
+"""A plain branch and bound for whole numbers and choices, over any engine's proved answers.
 
 The array backends use it, and so does the kernel for a search that it cannot close. A node is the
 problem with other minimums and capacities. A few are solved at a time: those with the least
@@ -13,12 +13,13 @@ import numpy as np
 
 from gpu_ctp._backends.endless import has_ray
 from gpu_ctp._backends.options import NO_LIMIT, Options
-from gpu_ctp._core import whole
+from gpu_ctp._backends.search_rules import ProgramRules, WholeRules
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.problem import Dense, Problem
+from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.program import Found
 from gpu_ctp._core.results import Results
-from gpu_ctp._core.status import Status
+from gpu_ctp._core.status import Status, has_plan
 from gpu_ctp._core.tolerances import PROOF
 
 #: Solves fractional problems from a warm start, within a number of pivots each.
@@ -39,43 +40,31 @@ class _Node(NamedTuple):
 
 def search(problem: Problem, options: Options, relaxation: Relaxation) -> Results:
     """For one problem, on the host."""
-    data = whole.rounded_inward(given := problem.dense()).without_closed_costs()
-    tree = _Tree(data, options, relaxation)
-    if not whole.fractional_equalities(data).any():
+    rules = WholeRules(problem) if problem.choices is None else ProgramRules(problem)
+    tree = _Tree(rules, options, relaxation)
+    if rules.may_have_plan:
         tree.run()
-    return tree.result(whole.snapped(given.quantity))
+    return rules.results(tree.found())
 
 
 class _Tree:
-    def __init__(self, data: Dense, options: Options, relaxation: Relaxation):
-        self.data, self.options, self.relaxation = data, options, relaxation
-        lines = data.lines
-        self.is_unbounded = bool(has_ray(data, lambda cone: relaxation(cone, None, NO_LIMIT))[0])
-        # A priced equality can be met only up to its whole part, and always pays for the rest.
-        quantity = np.where(
-            (lines.senses == "==") & lines.is_whole, np.floor(data.quantity), data.quantity
+    def __init__(self, rules: WholeRules | ProgramRules, options: Options, relaxation: Relaxation):
+        self.rules, self.options, self.relaxation = rules, options, relaxation
+        self.is_unbounded = bool(
+            has_ray(rules.data, lambda cone: relaxation(cone, None, NO_LIMIT))[0]
         )
-        self.always_paid = float((data.quantity - quantity)[0] @ lines.slack_prices)
-        cost = data.cost * (not self.is_unbounded)  # then any whole plan settles the matter
-        capacity = data.capacity
-        if not lines.has_weights:
-            needed = np.ceil(np.maximum(lines.combine(quantity, np.maximum), data.least))
-            capacity = np.where(cost < 0, capacity, np.minimum(capacity, needed))
-        self.root = Dense(lines, cost, capacity, data.least + 0 * cost, quantity)
-        amounts = np.concatenate([cost[0], lines.slack_prices, lines.slack_prices * quantity[0]])
-        self.unit = float(
-            (amounts % 1 == 0).all() and not lines.slack_prices[~lines.is_whole].any()
-        )
-        self.steps = whole.steps_of_cells(self.root)
+        self.root = rules.root(self.is_unbounded)  # without costs, if any plan settles the matter
+        self.unit, self.steps = rules.unit(self.root), rules.steps(self.root)
         self.waiting: list[_Node] = []
-        self.plan, self.cost, self.paid = None, np.inf, 0.0
+        self.plan: Array | None = None
+        self.cost, self.paid = np.inf, 0.0
         self.nodes = self.pivots = 0
         self.least_pruned = self.least_open = np.inf
 
     def run(self) -> None:
         self.waiting = [_Node(-np.inf, (), None)]
-        dive_nodes = _DIVE_NODES * self.data.lines.has_weights
-        at_once = min(max(_CELLS_AT_ONCE // self.data.lines.cells, 1), _MOST_AT_ONCE)
+        dive_nodes = _DIVE_NODES * self.root.lines.has_weights
+        at_once = min(max(_CELLS_AT_ONCE // self.root.lines.cells, 1), _MOST_AT_ONCE)
         while (
             self.waiting and not self.is_stopped and not (self.is_unbounded and self.cost < np.inf)
         ):
@@ -110,7 +99,7 @@ class _Tree:
         return False
 
     def _solve(self, nodes: list[_Node]) -> None:
-        root, lines = self.root, self.data.lines
+        root, lines = self.root, self.root.lines
         low, high = (
             np.repeat(bounds, len(nodes), axis=0) for bounds in (root.least, root.capacity)
         )
@@ -129,18 +118,18 @@ class _Tree:
         self.nodes, self.pivots = self.nodes + len(nodes), self.pivots + int(found.iterations.sum())
 
         for row, (node, flows) in enumerate(zip(nodes, found.plan(lines), strict=True)):
-            bound = float(found.objective[row]) + self.always_paid
+            bound = float(found.objective[row]) + self.rules.always_paid
             if found.status[row] != Status.OPTIMAL:
                 if found.status[row] != Status.INFEASIBLE:
                     self.least_open = min(self.least_open, node.bound)
                 continue
-            in_steps = flows / self.steps
-            self._offer((in_steps.round() * self.steps)[None])
+            in_steps = flows / np.where(self.steps > 0, self.steps, 1)
+            self._offer(self.rules.rounded(flows, self.steps)[None])
             if self._prunes(bound) or (self.is_unbounded and self.cost < np.inf):
                 continue
             cell = int((abs(in_steps - in_steps.round()) * self.steps).argmax())
             step = self.steps[cell]
-            if (below := np.floor(in_steps[cell]) * step) == flows[cell]:
+            if (below := np.floor(in_steps[cell]) * step) == flows[cell] or not step:
                 self.least_open = min(self.least_open, bound)
                 continue
             sides = [(cell, low[row, cell], below), (cell, below + step, high[row, cell])]
@@ -149,13 +138,12 @@ class _Tree:
                 self.waiting.append(_Node(bound, (*node.branches, side), vertex))
 
     def _offer(self, plan: Array) -> None:
-        if whole.is_whole_plan(self.data, plan)[0]:
-            (cost,), (paid,) = whole.cost_of_plan(self.data, plan)
+        if self.rules.is_plan(plan)[0]:
+            (cost,), (paid,) = self.rules.cost_of(plan)
             if cost < self.cost:
                 self.plan, self.cost, self.paid = plan, float(cost), float(paid)
 
-    def result(self, given_quantity: Array) -> Results:
-        data, lines = self.data, self.data.lines
+    def found(self) -> Found:
         unproved = min([self.least_open, *(node.bound for node in self.waiting)])
         is_closed = unproved == np.inf
         bound = min(self.cost, self.least_pruned)
@@ -173,18 +161,7 @@ class _Tree:
             status = Status.INFEASIBLE
         else:
             status = Status.ITERATION_LIMIT if self.is_stopped else Status.NUMERICAL_ERROR
-        has_plan = status in (Status.OPTIMAL, Status.FEASIBLE)
-        plan = self.plan if has_plan else np.zeros(data.cost.shape)
-        assert plan is not None
-        missing = whole.missing_on_lines(replace(data, quantity=given_quantity), plan) * has_plan
-
-        result = Results.empty(1, lines.count, integer=True)
-        result.status[0], result.objective[0] = status, self.cost if has_plan else np.nan
-        result.iterations[0], result.duals[0], result.values = self.pivots, np.nan, abs(missing)
-        kind = np.select([missing > 0, missing < 0], [0, 1], 2)  # slack, surplus or artificial
-        result.basis[:] = lines.cells + kind * lines.count + np.arange(lines.count)
-        is_full = (plan > 0) & (plan == data.capacity)
-        result.set_pool(is_full, plan, (plan > 0) & ~is_full, plan)
         has_floor = not self.is_unbounded or status == Status.INFEASIBLE
-        result.search[0] = bound if has_floor else -np.inf, max(self.nodes, 1)
-        return result
+        search = np.array([[bound if has_floor else -np.inf, max(self.nodes, 1)]])
+        plan = self.plan if has_plan(status) else np.zeros((1, self.rules.columns))
+        return Found(np.array([status]), plan, np.array([self.pivots]), search)

@@ -21,6 +21,8 @@ _MODULES = {
     "numpy": "arrays.on_numpy",
 }
 BACKENDS = tuple(_MODULES)
+#: Not ours, and used only when it is named.
+HIGHS = "highs"
 FUSED = ("cuda", "cpu")
 
 
@@ -39,11 +41,13 @@ class DeviceFault(BackendError):
 
 @cache
 def backend_named(name: str) -> Backend:
-    return importlib.import_module(f"gpu_ctp._backends.{_MODULES[name]}")
+    return importlib.import_module(f"gpu_ctp._backends.{_MODULES.get(name, name)}")
 
 
 def methods_of(backend: str, has_weights: bool = False) -> tuple[str, ...]:
     """Fastest first. The greedy starts need weights of 1, and "primal" is the same without one."""
+    if backend == HIGHS:
+        return (HIGHS,)
     if has_weights:
         return ("dual" if backend in FUSED else "primal",)
     return ("dual",) * (backend in FUSED) + ("least-cost", "vogel4")
@@ -68,8 +72,9 @@ def choose_backend(name: str, problem: Problem, options: Options, count: int | N
     if options.devices is not None:
         return choose_backend("cuda", problem, options)
     host, count = host_backend(), count or problem.count
-    goes_singly = problem.ledger.varies_weights or (problem.integer and problem.lines.has_weights)
-    if host == "cpu" and (count < forecast.LEAST_PROBLEMS or goes_singly):
+    # The forecast knows neither weights that vary nor the search of a program.
+    is_unknown = problem.ledger.varies_weights or is_program(problem)
+    if host == "cpu" and (count < forecast.LEAST_PROBLEMS or is_unknown):
         return host
     cores = options.threads or usable_cores()
     job = problem, count, options.method, cores, host == "cpu"
@@ -93,6 +98,12 @@ def note_missing_kernel() -> None:
     """Once, as pip hides what a build prints."""
     if reason := why_unavailable("cpu"):
         logging.getLogger("gpu_ctp").warning("note: using the slower numpy backend: %s", reason)
+
+
+def is_program(problem: Problem) -> bool:
+    """Whether it needs the search of `_kernel/mixed/`. That of `_kernel/whole/` is for whole flows
+    on lines of ones."""
+    return problem.is_searched and (problem.lines.has_weights or problem.choices is not None)
 
 
 def host_backend() -> str:

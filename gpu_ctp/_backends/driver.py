@@ -1,29 +1,25 @@
 """Runs a batch: chooses backend and method, finds an anchor, and rescues what was not proved."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpu_ctp._backends import choice, scaling
+from gpu_ctp._backends import choice, scaling, searching
 from gpu_ctp._backends.anchor import find_anchor
 from gpu_ctp._backends.endless import settle_if_endless
 from gpu_ctp._backends.fused.layout import layout_for
 from gpu_ctp._backends.options import NO_LIMIT, Options
-from gpu_ctp._core.arrays import Array, device_of, to_host
-from gpu_ctp._core.cell_data import Rows
+from gpu_ctp._core.arrays import device_of, move, to_host
+from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.holding import held, kept_cost
+from gpu_ctp._core.incidence import MAX_LINES
+from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import BAD_INPUT, Status
 from gpu_ctp._core.values import check_values
-from gpu_ctp._core.whole import LARGEST
-
-#: A longer search would hold up a whole launch, and could not be interrupted. The host redoes it.
-GPU_NODES = 1000
-#: For a search that rounding kept the kernel from closing. The plain one is far slower.
-_RESCUE_NODES = 5000
 
 
 class Run(NamedTuple):
@@ -64,15 +60,23 @@ def _run_with_fallback(problem: Problem, backend: str, options: Options) -> Run:
 def _run_on(name: str, problem: Problem, options: Options) -> Run:
     if problem.ledger.varies_weights and problem.count:
         return _run_by_weights(name, problem, options)
+    if problem.choices and problem.choices.kept is not None:
+        return _run_held(name, problem, options)
+    if name != choice.HIGHS:
+        _check_size(problem.lines)
     may_anchor = options.method in ("auto", "dual") and options.max_iterations == NO_LIMIT
     may_anchor &= options.may_anchor
-    options.method = _choose_method(options.method, name, problem.lines.has_weights)
+    options.method = _choose_method(
+        options.method, name, problem.lines.has_weights or choice.is_program(problem)
+    )
     if problem.count == 0:
         check_values(problem)
-        results = Results.empty(0, problem.lines.count, 0, problem.xp, problem.integer)
+        results = Results.empty(0, problem.lines.count, 0, problem.xp, problem.search_width)
         return Run(results, name, options.method)
-    if problem.integer:
-        results = _solve_whole(name, problem, options, may_anchor)
+    if name == choice.HIGHS:
+        results = choice.backend_named(name).solve(problem, options).moved(problem.xp)
+    elif problem.is_searched:
+        results = searching.search(name, problem, options, may_anchor, _solve)
     else:
         results = _solve(name, problem, options, may_anchor)
     if options.progress:
@@ -87,7 +91,7 @@ def _run_by_weights(name: str, problem: Problem, options: Options) -> Run:
         parts.append((rows, run.results))
         if options.progress:
             options.progress(done := done + alike.count, problem.count)
-    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.integer)
+    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.search_width)
     results.fill(parts)
     return run._replace(results=results)
 
@@ -112,69 +116,32 @@ def _solve(name: str, given: Problem, options: Options, may_anchor: bool) -> Res
     return results
 
 
-def _solve_whole(name: str, problem: Problem, options: Options, may_anchor: bool) -> Results:
-    """Each engine hands what it leaves open to a more patient one."""
-    if name not in choice.FUSED or problem.lines.has_weights:  # the kernel's search needs ones
-        check_values(problem)
-        results = Results.empty(problem.count, problem.lines.count, integer=True)
-        results.fill(list(_search_plainly(name, problem, options, np.arange(problem.count))))
-        return results.moved(problem.xp)
+def _run_held(name: str, problem: Problem, options: Options) -> Run:
+    check_values(problem)
+    options.typical = None  # it has choices, and this problem then has none
+    run = _run_on(name, held(problem), options)
+    paid = move(kept_cost(problem), problem.xp)
+    run.results.objective += paid
+    run.results.search[:, :1] += paid[:, None]
+    return run
 
-    given = *problem.quantities, *([problem.minimum.values] if problem.minimum else [])
-    integers = [array for array in given if array.dtype.kind in "iu" and array.size]
-    if any(int(array.max()) > LARGEST for array in integers):
-        check_values(problem)
-    problem = replace(problem, rounding=(0.0,) * len(problem.rounding))
-    most_nodes = min(options.max_nodes, GPU_NODES) if name == "cuda" else options.max_nodes
-    results = _solve(name, problem, replace(options, max_nodes=most_nodes), may_anchor)
-    if int(results.status[results.status.argmax()]) < Status.ITERATION_LIMIT:
-        return results
 
-    found = results.moved(np)
-    is_open = (found.status >= Status.ITERATION_LIMIT) & (found.iterations < options.max_iterations)
-    rows = np.flatnonzero(is_open & (found.search[:, 1] < options.max_nodes))
-    if name == "cuda" and len(rows):
-        on_host = Options(
-            "auto",
-            None,
-            options.max_iterations,
-            gap=options.gap,
-            max_nodes=options.max_nodes,
-            threads=options.threads,
+def _check_size(lines: Lines) -> None:
+    if lines.count > MAX_LINES:
+        raise InputError(
+            f"shape {format_shape(lines.shape)} has {lines.count:,} lines, past the limit of "
+            f"{MAX_LINES:,}. Use --backend highs, or backend='highs'; or merge members"
         )
-        parts = [(rows, _run_on(choice.host_backend(), problem.select(rows), on_host).results)]
-    else:
-        limited = replace(options, max_nodes=min(options.max_nodes, _RESCUE_NODES), progress=None)
-        parts = [
-            (row, part)
-            for row, part in _search_plainly(name, problem, limited, rows)
-            if part.status[0] < Status.ITERATION_LIMIT or found.status[row] != Status.FEASIBLE
-        ]
-    results.fill([(row, part.moved(problem.xp)) for row, part in parts])
-    return results
-
-
-def _search_plainly(
-    name: str, problem: Problem, options: Options, rows: Array
-) -> Iterator[tuple[Rows, Results]]:
-    from gpu_ctp._backends.branching import search
-
-    def relaxation(nodes: Problem, warm: Results | None, pivots: int) -> Results:
-        if options.progress:  # also the caller's chance to stop
-            options.progress(index, problem.count)
-        of_nodes = Options(options.method, warm, pivots, threads=1, devices=options.devices)
-        return _solve(name, nodes, of_nodes, may_anchor=False)
-
-    for index in rows.tolist():
-        yield slice(index, index + 1), search(problem.one(index), options, relaxation)
 
 
 def _choose_method(method: str, backend: str, has_weights: bool) -> str:
     offered = choice.methods_of(backend, has_weights)
+    if backend == choice.HIGHS and method not in ("auto", *offered):
+        raise InputError(f"backend 'highs' has no method {method!r}: use method 'auto'")
     if has_weights and method in ("vogel4", "least-cost"):
         raise InputError(
             f"method {method!r} is for models in which every unit counts 1, and this has weights "
-            "or hubs: use method 'auto'"
+            "or hubs, or choices: use method 'auto'"
         )
     if method not in ("auto", *offered):
         raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 from gpu_ctp._core.cell_data import Rows
 from gpu_ctp._core.lines import Lines
+from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import Progress
 
@@ -12,8 +13,12 @@ from gpu_ctp._core.running import Progress
 METHODS = ("dual", "vogel4", "least-cost")
 NO_LIMIT = 2**31 - 1
 #: By default. A small problem takes about a second for these.
-#: The search of a model with weights runs in Python, at about a thousand nodes a second.
-MAX_NODES, MAX_NODES_WITH_WEIGHTS = 200_000, 5000
+MAX_NODES = 200_000
+#: For the search in Python, which does about a thousand a second: by default where it has weights
+#: or choices, and always where it only finishes what the kernel could not.
+PLAIN_NODES = 5000
+#: Of a program, each of whose nodes takes about 100 bytes.
+MOST_NODES = 2**26
 
 
 @dataclass(slots=True)
@@ -27,7 +32,9 @@ class Options:
     progress: Progress | None = None
     gap: float = 0.0
     max_nodes: int = MAX_NODES
+    has_node_limit: bool = False  # of the caller's own
     may_anchor: bool = True  # without a warm start
+    typical: Problem | None = None  # in place of `warm`, for a program: each starts from its root
     layout: Any = None  # for the fused kernel; chosen once for the whole batch
 
     def warm_for(self, rows: Rows) -> Results | None:

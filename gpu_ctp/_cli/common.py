@@ -7,12 +7,14 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-_SOLVER, _WHOLE, _READING = "Solver", "Whole numbers", "Reading tables"
+_SOLVER, _WHOLE, _READING = "Solver", "Whole numbers and choices", "Reading tables"
 
 ModelPath = Annotated[
     Path, typer.Argument(help="A folder of tables, a workbook, a matrix, or a JSON or NPZ file.")
 ]
-Backend = Annotated[str, Option(help="auto, cuda, cpu, cupy or numpy.", rich_help_panel=_SOLVER)]
+Backend = Annotated[
+    str, Option(help="auto, cuda, cpu, cupy, numpy or highs.", rich_help_panel=_SOLVER)
+]
 Method = Annotated[str, Option(help="auto, dual, vogel4 or least-cost.", rich_help_panel=_SOLVER)]
 Threads = Annotated[
     int | None, Option(help="CPU threads; all by default.", rich_help_panel=_SOLVER)
@@ -38,7 +40,15 @@ Gap = Annotated[
 MaxNodes = Annotated[
     int | None,
     Option(
-        help="Stop each search at this size; 200,000, or with weights 5,000.",
+        help="Stop each search at this size; 200,000 by default.",
+        rich_help_panel=_WHOLE,
+    ),
+]
+Keep = Annotated[
+    str | None,
+    Option(
+        metavar="PLAN",
+        help="Hold what is open or bought, as in a saved plan or purchase, or in 'base'.",
         rich_help_panel=_WHOLE,
     ),
 ]
@@ -87,7 +97,7 @@ def check_reading(path: Path, encoding: str | None, decimal: str | None) -> None
 def note_on_backend(backend: str, threads: int | None = None) -> None:
     from gpu_ctp._backends.choice import note_missing_kernel
 
-    if backend in ("numpy", "cupy", "cuda"):
+    if backend in ("numpy", "cupy", "cuda", "highs"):
         warn_of_idle_flags(f"on the {backend} backend", threads=threads)
     if backend == "auto":
         note_missing_kernel()

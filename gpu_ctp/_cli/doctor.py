@@ -49,10 +49,16 @@ def command(
 def _warm_up(paths: list[Path] | None, method: str) -> list[str]:
     import gpu_ctp
     from gpu_ctp._backends.fused.device_kernel import compiled
+    from gpu_ctp._core.holding import in_fractions
+    from gpu_ctp._solver.solve import solve_problem
 
     examples = sorted((Path(gpu_ctp.__file__).parent / "_example").iterdir())
     models = [gpu_ctp.read_model(path) for path in paths or examples]
     for model in models:
         model.solve(backend="cuda", method=method, max_iterations=0)
+        if model._problem.has_choices:  # held choices take the other kernel
+            solve_problem(
+                in_fractions(model._problem), backend="cuda", method=method, max_iterations=0
+            )
     compiled("stress.cu")
     return [model.name for model in models]

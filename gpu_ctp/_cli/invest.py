@@ -11,14 +11,16 @@ from gpu_ctp._cli import common
 
 def command(
     model: common.ModelPath,
-    options: Annotated[Path, Argument(help="A table of what can be bought, and its prices.")],
+    options: Annotated[
+        Path | None, Argument(help="A table of what can be bought, and its prices.")
+    ] = None,
     scenarios: Annotated[
         Path | None, Option(metavar="CHANGES", help="Buy for these cases, by their probabilities.")
     ] = None,
     stress: Annotated[
         Path | None, Option(metavar="SPEC", help="Or for this stress test's samples.")
     ] = None,
-    budget: Annotated[float | None, Option(help="The most to spend.")] = None,
+    budget: Annotated[float | None, Option(help="The most to spend on the options.")] = None,
     risk: Annotated[float, Option(help="From 0 to 1: the weight of the dearest 5%.")] = 0.0,
     samples: Annotated[int | None, Option(help="In place of the spec's.")] = None,
     seed: Annotated[int | None, Option(help="In place of the spec's.")] = None,
@@ -39,7 +41,7 @@ def command(
     encoding: common.Encoding = None,
     decimal: common.Decimal = None,
 ) -> None:
-    """Find the extra capacity that is worth buying. Exits with 1 if there is no best purchase."""
+    """Find what to open and buy, once for all futures. Exits with 1 if none is best."""
     from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io.files import check_suffix, write_bytes
     from gpu_ctp._io.json_document import to_json

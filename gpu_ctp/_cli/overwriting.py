@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.frame import choices_of
 from gpu_ctp._io import mps_format, workbook
 from gpu_ctp._io.files import check_replaceable
 from gpu_ctp._io.models import read_models
@@ -20,6 +22,7 @@ from gpu_ctp._model.model import Model
 #: How the header of each table of results ends.
 _RESULT_HEADER = re.compile(
     r"(.*,)?(quantity,unit_(cost,cost|profit,profit)(,.*)?|shortfall,shadow_price(,price_note)?|capacity,saving(,price_note)?"
+    r"|amount,unit_cost,cost|mean_amount,mean_cost"
     r"|format_version|base_quantity,quantity,change|problem|(cost|profit)_low,(cost|profit)_high|quantity_low,quantity_high)"
 )
 _OF_SOLVE, _OF_CASES = {"summary", "shipments", "lines", "full_routes"}, {"scenarios", "moved"}
@@ -101,7 +104,7 @@ def _holds_results(path: Path) -> bool:
         with zipfile.ZipFile(path) as archive:
             return "gpu_ctp_solution.npy" in archive.namelist()
     if suffix == ".xlsx":
-        return set(workbook.sheet_titles(path)) in _RESULT_SHEETS
+        return set(workbook.sheet_titles(path)) - {"choices"} in _RESULT_SHEETS
     if suffix == ".parquet":
         import polars as pl
 
@@ -131,4 +134,12 @@ def _is_same_model(one: Model, other: Model) -> bool:
         )
         for data in (first, second)
     ]
-    return all(map(np.array_equal, *arrays))
+    choices = [list(vars(choices_of(model._problem)).values()) for model in (one, other)]
+    has_same_choices = all(map(_is_same_array, *choices))
+    return has_same_choices and all(map(np.array_equal, *arrays))
+
+
+def _is_same_array(one: Array | None, other: Array | None) -> bool:
+    return (
+        one is other if one is None or other is None else np.array_equal(one, other, equal_nan=True)
+    )

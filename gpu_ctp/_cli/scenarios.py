@@ -26,6 +26,7 @@ def command(
     integer: common.Integer = None,
     gap: common.Gap = 0.0,
     max_nodes: common.MaxNodes = None,
+    keep: common.Keep = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -37,6 +38,7 @@ def command(
     from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io import scenario_results
     from gpu_ctp._io.models import read_model
+    from gpu_ctp._io.pieces import as_pieces
     from gpu_ctp._report.ranked import show_cases
     from gpu_ctp._report.terminal import progress_bar, say
     from gpu_ctp._studies.whatif.run import plans_of, risk_of, study
@@ -48,13 +50,19 @@ def command(
     reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     common.note_on_backend(backend, threads)
     common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
+    base = read_model(model, **reading)
+    if out and base._problem.has_choices:
+        protect_results(
+            scenario_results.paths(out, plans, with_choices=True), [model, changes], overwrite
+        )
     with progress_bar("Solving") as progress:
-        table, moved, cases = study(
-            read_model(model, **reading),
+        table, moved, cases, choices = study(
+            base,
             changes,
             each_outage,
             balance,
             integer=integer,
+            keep=keep,
             gap=gap,
             max_nodes=max_nodes,
             backend=backend,
@@ -64,7 +72,8 @@ def command(
             progress=progress,
             **reading,
         )
-    risk, tables = risk_of(table, cases.data.ledger.maximize), plans_of(cases) if plans else None
+    risk, tables = risk_of(table, cases.data.ledger.maximize), plans_of(cases) if plans else {}
+    tables |= {} if choices is None else {"choices": as_pieces(choices)}
     try:
         written = scenario_results.write(table, moved, out, risk, tables) if out else []
     finally:  # what was found is shown even if it cannot be written
@@ -72,6 +81,6 @@ def command(
             sys.stdout.writelines(scenario_results.as_json(table, moved, risk, tables))
             print()
         else:
-            show_cases(table, moved, cases.base, risk)
+            show_cases(table, moved, cases.base, risk, choices)
     if written and not as_json:
         say(f"\nWrote {', '.join(map(str, written))}")

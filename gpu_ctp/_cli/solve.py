@@ -1,7 +1,7 @@
 """`gpu-ctp solve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -29,6 +29,7 @@ def command(
     integer: common.Integer = None,
     gap: common.Gap = 0.0,
     max_nodes: common.MaxNodes = None,
+    keep: common.Keep = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -39,6 +40,7 @@ def command(
     """Solve a model or a batch. Exits with 1 if a problem has no optimum."""
     from gpu_ctp._cli.overwriting import protect_results
     from gpu_ctp._io import solutions as files
+    from gpu_ctp._io.kept import with_kept_choices
     from gpu_ctp._io.models import read_models
     from gpu_ctp._model.model import solve_models
     from gpu_ctp._report import solved
@@ -56,6 +58,18 @@ def command(
         raise InputError(f"{path}: is a list; --trace and --warm-start need one model or batch")
     if sensitivity and sum(model._problem.count for model in models) != 1:
         raise InputError(f"{path}: has several problems, and --sensitivity is for one")
+    if out and any(model._problem.has_choices for model in models):
+        protect_results(
+            files.solution_paths(out, sensitivity, with_choices=True), [path], overwrite
+        )
+    solving: dict[str, Any] = {
+        "gap": gap,
+        "max_nodes": max_nodes,
+        "backend": backend,
+        "method": method,
+    }
+    solving |= {"threads": threads, "device": device or None}
+    models = [with_kept_choices(model, keep, **solving) for model in models]
     steps = trace_steps(models[0], method) if trace else []
     common.note_on_backend(backend, threads)
     common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)
@@ -64,17 +78,12 @@ def command(
             models,
             warm_start=files.load_solution(warm_start) if warm_start else None,
             max_iterations=max_iterations,
-            gap=gap,
-            max_nodes=max_nodes,
-            backend=backend,
-            method=method,
-            threads=threads,
-            device=device or None,
             progress=progress,
+            **solving,
         )
     names = [model.name for model in models]
     ranges = None
-    if sensitivity and (models[0].integer or solutions[0][0].status == Status.OPTIMAL):
+    if sensitivity and (models[0]._problem.is_searched or solutions[0][0].status == Status.OPTIMAL):
         ranges = solutions[0][0].sensitivity()
     else:
         common.warn_of_idle_flags("without an optimum", sensitivity=sensitivity)

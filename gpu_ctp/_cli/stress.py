@@ -24,6 +24,7 @@ def command(
     integer: common.Integer = None,
     gap: common.Gap = 0.0,
     max_nodes: common.MaxNodes = None,
+    keep: common.Keep = None,
     backend: common.Backend = "auto",
     method: common.Method = "auto",
     threads: common.Threads = None,
@@ -37,7 +38,17 @@ def command(
     from gpu_ctp._studies.stress.run import make_sampler, run_sampler
 
     sampler = make_sampler(
-        spec, None, samples, seed, integer, gap, max_nodes, encoding=encoding, decimal=decimal
+        spec,
+        None,
+        samples,
+        seed,
+        integer,
+        gap,
+        max_nodes,
+        keep,
+        backend,
+        encoding=encoding,
+        decimal=decimal,
     )
     common.note_on_backend(backend)
     common.warn_of_idle_flags("without --out", overwrite=overwrite and not out)

@@ -16,6 +16,16 @@ class Columns(NamedTuple):
     weights: Array  # the same
     line_count: int
 
+    @classmethod
+    def of_sparse(cls, matrix: Any) -> "Columns":
+        """From SciPy's matrix by columns."""
+        (count, width), lengths = matrix.shape, np.diff(matrix.indptr)
+        lines = np.full((max(lengths.max(), 1), width), count, np.int16)
+        weights, column = np.zeros(lines.shape), np.repeat(np.arange(width), lengths)
+        places = np.arange(matrix.nnz) - matrix.indptr[column], column
+        lines[places], weights[places] = matrix.indices, matrix.data
+        return cls(lines, weights, count)
+
     def _weighted_sum(self, of_lines: Callable[[Array], Array]) -> Array:
         """`of_lines` takes a line for each column, and gives an array with those columns last."""
         pairs = zip(self.lines, self.weights, strict=True)

@@ -14,9 +14,10 @@ from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.cells import Cells, format_shape, keys_of
 from gpu_ctp._core.columns import Columns, with_spare
 from gpu_ctp._core.errors import InputError
-from gpu_ctp._core.weighting import Weighting, packed_columns
+from gpu_ctp._core.weighting import Weighting, line_dtype, packed_columns
 
-MAX_LINES, MAX_LIMITS = 4096, 16
+#: The first is what our own engines take. A model may have the second, for HiGHS.
+MAX_LINES, _MOST_STATED_LINES, MAX_LIMITS = 4096, 10_000_000, 16
 
 
 class LineSet(NamedTuple):
@@ -26,6 +27,10 @@ class LineSet(NamedTuple):
     lines: Cells  # their positions in an array of those axes
     is_margin: bool = False
     weighting: Weighting | None = None  # None where each cell counts 1
+
+    @property
+    def is_count(self) -> bool:
+        return self.weighting is not None and self.weighting.is_count
 
 
 def margin_set(shape: tuple[int, ...], axis: int) -> LineSet:
@@ -56,12 +61,14 @@ class Incidence:
     @cached_property
     def table(self) -> Array:
         """(entries, cells): the lines of every cell."""
-        return np.array([self._find(i, limit.axes) for i, limit in enumerate(self.limits)])
+        return np.array([self.lines_by(i, limit.axes) for i, limit in enumerate(self.limits)])
 
-    def _find(self, limit: int, axes: tuple[int, ...]) -> Array:
+    def lines_by(self, limit: int, axes: tuple[int, ...]) -> Array:
         """Per cell: the line of this limit that has the cell's members on these axes."""
         found = _line_of_cells(self.cells, axes, self.limits[limit].lines)
-        return np.where(found < 0, self.count, found + self.slices[limit].start).astype("i2")
+        return np.where(found < 0, self.count, found + self.slices[limit].start).astype(
+            line_dtype(self.count)
+        )
 
     def lines_on(self, limit: int) -> Array:
         """Per cell: its line on a limit without weights."""
@@ -206,7 +213,7 @@ class WeightedIncidence(Incidence):
             if weighting is None or weighting.minus is None:
                 yield lines, weight
                 continue
-            leaving, less = self._find(index, weighting.minus), per_cell(weighting.minus_weight)
+            leaving, less = self.lines_by(index, weighting.minus), per_cell(weighting.minus_weight)
             is_loop = leaving == lines
             yield lines, weight - less * is_loop
             yield leaving, -less * ~is_loop
@@ -215,7 +222,7 @@ class WeightedIncidence(Incidence):
         return WeightedIncidence(self.cells, self.limits, Columns(self.table, weights, self.count))
 
     def lines_on(self, limit: int) -> Array:
-        return self._find(limit, self.limits[limit].axes)
+        return self.lines_by(limit, self.limits[limit].axes)
 
     @cached_property
     def magnitudes(self) -> WeightedIncidence:
@@ -275,10 +282,10 @@ def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
     lines, shape = sum(limit.lines.count for limit in limits), format_shape(cells.shape)
     if not lines:
         raise InputError("the problem has no line: give margins or limits")
-    if lines > MAX_LINES:
+    if lines > _MOST_STATED_LINES:
         raise InputError(
-            f"shape {shape} has {lines:,} lines, past the limit of {MAX_LINES:,}. Merge members or "
-            "split the problem"
+            f"shape {shape} has {lines:,} lines, past the limit of {_MOST_STATED_LINES:,}. Merge "
+            "members or split the problem"
         )
     if any(limit.weighting for limit in limits):
         return WeightedIncidence(cells, limits)
@@ -290,6 +297,14 @@ def incidence_of(cells: Cells, limits: tuple[LineSet, ...]) -> Incidence:
     full_axes = [limit.axes if limit.lines.keys is None else None for limit in limits]
     is_grid = cells.keys is None and full_axes == [(axis,) for axis in range(len(cells.shape))]
     return (GridIncidence if is_grid else Incidence)(cells, limits)
+
+
+def incidence_of_columns(columns: Columns) -> WeightedIncidence:
+    """Any matrix, as one limit on a list of cells."""
+    every_line = LineSet(
+        (0,), Cells((columns.line_count,)), False, Weighting.of_routes({}, None, None)
+    )
+    return WeightedIncidence(Cells((columns.lines.shape[1], 1)), (every_line,), columns)
 
 
 @lru_cache(maxsize=256)

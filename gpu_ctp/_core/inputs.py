@@ -1,7 +1,9 @@
 """From the arguments of `solve` to a Problem. Shapes are checked here, and values by the engines
 as they read them; values.py then finds the place for the message."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -9,10 +11,18 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core import labelled
-from gpu_ctp._core.arrays import Array, is_on_device, namespace, real_array
+from gpu_ctp._core.arrays import Array, is_on_device, namespace, real_array, to_host
 from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.cells import MAX_AXES, MAX_CELLS, Cells, check_shape
-from gpu_ctp._core.entries import Entries, list_open_routes
+from gpu_ctp._core.choices import (
+    ROUTE,
+    ChoiceError,
+    Choices,
+    checked_choices,
+    wiring_of,
+    with_whole,
+)
+from gpu_ctp._core.entries import Entries, list_open_routes, on_cells
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, incidence_of, margin_set, margins_of
 from gpu_ctp._core.labels import Labels, parse_labels
@@ -22,6 +32,8 @@ from gpu_ctp._core.limit import (
     ParsedLimit,
     as_limits,
     as_list,
+    none_as,
+    parse_flag,
     parse_limit,
     parse_prices,
     parse_senses,
@@ -44,6 +56,7 @@ def parse_problem(
     minimum: Any = None,
     integer: Any = None,
     maximize: Any = None,
+    fixed_cost: Any = None,
     *,
     axis_names: Sequence[str] | None = None,
     routes: Cells | None = None,
@@ -54,7 +67,7 @@ def parse_problem(
     given = None if margins is None else _parse_margins(margins)
     cost = cost if isinstance(cost, Entries) else real_array(cost, "cost")
     shape = routes.shape if routes else _find_shape(cost, given)
-    maximize, limits = _parse_flag(maximize, "maximize must be true or false"), as_limits(limits)
+    maximize, limits = parse_flag(maximize, "maximize must be true or false"), as_limits(limits)
     if may_list_routes and (prod(shape) > MAX_CELLS or isinstance(cost, Entries)):
         routes, numbers = list_open_routes(shape, cost, capacity, minimum, maximize)
         cost, capacity, minimum = real_array(numbers[0], "cost"), *numbers[1:]
@@ -96,12 +109,15 @@ def parse_problem(
         batch.cell_data(np.inf if capacity is None else capacity, "capacity", stored),
         None if minimum is None else batch.cell_data(minimum, "minimum", stored),
     )
+    if fixed_cost is not None or limits:
+        choices = _parse_choices(fixed_cost, list(parsed.values()), lines, batch)
+        ledger = ledger if choices is None else replace(ledger, choices=choices)
     rounding = tuple([_rounding(row.dtype, row.shape[-1]) for row in rows])
     count, is_batch = (1, False) if batch.length is None else (batch.length, True)
-    integer = parse_integer(integer)
-    return Problem(
-        lines, count, is_batch, *cell_data, rows, rounding, batch.device, integer, ledger
+    problem = Problem(
+        lines, count, is_batch, *cell_data, rows, rounding, batch.device, False, ledger
     )
+    return with_integer(problem, integer)
 
 
 def negated(values: Array) -> Array:
@@ -111,13 +127,61 @@ def negated(values: Array) -> Array:
 
 
 def parse_integer(given: Any) -> bool:
-    return _parse_flag(given, "integer must be true or false: it applies to every route")
+    return parse_flag(given, "integer must be true or false")
 
 
-def _parse_flag(given: Any, refusal: str) -> bool:
-    if given is not None and (np.ndim(given) or given not in (True, False)):
-        raise InputError(refusal)
-    return bool(given)
+def with_integer(problem: Problem, integer: Any) -> Problem:
+    """True, False or a mask of the cells. None leaves it as the problem has it."""
+    if integer is None or (integer is problem.integer and problem.choices is None):
+        return problem
+    routes, whole = problem.lines.routes, None
+    if np.ndim(integer):
+        whole = _on_routes(integer, "integer", routes)
+        if whole.shape != (1, routes.count) or not ((whole == 0) | (whole == 1)).all():
+            raise InputError(
+                f"integer needs true or false, or one of them per cell in shape {routes.shape}. A "
+                "batch shares them"
+            )
+        integer, whole = whole.all(), whole[0] == 1 if whole.any() and not whole.all() else None
+    ledger = replace(problem.ledger, choices=with_whole(problem.choices, whole))
+    return replace(problem, integer=parse_integer(integer), ledger=ledger)
+
+
+def _on_routes(given: Any, argument: str, routes: Cells) -> Array:
+    """(B or 1, routes), on the host, from an entry for each cell or for each route."""
+    if not isinstance(given, Entries):
+        given = to_host(real_array(none_as(np.nan, given), argument))
+    shape, is_listed = np.shape(given), routes.keys is not None
+    if not shape:
+        return np.full((1, routes.count), given, float)
+    if is_listed and shape[-len(routes.shape) :] != routes.shape and shape[-1] == routes.count:
+        return np.array(given, float).reshape(-1, routes.count)
+    if routes.shape not in (shape, shape[1:]):
+        raise InputError(f"{argument} has shape {shape}: give it that of the costs, {routes.shape}")
+    return np.array(on_cells(given, routes, argument) if is_listed else given, float).reshape(
+        -1, routes.count
+    )
+
+
+def _parse_choices(
+    fixed_cost: Any, limits: list[ParsedLimit], lines: Lines, batch: "_BatchAxis"
+) -> Choices | None:
+    of_routes = of_lines = None
+    if any(limit.choices is not None for limit in limits):
+        of_lines = np.hstack([
+            np.full((3, own.lines.lines.count), np.nan) if own.choices is None else own.choices
+            for own in limits
+        ])  # fmt: skip
+    if fixed_cost is not None:
+        of_routes = _on_routes(fixed_cost, "fixed_cost", lines.routes)
+        if len(of_routes) != 1:
+            batch.rows(of_routes, "fixed_cost", (lines.cells,))
+        is_given = ~np.isnan(of_routes)
+        if (is_given != is_given[:1]).any():
+            raise InputError("fixed_cost is NaN in only some problems of a route: use 0 there")
+    if of_routes is None and of_lines is None and not lines.is_count.any():
+        return None
+    return checked_choices(lines, of_routes if batch.length != 0 else None, of_lines)
 
 
 def parse_arguments(arguments: dict[str, Any], axes: Any = None) -> tuple[Problem, Labels | None]:
@@ -127,10 +191,27 @@ def parse_arguments(arguments: dict[str, Any], axes: Any = None) -> tuple[Proble
         arguments, labels = labelled.align(arguments, axes)
     names = list(map(str, axes)) if isinstance(axes, Mapping) else labels.axes if labels else None
     problem = parse_problem(**arguments, axis_names=names, may_list_routes=True)
+    if problem.choices:
+        problem = _without_free_routes(problem, problem.choices)
     if axes is None:
         return problem, labels
     named = parse_labels(axes, problem.lines.shape)
     return problem, named.with_problems(labels.problem_axis, labels.problems) if labels else named
+
+
+def _without_free_routes(problem: Problem, choices: Choices) -> Problem:
+    """In an array, a fixed cost of zero is no choice, unless a minimum or a count makes it one."""
+    is_free = (choices.kind == ROUTE) & (choices.price == 0).all(axis=0)
+    if problem.minimum is not None:
+        has_minimum = to_host(problem.minimum.values).any(axis=0).take(choices.owner, mode="clip")
+        for cell in choices.owner[is_free & has_minimum][:1].tolist():
+            fault = (
+                "has a fixed_cost of 0, so its minimum holds only if it is used. For none, use NaN"
+            )
+            warnings.warn(str(ChoiceError(problem.lines, ROUTE, cell, fault)), stacklevel=4)
+        is_free &= ~has_minimum
+    is_free[wiring_of(problem.lines, choices).counts.choice] = False
+    return replace(problem, ledger=replace(problem.ledger, choices=choices.without(is_free)))
 
 
 def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Problem:
@@ -143,6 +224,7 @@ def problem_of(data: Dense, is_batch: bool = True, integer: bool = False) -> Pro
     assert cost and capacity
     count = max(len(rows) for rows in (*given, data.quantity) if rows is not None)
     count = max([count, *(len(given.values) for given in data.ledger.numbers.values())])
+    count = max(count, len(data.ledger.choices.price) if data.ledger.choices else 0)
     quantities = lines.split(data.quantity)
     rounding = tuple(_rounding(rows.dtype, rows.shape[1]) for rows in quantities)
     return Problem(

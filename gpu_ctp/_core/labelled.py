@@ -13,13 +13,21 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import MAX_CELLS
+from gpu_ctp._core.choices import LINE_KEYS
 from gpu_ctp._core.entries import Entries
 from gpu_ctp._core.errors import InputError, located, suggest
 from gpu_ctp._core.labels import Labels, is_reserved, key_for, loose_key, parse_labels
 from gpu_ctp._core.limit import Limit, as_limits, parse_axes
 from gpu_ctp._core.unpacking import Dimension, Labelled, is_container, labels_in, unpack
 
-_PER_CELL = ("cost", "capacity", "minimum")
+#: Each with what stands where a Series has no entry.
+_PER_CELL = {
+    "cost": np.inf,
+    "capacity": np.inf,
+    "minimum": 0.0,
+    "fixed_cost": np.nan,
+    "integer": False,
+}
 _PER_AXIS = ("margins", "senses", "shortfall_cost")
 _BATCH = -1
 
@@ -46,10 +54,8 @@ def align(arguments: dict[str, Any], axes: Any = None) -> tuple[dict[str, Any], 
 
     aligner = _Aligner(arguments, axes)
     every_axis = list(range(len(aligner.axes)))
-    for key in _PER_CELL:
-        arguments[key] = aligner.plain(
-            arguments.get(key), key, every_axis, 0.0 if key == "minimum" else np.inf
-        )
+    for key, filler in _PER_CELL.items():
+        arguments[key] = aligner.plain(arguments.get(key), key, every_axis, filler)
     for key in _PER_AXIS:
         if isinstance(given := arguments.get(key), list | tuple) and len(given) == len(every_axis):
             arguments[key] = [
@@ -94,8 +100,9 @@ class _Aligner:
             ):
                 self.axes[axis], self._source[axis] = match, "cost"
 
-    def plain(self, value: Any, argument: str, axes: Sequence[int], missing: Any = np.nan) -> Any:
-        """With its dimensions in the order of `axes`, after any batch axis."""
+    def plain(self, value: Any, argument: str, axes: Sequence[int], missing: Any = None) -> Any:
+        """With its dimensions in the order of `axes`, after any batch axis. With a value for what
+        is `missing`, a Series may lack members."""
         if not labels_in(value):
             return value
         labelled = unpack(value, argument)
@@ -107,7 +114,8 @@ class _Aligner:
             )
         slots = [_BATCH] * (len(dimensions) - len(axes)) + list(axes)
         order = self._order(dimensions, slots, argument)
-        may_lack = labelled.places is not None and missing == missing
+        may_lack = labelled.places is not None and missing is not None
+        missing = np.nan if missing is None else missing
         wanted = [
             self._positions(slot, dimensions[source], argument, may_lack and slot != _BATCH)
             for slot, source in zip(slots, order, strict=True)
@@ -132,6 +140,7 @@ class _Aligner:
         except InputError as error:
             raise InputError(f"{argument}.axes: {error}") from None
         fillers = {"quantity": -np.inf, "sense": "==", "shortfall_cost": np.inf, "where": False}
+        fillers |= dict.fromkeys(LINE_KEYS, np.nan)
         plain = {
             key: self.plain(getattr(limit, key), f"{argument}.{key}", axes, filler)
             for key, filler in fillers.items()

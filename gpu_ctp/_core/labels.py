@@ -17,6 +17,7 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.errors import InputError, suggest
 from gpu_ctp._core.incidence import LineSet
+from gpu_ctp._core.weighting import COUNT
 
 AT, MEASURE = "at", "measure"
 #: The member of a route to which an axis does not apply.
@@ -65,8 +66,8 @@ class Labels:
             (self.members[axis] for axis in limit.axes), limit.lines.members(), strict=True
         )
         found: dict[str, tuple[Sequence[str], Array]] = dict(zip(titles, members, strict=True))
-        if weighting and weighting.measure is not None:
-            found[MEASURE] = [weighting.measure], np.zeros(count, int)
+        if weighting and (weighting.measure is not None or weighting.is_count):
+            found[MEASURE] = [weighting.measure or COUNT], np.zeros(count, int)
         return found
 
     def limit_name(self, limit: LineSet) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cell_data import CellData, Rows
+from gpu_ctp._core.choices import Choices
 from gpu_ctp._core.weighting import YIELD
 
 _SIGNS = {"cost": 1, "revenue": -1, "profit": -1}
@@ -40,6 +41,7 @@ class Ledger:
     parts: tuple[str, ...] = ()
     #: Whether a study has changed numbers that the lines' weights follow. See `Problem.by_weights`.
     varies_weights: bool = False
+    choices: Choices | None = None
 
     @property
     def sign(self) -> int:
@@ -55,7 +57,7 @@ class Ledger:
 
     @property
     def is_plain(self) -> bool:
-        return not (self.maximize or self.numbers)
+        return not (self.maximize or self.numbers or self.choices)
 
     @property
     def totalled(self) -> list[str]:
@@ -63,9 +65,10 @@ class Ledger:
         return [name for name in self.numbers if name not in (YIELD, self.noun)]
 
     def select(self, rows: Rows) -> Ledger:
-        if not self.numbers:
+        if not (self.numbers or self.choices):
             return self
-        return replace(self, numbers={k: data.select(rows) for k, data in self.numbers.items()})
+        numbers = {name: data.select(rows) for name, data in self.numbers.items()}
+        return replace(self, numbers=numbers, choices=self.choices and self.choices.select(rows))
 
     def first_rows(self) -> dict[str, Array]:
         """Of the first problem."""

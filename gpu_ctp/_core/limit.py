@@ -11,12 +11,13 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace, real_array, to_host
 from gpu_ctp._core.cells import Cells, keys_of
+from gpu_ctp._core.choices import LINE_KEYS
 from gpu_ctp._core.entries import Entries, on_cells
 from gpu_ctp._core.errors import InputError, check_choice, located
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.labels import find_axis
 from gpu_ctp._core.lines import SENSES
-from gpu_ctp._core.weighting import Weighting
+from gpu_ctp._core.weighting import COUNTING, Weighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Limit:
             problem's shape, and a batch shares it.
         minus: other axes, of the same lengths as `axes`. A line then takes off `minus_weight` times
             the cells that have its members there. With either, a quantity may be negative.
+        fixed_cost: a scalar, or one per line with None or NaN for none. It is paid once if any
+            route with the line's members carries anything. The line holds only then, as does any
+            other limit on the same flow.
+        step, step_cost: likewise. Room on the line is bought in whole steps of this size, each at
+            this cost. With either a step or a fixed cost, a quantity of None or +inf is unlimited.
+        count: whether each line counts, in place of flow, the fixed costs paid and the steps
+            bought that have its members.
 
     >>> cost = [[[1, 2], [4, 4]], [[3, 1], [2, 5]]]  # plant, city, product
     >>> supply = gpu_ctp.Limit((0, 2), 10, "<=")
@@ -52,6 +60,10 @@ class Limit:
     weight: Any = 1
     minus: Any = None
     minus_weight: Any = 1
+    fixed_cost: Any = None
+    step: Any = None
+    step_cost: Any = None
+    count: bool = False
 
 
 Limit.__module__ = "gpu_ctp"
@@ -65,6 +77,7 @@ class ParsedLimit(NamedTuple):
     quantity: Array  # (lines,) or (B, lines)
     senses: list[str] | None = None  # None for all "=="
     prices: list[float] | None = None
+    choices: Array | None = None  # a row for each of LINE_KEYS
 
 
 def as_list(value: Any, argument: str, length: int, unit: str) -> list[Any]:
@@ -103,10 +116,13 @@ def parse_limit(
     with located(f"{argument}.axes"):
         axes = parse_axes(limit.axes, len(shape), names)
     sizes = tuple([shape[axis] for axis in axes])
+    if limit.quantity is None and (limit.fixed_cost is not None or limit.step is not None):
+        limit = replace(limit, quantity=np.inf)
     if isinstance(limit.quantity, Entries) or isinstance(limit.where, Entries):
         parsed = _parse_listed(limit, argument, axes, sizes)
         weighting = parse_weighting(limit, argument, axes, parsed.quantity, cells, names)
-        return parsed._replace(lines=parsed.lines._replace(weighting=weighting))
+        parsed = parsed._replace(lines=parsed.lines._replace(weighting=weighting))
+        return with_line_choices(parsed, vars(limit), argument)
     lines = Cells(sizes, _parse_where(limit.where, f"{argument}.where", sizes))
     quantity = real_array(limit.quantity, f"{argument}.quantity")
     xp = namespace(quantity)
@@ -120,12 +136,40 @@ def parse_limit(
     front = quantity.shape[: quantity.ndim - len(sizes)]
     quantity = quantity.reshape((*front, Cells(sizes).count))
     quantity = quantity if lines.keys is None else quantity[..., move(lines.keys, xp)]
-    return ParsedLimit(
+    parsed = ParsedLimit(
         LineSet(axes, lines, False, parse_weighting(limit, argument, axes, quantity, cells, names)),
         quantity,
         parse_senses(limit.sense, f"{argument}.sense", lines),
         parse_prices(limit.shortfall_cost, f"{argument}.shortfall_cost", lines),
     )
+    return with_line_choices(parsed, vars(limit), argument)
+
+
+def with_line_choices(
+    parsed: ParsedLimit, given: Mapping[str, Any], argument: str, lines: Cells | None = None
+) -> ParsedLimit:
+    """`lines` is the shape that they are given in, if not that of the limit's axes."""
+    if all(given.get(key) is None for key in LINE_KEYS):
+        return parsed
+    lines, rows = lines or parsed.lines.lines, []
+    for key in LINE_KEYS:
+        place, values = f"{argument}.{key}", given.get(key)
+        if isinstance(values, Entries):
+            values = on_cells(values, lines, place)
+        else:
+            values = to_host(real_array(none_as(np.nan, values), place)).astype(float)
+            if values.shape not in ((), lines.shape):
+                raise InputError(
+                    f"{place} has shape {values.shape}: give one number, or one per line in shape "
+                    f"{lines.shape}. A batch shares them"
+                )
+            values = on_cells(values, lines, place)
+        rows.append(np.broadcast_to(values, lines.count))
+    # A line without a quantity can only be an upper limit.
+    is_unlimited = to_host(parsed.quantity == np.inf).reshape(-1, lines.count).all(axis=0)
+    senses = np.array(parsed.senses or ["=="] * lines.count)
+    senses[is_unlimited & (senses == "==")] = "<="
+    return parsed._replace(senses=senses.tolist(), choices=np.array(rows))
 
 
 def _parse_listed(
@@ -179,7 +223,12 @@ def parse_weighting(
     names: Sequence[str] | None,
 ) -> Weighting | None:
     """None for a limit of ones, which has quicker ways to be solved."""
-    if limit.minus is None and _is_one(limit.weight) and _is_one(limit.minus_weight):
+    has_ones = limit.minus is None and _is_one(limit.weight) and _is_one(limit.minus_weight)
+    if parse_flag(limit.count, f"{argument}.count must be true or false"):
+        if not has_ones:
+            raise InputError(f"{argument} is a count, which has no weights: leave them out")
+        return COUNTING
+    if has_ones:
         return None
     weight, minus_weight = (
         _parse_weight(getattr(limit, key), f"{argument}.{key}", cells.stored_shape)
@@ -199,6 +248,12 @@ def parse_weighting(
                 "with one that has the same members"
             )
     return Weighting(weight, minus, minus_weight)
+
+
+def parse_flag(given: Any, refusal: str) -> bool:
+    if given is not None and (np.ndim(given) or given not in (True, False)):
+        raise InputError(refusal)
+    return bool(given)
 
 
 def _is_one(given: Any) -> bool:
@@ -276,7 +331,7 @@ def parse_senses(given: Any, argument: str, lines: Cells) -> list[str] | None:
 def parse_prices(given: Any, argument: str, lines: Cells) -> list[float] | None:
     if given is None:
         return None
-    prices = to_host(real_array(_none_as_infinite(given), argument)).astype(float)
+    prices = to_host(real_array(none_as(np.inf, given), argument)).astype(float)
     if prices.shape not in ((), lines.shape):
         wanted = "x".join(map(str, lines.shape)) or 1
         raise InputError(
@@ -289,7 +344,7 @@ def parse_prices(given: Any, argument: str, lines: Cells) -> list[float] | None:
     return prices.tolist()
 
 
-def _none_as_infinite(given: Any) -> Any:
+def none_as(filler: float, given: Any) -> Any:
     if isinstance(given, list | tuple):
-        return [_none_as_infinite(item) for item in given]
-    return np.inf if given is None else given
+        return [none_as(filler, item) for item in given]
+    return filler if given is None else given

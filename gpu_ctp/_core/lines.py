@@ -63,6 +63,10 @@ class Lines:
         return np.array([bool(limit.weighting) for limit in self.limits])[self.incidence.limit_of]
 
     @cached_property
+    def is_count(self) -> Array:
+        return np.array([limit.is_count for limit in self.limits])[self.incidence.limit_of]
+
+    @cached_property
     def has_negative_weight(self) -> Array:
         return self._lines_with(lambda weights: weights < 0)
 

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ctp._core.arrays import Array, namespace
+from gpu_ctp._core.arrays import Array, namespace, to_host
 from gpu_ctp._core.cell_data import CellData, Rows, as_float_rows, select_rows
+from gpu_ctp._core.choices import Choices
 from gpu_ctp._core.ledger import PLAIN, Ledger
 from gpu_ctp._core.lines import Lines
 
@@ -76,6 +77,41 @@ class Problem:
         is_plain = self.minimum is None and not self.integer and self.ledger.is_plain
         return self.lines.has_only_margins and is_plain
 
+    @property
+    def choices(self) -> Choices | None:
+        return self.ledger.choices
+
+    @property
+    def has_choices(self) -> bool:
+        """`choices` may also be there just to say which flows are whole."""
+        return self.ledger.choices is not None and self.ledger.choices.count > 0
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether something in it is a whole number that is still to be found."""
+        choices = self.ledger.choices
+        return self.integer or (
+            choices is not None and (choices.are_free or choices.whole is not None)
+        )
+
+    @property
+    def search_width(self) -> int:
+        """Of `Results.search`."""
+        choices = self.ledger.choices
+        return 2 * self.is_searched + (choices.count if choices and choices.are_free else 0)
+
+    def may_carry_flow(self) -> Array:
+        """Per cell. Only what the batch shares can close a route for good. No factor opens one."""
+        listed = np.ones(self.lines.cells, bool)
+        if self.minimum is not None and len(self.minimum.values) != 1:
+            return listed
+        for data, closed in (self.cost, np.inf), (self.capacity, 0):
+            if len(data.values) == 1:
+                listed &= to_host(data.values).ravel() != closed
+        if self.minimum is not None:
+            listed |= to_host(self.minimum.values).ravel() != 0
+        return listed
+
     def input_device(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.device is None else self.xp.cuda.Device(self.device)
 
@@ -129,7 +165,7 @@ class Problem:
 
     def detached(self) -> Problem:
         """Safe from later edits, as far as that is cheap beside solving it."""
-        return self.copy(_COPIED_BYTES)
+        return self.copy(np.inf if self.choices else _COPIED_BYTES)
 
     def one(self, index: int) -> Problem:
         return replace(self.select(slice(index, index + 1))._reweighted(), is_batch=False)

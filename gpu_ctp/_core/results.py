@@ -35,14 +35,12 @@ class Results:
     full_start: Array  # (B,) int64
     full_count: Array  # (B,) int32
     held_count: Array  # (B,) int32
-    search: Array  # (B, 2) in whole numbers: the bound and the nodes; otherwise (B, 0)
+    search: Array  # after a search: the bound, the nodes and each choice's amount; else (B, 0)
     full_cells: Array  # int32
     full_flows: Array
 
     @classmethod
-    def empty(
-        cls, count: int, lines: int, pool: int = 0, xp: Any = np, integer: bool = False
-    ) -> Results:
+    def empty(cls, count: int, lines: int, pool: int = 0, xp: Any = np, search: int = 0) -> Results:
         per_line = count, lines
         return cls(
             xp.empty(count, np.int8),
@@ -54,7 +52,7 @@ class Results:
             xp.empty(count, np.int64),
             xp.empty(count, np.int32),
             xp.empty(count, np.int32),
-            xp.empty((count, 2 * integer), np.float64),
+            xp.empty((count, search), np.float64),
             xp.empty(pool, np.int32),
             xp.empty(pool, np.float64),
         )
@@ -118,6 +116,14 @@ class Results:
         self.full_cells, self.full_flows = cells.astype(np.int32), capacity[problems, cells]
         if held is not None:
             self.full_flows = xp.where(places == cells, self.full_flows, minimum[problems, cells])
+
+    def set_lines(self, lines: Lines, missing: Array) -> None:
+        """For a plan that is no vertex, from each quantity less what its line carries."""
+        kind = np.where(missing > 0, 0, np.where(missing < 0, 1, 2))  # slack, surplus or artificial
+        self.basis[:], self.values = (
+            lines.cells + kind * lines.count + np.arange(lines.count),
+            abs(missing),
+        )
 
     def renumbered(self, old: Cells, new: Cells) -> Results:
         """On the host, as a warm start for another list of routes. Those that it lacks drop out."""
@@ -189,7 +195,8 @@ class Results:
 
     def shortfall(self, lines: Lines) -> Array:
         """(B, lines): the slack that is paid for."""
-        return self.slack(lines) * move(np.isfinite(lines.prices), namespace(self.status))
+        xp = namespace(self.status)
+        return xp.where(move(np.isfinite(lines.prices), xp), self.slack(lines), 0.0)
 
 
 _FIELDS = tuple(field.name for field in fields(Results))

@@ -1,14 +1,18 @@
 """Which numbers a problem may hold, and the message for one that it may not."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, move, namespace
 from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.choices import ROUTE, STEP, ChoiceError
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.frame import choices_of
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Dense, Problem, chunks
+from gpu_ctp._core.reach import check_reach, reach_of
 from gpu_ctp._core.whole import LARGEST
 
 
@@ -43,11 +47,15 @@ def check_values(problem: Problem, labels: Labels | None = None) -> None:
         checks.append(
             (name, data.values, lines.routes, tuple(range(len(lines.shape))), *rules[name])
         )
-    for argument, array, positions, axes, is_valid, remedy in checks:
+    for span, (argument, array, positions, axes, is_valid, remedy) in zip_longest(
+        lines.slices, checks
+    ):
         for rows in chunks(len(array), 2**20 // max(positions.count, 1)):
             with np.errstate(over="ignore"):
                 values = array[rows].astype(float)
             valid = is_valid(values)
+            if span is not None and problem.choices:
+                valid |= (values == np.inf) & _may_be_unlimited(problem)[span]
             if is_valid is _is_whole_quantity and array.dtype.kind in "iu" and array.itemsize == 8:
                 valid &= array[rows] <= int(LARGEST)  # as a float, 2^53 + 1 would pass
             if valid.all():
@@ -66,6 +74,38 @@ def check_values(problem: Problem, labels: Labels | None = None) -> None:
             is_missing = value != value or (value == -np.inf and positions is not lines.routes)
             shown = "missing" if labels and is_missing else f"{value:g}"
             raise InputError(f"{argument} is {shown} at {where}: {remedy}")
+    if problem.choices:
+        try:
+            _check_choices(problem)
+        except ChoiceError as error:
+            if labels:
+                is_route = error.kind == ROUTE
+                name = (
+                    labels.route(lines.routes, error.owner)
+                    if is_route
+                    else labels.line_names(lines.limits)[error.owner]
+                )
+                error.args = (f"{'route ' * is_route}{name}: {error.fault}",)
+                error.is_named = True
+            raise
+
+
+def _may_be_unlimited(problem: Problem) -> Array:
+    choices, has_choice = choices_of(problem), np.zeros(problem.lines.count, bool)
+    has_choice[choices.owner[choices.kind != ROUTE]] = True
+    return has_choice & (problem.lines.senses == "<=")
+
+
+def _check_choices(problem: Problem) -> None:
+    lines, choices = problem.lines, choices_of(problem)
+    for row, choice in np.argwhere(~_is_quantity(choices.price))[:1].tolist():
+        kind, price = int(choices.kind[choice]), choices.price[row, choice]
+        key = "step_cost" if kind == STEP else "fixed_cost"
+        fault = f"its {key} is {price:g}: use a finite number, 0 or more"
+        raise ChoiceError(lines, kind, int(choices.owner[choice]), fault)
+    if choices.count and problem.count:
+        first = problem.one(0).dense()
+        check_reach(first, reach_of(first))
 
 
 def _problem_name(labels: Labels | None, index: int) -> str:

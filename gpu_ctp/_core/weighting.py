@@ -13,7 +13,7 @@ from gpu_ctp._core.columns import Columns
 from gpu_ctp._core.errors import InputError
 
 MAX_ENTRIES = 16
-YIELD = "yield"
+YIELD, COUNT = "yield", "count"
 _ONE = np.ones(())
 
 
@@ -31,6 +31,7 @@ class Weighting:
     minus_weight: Array
     measure: str | None = None
     is_at: bool = False
+    is_count: bool = False  # then the line counts choices, and no flow
 
     @classmethod
     def of_routes(
@@ -50,13 +51,21 @@ class Weighting:
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, Weighting)
-            and (self.minus, self.sources) == (other.minus, other.sources)
+            and (self.minus, self.sources, self.is_count)
+            == (other.minus, other.sources, other.is_count)
             and np.array_equal(self.weight, other.weight)
             and np.array_equal(self.minus_weight, other.minus_weight)
         )
 
     def __hash__(self) -> int:
         return hash((self.minus, self.measure, self.weight.shape))
+
+
+COUNTING = Weighting(np.zeros(()), None, _ONE, is_count=True)
+
+
+def line_dtype(spare: int) -> str:
+    return "i2" if spare < 2**15 else "i4"
 
 
 class CrowdedRoute(InputError):
@@ -71,7 +80,7 @@ def packed_columns(cells: Cells, spare: int, sides: Iterable[tuple[Array, Array]
     """Each side has a line and a weight for every cell. A column keeps those that count, in order,
     so that its length does not grow with the number of limits."""
     lengths = np.zeros(cells.count, np.int8)
-    lines = np.full((MAX_ENTRIES, cells.count), spare, "i2")
+    lines = np.full((MAX_ENTRIES, cells.count), spare, line_dtype(spare))
     weights = np.zeros(lines.shape)  # the rows that are never written take no memory
     for of_side, weight in sides:
         counted = np.flatnonzero((of_side < spare) & (weight != 0))

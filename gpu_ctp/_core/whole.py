@@ -41,6 +41,17 @@ def rounded_inward(data: Dense) -> Dense:
     )
 
 
+def whole_lines(data: Dense, integer: bool) -> Array:
+    """Those on which every plan has a whole number."""
+    lines, choices = data.lines, data.ledger.choices
+    if integer:
+        return lines.is_whole
+    if choices is None or choices.whole is None:
+        return lines.is_count
+    may_be_fraction = ~choices.whole & (data.cost[:1] < np.inf)
+    return lines.is_whole & (lines.incidence.magnitudes.totals(may_be_fraction * 1.0)[0] == 0)
+
+
 def fractional_equalities(data: Dense) -> Array:
     """(B, lines): those that no whole plan can meet."""
     return data.lines.is_exact & data.lines.is_whole & (snapped(data.quantity) % 1 != 0)

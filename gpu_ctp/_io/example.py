@@ -14,8 +14,9 @@ def write_example(folder: StrPath, *, kind: str = "freight", overwrite: bool = F
 
     The kind "freight" has a margin on each of its four axes. "network" has supply per plant and
     product, demand per city and product, fleets, a lane limit and a contract minimum, and options
-    to buy. "chain" is a company with plants, depots, customers, stock and a cap on CO2, and has
-    options too. Returns the folder. Files edited there are replaced only with `overwrite`.
+    to buy. "chain" is a company with plants, depots with rents, customers, stock and a cap on
+    CO2, and has options too. Returns the folder. Files edited there are replaced only with
+    `overwrite`.
 
     >>> sorted(path.name for path in gpu_ctp.write_example("freight").iterdir())
     ['changes.csv', 'limits.csv', 'routes.csv', 'stress.toml']

@@ -24,6 +24,7 @@ _KEYS = (
     "axis_names",
     "axis_members",
     "gpu_ctp_model",
+    "kept",
 )
 _KEYS_OF_VERSION_2 = ("routes", "shape")
 #: A limit with more positions than this lists its lines, rather than fill the rest with nulls.

@@ -3,10 +3,14 @@
 Version 1 has a margin on every axis of a full array. Version 2 adds `limits`, `minimum`,
 `integer`, margins of None, and two lists of positions in row-major order: `routes`, of the cells
 that the flat `cost` is for, and a limit's `lines`, of those that its flat `quantity` is for.
-Version 3 adds `maximize`, and what weights_document.py describes.
+Version 3 adds `maximize`, and what weights_document.py describes. Version 4 adds `fixed_cost`,
+`integer` as a mask, a limit's `fixed_cost`, `step`, `step_cost` and `count`, and `kept`: the amount
+of each choice in order, where they are held.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -14,7 +18,10 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array, real_array, to_host
 from gpu_ctp._core.cells import Cells, check_shape
+from gpu_ctp._core.choices import LINE_KEYS, STEP
 from gpu_ctp._core.errors import InputError, located
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.holding import check_can_hold
 from gpu_ctp._core.incidence import LineSet
 from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._core.labels import Labels, parse_labels
@@ -25,13 +32,14 @@ from gpu_ctp._core.limit import (
     parse_limit,
     parse_prices,
     parse_senses,
+    with_line_choices,
 )
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._io import weights_document
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.many import PROBLEM_KEYS
 
-VERSION = 3
+VERSION = 4
 Document = dict[str, Any]
 #: Any version may have these, as they change no number.
 BATCH_KEYS = ("problem_labels", "problem_axis")
@@ -39,6 +47,8 @@ BATCH_KEYS = ("problem_labels", "problem_axis")
 
 def version_for(problem: Problem) -> int:
     """The oldest that can hold it, so that earlier releases open what they can solve."""
+    if problem.choices:
+        return 4
     if problem.lines.has_weights or not problem.ledger.is_plain:
         return 3
     return 1 if problem.has_only_margins else 2
@@ -50,8 +60,10 @@ def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet],
     document: Document = {
         key: [None] * len(lines.shape) for key in ("margins", "senses", "shortfall_cost")
     }
-    rules = lines.split(lines.senses), lines.split(lines.prices)
-    for limit, quantity, senses, prices in zip(lines.limits, quantities, *rules, strict=True):
+    rules = lines.split(lines.senses), lines.split(lines.prices), model._choices_of_limits()
+    for limit, quantity, senses, prices, choices in zip(
+        lines.limits, quantities, *rules, strict=True
+    ):
         if limit.is_margin:
             for key, value in ("margins", quantity), ("senses", senses), ("shortfall_cost", prices):
                 document[key][limit.axes[0]] = value
@@ -68,7 +80,10 @@ def to_document(model: Model, portable: bool, as_full_array: Callable[[LineSet],
         entry["sense"] = str(senses[0]) if len(set(senses)) == 1 else shaped(senses, "==")
         if np.isfinite(prices).any():
             entry["shortfall_cost"] = shaped(prices, np.inf)
+        entry |= {key: shaped(row, np.nan) for key, row in choices.items()}
         document.setdefault("limits", []).append(entry | weights_document.weighting_entries(limit))
+    if (kept := choices_of(model._problem).kept) is not None:
+        document["kept"] = kept
     if lines.routes.keys is not None:
         document |= {"shape": list(lines.shape), "routes": lines.routes.keys}
     return (
@@ -99,7 +114,21 @@ def parse_document(document: Document, axis_names: list[str] | None) -> Problem:
         ]
     given: Document = {key: document.get(key) for key in PROBLEM_KEYS} | {"limits": limits}
     problem = parse_problem(**given, axis_names=axis_names, routes=routes)
-    return weights_document.with_ledger(problem, document, numbers)
+    return with_kept_amounts(weights_document.with_ledger(problem, document, numbers), document)
+
+
+def with_kept_amounts(problem: Problem, document: Document) -> Problem:
+    if document.get("kept") is None:
+        return problem
+    choices, kept = choices_of(problem), real_array(document["kept"], "kept").astype(float)
+    most = np.where(choices.kind == STEP, 2**53, 1)
+    if (
+        kept.shape != most.shape
+        or not ((kept >= 0) & (kept <= most) & (kept.round() == kept)).all()
+    ):
+        raise InputError(f"kept needs a whole amount for each of the {choices.count:,} choices")
+    check_can_hold(problem.lines, choices)
+    return replace(problem, ledger=replace(problem.ledger, choices=replace(choices, kept=kept)))
 
 
 def from_document(document: Document, axes: Any, name: str) -> Model:
@@ -155,10 +184,9 @@ def _lines_of_limit(
         raise InputError(f"{place} must be an object with the keys 'axes' and 'quantity'")
     with located(f"{place}.axes"):
         axes = parse_axes(entry["axes"], len(shape), names)
-    sizes, quantity = (
-        tuple(shape[axis] for axis in axes),
-        real_array(entry["quantity"], f"{place}.quantity"),
-    )
+    sizes = tuple(shape[axis] for axis in axes)
+    choices: dict[str, Any] = {key: entry.get(key) for key in LINE_KEYS}
+    quantity = _quantity(entry, place)
     sense, price, where = entry.get("sense"), entry.get("shortfall_cost"), entry.get("where")
     if entry.get("lines") is None:
         missing = np.isnan(quantity) if quantity.dtype.kind == "f" else np.zeros((), bool)
@@ -168,7 +196,8 @@ def _lines_of_limit(
             and quantity.shape[quantity.ndim - len(sizes) :] == sizes
         ):
             where = ~missing.reshape(-1, *sizes).all(axis=0)
-        return parse_limit(Limit(axes, quantity, sense, price, where), place, Cells(shape), None)
+        limit = Limit(axes, quantity, sense, price, where, **choices)
+        return parse_limit(limit, place, Cells(shape), None)
 
     lines = parse_positions(entry["lines"], f"{place}.lines", sizes)
     if quantity.ndim not in (1, 2) or quantity.shape[-1] != lines.count:
@@ -178,4 +207,22 @@ def _lines_of_limit(
         parse_senses(sense, f"{place}.sense", flat),
         parse_prices(price, f"{place}.shortfall_cost", flat),
     )
-    return ParsedLimit(LineSet(axes, lines), quantity, *rules)
+    return with_line_choices(
+        ParsedLimit(LineSet(axes, lines), quantity, *rules), entry, place, flat
+    )
+
+
+def _quantity(entry: Document, place: str) -> Array:
+    """A null is no line, unless that line has a choice: then it is unlimited."""
+    given = [
+        real_array(entry[key], f"{place}.{key}")
+        for key in LINE_KEYS[:2]
+        if entry.get(key) is not None
+    ]
+    quantity = real_array(
+        np.nan if given and entry["quantity"] is None else entry["quantity"], f"{place}.quantity"
+    )
+    for values in given:
+        with suppress(ValueError):  # shapes that do not fit are named later
+            quantity = np.where(np.isnan(quantity) & ~np.isnan(values), np.inf, quantity)
+    return quantity

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import MAX_AXES, check_shape
+from gpu_ctp._core.choices import LINE_KEYS
 from gpu_ctp._core.errors import InputError, located
 from gpu_ctp._core.inputs import parse_problem
 from gpu_ctp._io import model_document
@@ -24,12 +25,23 @@ _AS_THEY_ARE = (
     "minimum",
     "integer",
     "maximize",
+    "fixed_cost",
+    "kept",
     *LEDGER_KEYS,
     *model_document.BATCH_KEYS,
 )
 _KEYS = (*_AS_THEY_ARE, "senses", "shortfall_cost", "name", "axis_names", "gpu_ctp_model")
 _KEYS_OF_VERSION_2 = ("shape", "routes")
-_LIMIT_KEYS = ("axes", "quantity", "sense", "shortfall_cost", "where", "lines", *WEIGHT_KEYS)
+_LIMIT_KEYS = (
+    "axes",
+    "quantity",
+    "sense",
+    "shortfall_cost",
+    "where",
+    "lines",
+    *WEIGHT_KEYS,
+    *LINE_KEYS,
+)
 
 
 def _numbered(arrays: Arrays, pattern: str) -> list[str]:

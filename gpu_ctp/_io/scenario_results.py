@@ -15,6 +15,7 @@ VERSION = 1
 _TABLES, _PLAN_TABLES = ["scenarios", "moved"], ["plans", "lines"]
 
 Risk = dict[str, Any] | None
+#: Further tables, by name.
 Plans = dict[str, Pieces] | None
 
 
@@ -24,8 +25,10 @@ class MovedFlows(Protocol):
     def pieces(self) -> Pieces: ...
 
 
-def paths(path: Path, with_plans: bool = False) -> list[Path]:
-    return result_paths(path, _TABLES + _PLAN_TABLES * with_plans, (".json",))
+def paths(path: Path, with_plans: bool = False, with_choices: bool = False) -> list[Path]:
+    return result_paths(
+        path, _TABLES + _PLAN_TABLES * with_plans + ["choices"] * with_choices, (".json",)
+    )
 
 
 def write(

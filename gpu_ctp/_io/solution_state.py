@@ -8,6 +8,7 @@ import numpy as np
 from gpu_ctp._core.arrays import Array, missing_as_infinite
 from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.cells import Cells, check_shape
+from gpu_ctp._core.choices import ROUTE, STEP, Choices
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, LineSet, incidence_of, margins_of
 from gpu_ctp._core.inputs import negated
@@ -19,7 +20,12 @@ from gpu_ctp._core.problem import CLOSED, Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
 from gpu_ctp._io import weights_document
-from gpu_ctp._io.model_document import batch_label_entries, parse_positions, with_batch_labels
+from gpu_ctp._io.model_document import (
+    batch_label_entries,
+    parse_positions,
+    with_batch_labels,
+    with_kept_amounts,
+)
 from gpu_ctp._solver.solution import Solution
 
 State = dict[str, Any]
@@ -46,8 +52,15 @@ def to_state(solution: Solution) -> State:
             state[name] = data.dense(np, CLOSED[name])[0]
     if problem.ledger.maximize:
         state |= {"maximize": True} | ({"cost": negated(state["cost"])} if "cost" in state else {})
-    if not problem.integer:
+    if not problem.is_searched:
         del state["search"]
+    if choices := problem.choices:
+        arrays = {
+            f"choice_{key}": getattr(choices, key)
+            for key in ("kind", "owner", "step", "price", "whole")
+        }
+        arrays |= {"kept": choices.kept, "integer": problem.integer}
+        state |= {key: array for key, array in arrays.items() if array is not None}
     if solution._given_labels:
         state |= {
             "axis_names": labels.axes,
@@ -115,11 +128,28 @@ def _incidence(state: State, routes: Cells, numbers: dict[str, Array]) -> Incide
     return incidence_of(routes, tuple(limits))
 
 
+def _choices(state: State, incidence: Incidence, problems: int) -> Choices | None:
+    if "choice_kind" not in state:
+        return None
+    kind, owner = (np.array(state[f"choice_{key}"], np.int64) for key in ("kind", "owner"))
+    step, price = (np.array(state[f"choice_{key}"], float) for key in ("step", "price"))
+    whole = np.array(state["choice_whole"], bool) if "choice_whole" in state else None
+    owners = np.where(kind == ROUTE, incidence.cells.count, incidence.count)
+    fits = step.shape == kind.shape and price.shape in ((1, len(kind)), (problems, len(kind)))
+    if not (fits and ((kind >= ROUTE) & (kind <= STEP) & (owner >= 0) & (owner < owners)).all()):
+        raise InputError("its stored choices are damaged; solve the model again")
+    return Choices(
+        kind, owner, step, price, None if whole is None else whole.reshape(incidence.cells.count)
+    )
+
+
 def from_state(state: State) -> Solution:
     """JSON has null for both NaN and infinity; the field says which is meant."""
     numbers = weights_document.read_numbers(state, routes := _routes(state))
     incidence, count = _incidence(state, routes, numbers), len(state["status"])
-    ledger = Ledger(bool(state.get("maximize")))
+    ledger = Ledger(bool(state.get("maximize")), choices=_choices(state, incidence, count))
+    if ledger.choices:  # a line without a limit, and the room on it
+        state = state | {key: missing_as_infinite(state[key]) for key in ("margins", "values")}
     flat, stored = Cells((incidence.count,)), (1, *incidence.cells.stored_shape)
     senses = parse_senses(np.array(state["senses"]).tolist(), "senses", flat)
     prices = parse_prices(missing_as_infinite(state["shortfall_cost"]), "shortfall_cost", flat)
@@ -140,14 +170,14 @@ def from_state(state: State) -> Solution:
         cell_data("minimum") if state.get("has_minimum") else None,
         lines.split(np.array(state["margins"], float).reshape(count, lines.count)),
         tuple(map(float, state["rounding"])),
-        integer="search" in state,
+        integer=bool(state.get("integer", "search" in state)),
         ledger=ledger,
     )
-    problem = weights_document.with_ledger(problem, state, numbers)
+    problem = with_kept_amounts(weights_document.with_ledger(problem, state, numbers), state)
 
     state = {"held_count": np.zeros(count), "search": np.zeros((count, 0)), **state}
     template = Results.empty(
-        count, lines.count, len(state["full_cells"]), np, problem.integer
+        count, lines.count, len(state["full_cells"]), np, problem.search_width
     ).arrays()
     results = Results(
         *(np.array(state[name], like.dtype).reshape(like.shape) for name, like in template.items())

@@ -32,7 +32,8 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
     """Write a solution in the format of the path's extension, and return the files written.
 
     .json and .npz can be loaded again. .xlsx gets the sheets summary, shipments, lines and
-    full_routes; .csv, .tsv and .parquet get the shipments, and the other tables beside them.
+    full_routes, and any choices; .csv, .tsv and .parquet get the shipments, and the other tables
+    beside them.
 
     >>> solution = gpu_ctp.solve([[4, 6]], [[3], [1, 2]])
     >>> [path.name for path in gpu_ctp.save_solution(solution, "plan.csv")]
@@ -65,12 +66,14 @@ def load_solution(path: StrPath, position: int | None = None) -> Solution:
         return from_state(states[position or 0])
 
 
-def solution_paths(path: Path, with_ranges: bool = False) -> list[Path]:
+def solution_paths(path: Path, with_ranges: bool = False, with_choices: bool = False) -> list[Path]:
     if with_ranges and path.suffix.lower() == ".npz":
         raise InputError(
             f"{path}: NPZ does not hold the tables of --sensitivity; use .xlsx or .json"
         )
-    return result_paths(path, _TABLES + _RANGE_TABLES * with_ranges, _LOADABLE)
+    return result_paths(
+        path, _TABLES + ["choices"] * with_choices + _RANGE_TABLES * with_ranges, _LOADABLE
+    )
 
 
 def ranges_document(ranges: Sensitivity) -> dict[str, Any]:
@@ -148,11 +151,13 @@ def summary(solutions: list[Solution], names: list[str]) -> list[dict[str, Any]]
                 "objective": objective,
                 "iterations": iterations,
             })  # fmt: skip
-            if solution._problem.integer:
+            if solution._problem.is_searched:
                 rows[-1] |= {
                     "bound": float(stated(results.search[index, 0])),
                     "nodes": int(results.search[index, 1]),
                 }
+            if solution._is_by_highs:
+                rows[-1]["bound_by"] = "HiGHS"
             if in_all:
                 rows[-1]["totals"] = {key: float(total[index]) for key, total in in_all.items()}
     return rows
@@ -162,8 +167,10 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
     import polars as pl
 
     schema = {"name": str, "status": str, "objective": float, "iterations": int}
-    if any(solution._problem.integer for solution in solutions):
+    if any(solution._problem.is_searched for solution in solutions):
         schema |= {"bound": float, "nodes": int}
+    if any(solution._is_by_highs for solution in solutions):
+        schema |= {"bound_by": str}
     rows = summary(solutions, names)
     for row in rows:
         row |= (in_all := {f"total {key}": total for key, total in row.pop("totals", {}).items()})
@@ -174,7 +181,11 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
 
     def joined(table: str) -> pl.DataFrame:
         if len(solutions) == 1:
-            notes = {"notes": True} if table != "shipments" and len(solutions[0]) == 1 else {}
+            notes = (
+                {"notes": True}
+                if table in ("lines", "full_routes") and len(solutions[0]) == 1
+                else {}
+            )
             return getattr(solutions[0], table)(**notes)
         parts = [
             getattr(solution[:], table)().with_columns(pl.col("problem") + first)
@@ -182,4 +193,6 @@ def _frames(solutions: list[Solution], names: list[str]) -> dict[str, pl.DataFra
         ]
         return pl.concat(parts, how="diagonal") if parts else pl.DataFrame({"problem": []})
 
-    return {table: joined(table) for table in _TABLES[:-1]} | {"summary": overview}
+    tables = {table: joined(table) for table in _TABLES[:-1]} | {"summary": overview}
+    has_choices = any(solution._problem.has_choices for solution in solutions)
+    return tables | ({"choices": joined("choices")} if has_choices else {})

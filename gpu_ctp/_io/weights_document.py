@@ -22,7 +22,7 @@ from gpu_ctp._core.weighting import Weighting
 from gpu_ctp._model.model import weight_arguments
 
 LEDGER_KEYS = ("number_names", "numbers", "parts")
-WEIGHT_KEYS = ("weight", "minus", "minus_weight", "measure", "at")
+WEIGHT_KEYS = ("weight", "minus", "minus_weight", "count", "measure", "at")
 Entries = dict[str, Any]
 
 
@@ -46,7 +46,7 @@ def read_weighting(
     names: Sequence[str] | None,
     numbers: Mapping[str, Array],
 ) -> Weighting | None:
-    given = {key: entry[key] for key in WEIGHT_KEYS[:3] if entry.get(key) is not None}
+    given = {key: entry[key] for key in WEIGHT_KEYS[:4] if entry.get(key) is not None}
     weighting = parse_weighting(Limit(axes, quantity, **given), place, axes, quantity, cells, names)
     measure, is_at = entry.get("measure"), bool(entry.get("at"))
     if measure is None and not is_at:

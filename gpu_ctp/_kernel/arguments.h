@@ -161,6 +161,66 @@ struct Batch {
   unsigned long long* counters;
 };
 
+// The entries of each row of a matrix, or of each column.
+struct Sparse {
+  const int* start;
+  const int* index;
+  const double* weight;
+};
+
+struct NumberRows {
+  const double* data;
+  Int stride;  // between programs; 0 when they share the data
+};
+
+// Bits of a column's `kind`. The files in mixed/ explain them.
+constexpr int kIsWhole = 1;
+constexpr int kIsCharged = 2;
+constexpr int kIsSwitch = 4;
+
+// Programs with one matrix, for mixed/search.h. Each row is at most its quantity, or equals it.
+struct Programs {
+  Int count;
+  Int rows;
+  Int columns;
+  Int most_cuts;
+  Sparse by_row;
+  Sparse by_column;
+  // Per row.
+  const signed char* is_equal;
+  const int* switch_of;     // a column, or -1
+  const double* tolerance;  // the share of its terms by which a plan may miss it
+  // Per column. The last two allow for every cut, and the last for the rows that it switches too.
+  const signed char* kind;
+  const double* column_size;
+  const int* most_entries;
+  Int decision_count;
+  const int* decisions;  // the columns that are whole or charged
+  Int has_charges;
+  // A link says that a route carries nothing while a switch is zero. They are in order of switch.
+  Int link_count;
+  const int* first_link;  // per column, and one more
+  const int* link_switch;
+  const int* link_route;
+  NumberRows cost;
+  NumberRows low;  // of a charged column, only if it is open
+  NumberRows high;
+  NumberRows charge;
+  NumberRows quantity;
+  NumberRows unit;
+  // Null, or a basis for all to start from: a flag per column and per row, and then the duals.
+  const double* anchor;
+  double* new_anchor;  // if not null, the root of the one program is only solved, and written here
+  Int max_nodes;
+  Int max_iterations;
+  double gap;
+  signed char* status;
+  int* iterations;
+  double* search;  // each one's bound, and its number of nodes
+  double* plan;    // each one's columns
+  unsigned long long* counters;
+};
+
 // A stress test's samples once they are solved, for stress/figures.h.
 struct SolvedSamples {
   Int count;

@@ -1,4 +1,4 @@
-"""Seeded families of synthetic supply chains, with weights, hubs and stock.
+"""Seeded families of synthetic supply chains, with weights, hubs, stock and fixed costs.
 
 `draw_chain(family, size, batch, seed)` returns the keyword arguments of `gpu_ctp.solve`. A size is
 (plants, hubs, customers, products).
@@ -13,12 +13,19 @@ CHAIN_FAMILIES = {
     "hubs": "plants, hubs and customers, with a limit on the volume through each hub",
     "stock": "one hubs network over four periods, with stock and its losses; only demand moves",
 }
+CHOICE_FAMILIES = {
+    "sites": "one hubs network in which each hub has a fixed cost; only demand moves",
+    "trucks": "one hubs network whose plants reach each hub in whole trucks; only demand moves",
+    "charges": "plants and customers alone, with a fixed cost on every route",
+}
 _MODES, _PERIODS = 2, 4
 
 
 def draw_chain(family: str, size: tuple[int, ...], batch: int, seed: int = 0) -> dict[str, Any]:
-    draw = {"weights": _weights, "hubs": _hubs, "stock": _stock}[family]
-    return draw(np.random.default_rng(seed), size, batch)
+    rng = np.random.default_rng(seed)
+    if family in ("hubs", "sites", "trucks"):
+        return _hubs(rng, size, batch, family)
+    return {"weights": _weights, "stock": _stock, "charges": _charges}[family](rng, size, batch)
 
 
 def _distances(rng: np.random.Generator, places: int) -> np.ndarray:
@@ -52,7 +59,9 @@ def _weights(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dic
     }  # fmt: skip
 
 
-def _hubs(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dict[str, Any]:
+def _hubs(
+    rng: np.random.Generator, size: tuple[int, ...], batch: int, family: str = "hubs"
+) -> dict[str, Any]:
     """Axes are from, to, mode, product. Places are the plants, the hubs and the customers."""
     plants, hubs, customers, products = size
     kind = np.repeat([0, 1, 2], size[:3])
@@ -71,10 +80,10 @@ def _hubs(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dict[s
 
     usual = rng.integers(20, 120, (customers, products)) * 1.0
     demand = (usual * rng.lognormal(0, 0.1, (batch, customers, products))).round()
-    total = usual.sum(0)
+    total, spare = usual.sum(0), 2.5 if family == "sites" else 1.4
     by_product = np.ones(products, bool)
-    throughput = {
-        "axes": (1,), "quantity": per_place(is_hub, _shares(rng, 1.4 * total @ volume, hubs)),
+    throughput: dict[str, Any] = {
+        "axes": (1,), "quantity": per_place(is_hub, _shares(rng, spare * total @ volume, hubs)),
         "sense": "<=", "where": is_hub, "weight": volume,
     }  # fmt: skip
     limits = [
@@ -88,7 +97,18 @@ def _hubs(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dict[s
         {"axes": (2,), "quantity": np.ceil(np.array([2, 0.8]) * (total @ tonnes)),
          "sense": "<=", "weight": tonnes},
     ]  # fmt: skip
-    cost = cost * rng.lognormal(0, 0.2, (batch, *cost.shape))
+    if family == "hubs":
+        cost = cost * rng.lognormal(0, 0.2, (batch, *cost.shape))
+    if family == "sites":
+        throughput["fixed_cost"] = (
+            6 * throughput["quantity"] * rng.uniform(0.7, 1.3, len(kind))
+        ).round()
+    if family == "trucks":
+        lanes, price = np.outer(is_plant, is_hub), rng.uniform(600, 1800, (len(kind),) * 2).round()
+        limits.append({
+            "axes": (0, 1), "quantity": 240.0 * 40 * lanes, "sense": "<=", "where": lanes,
+            "weight": tonnes, "step": 240.0, "step_cost": price,
+        })  # fmt: skip
     capacity = np.where(is_open, np.inf, 0)
     return {"cost": cost.round(2), "margins": [None] * 4, "capacity": capacity, "limits": limits}
 
@@ -124,4 +144,16 @@ def _stock(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dict[
             each_period(throughput, 5),
             each_period(fleet, 4),
         ],
+    }
+
+
+def _charges(rng: np.random.Generator, size: tuple[int, ...], batch: int) -> dict[str, Any]:
+    _, sources, customers, _ = size
+    demand = rng.integers(10, 40, (batch, customers)) * 1.0
+    shares = rng.dirichlet(np.full(sources, 8.0), batch)
+    return {
+        "cost": rng.uniform(1, 8, (batch, sources, customers)).round(2),
+        "margins": [np.ceil(1.1 * demand.sum(1, keepdims=True) * shares), demand],
+        "senses": ["<=", "=="],
+        "fixed_cost": rng.integers(10, 60, (sources, customers)) * 1.0,
     }

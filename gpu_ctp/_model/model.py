@@ -11,19 +11,22 @@ import numpy as np
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, format_shape
 from gpu_ctp._core.certificate import reconcile_totals
+from gpu_ctp._core.choices import LINE_KEYS
 from gpu_ctp._core.errors import InputError, needs_memory
+from gpu_ctp._core.frame import choices_of
 from gpu_ctp._core.incidence import LineSet
-from gpu_ctp._core.inputs import negated, parse_arguments, problem_of
+from gpu_ctp._core.inputs import negated, parse_arguments, problem_of, with_integer
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._core.values import check_values
 from gpu_ctp._solver.many import solve_packed
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import solve_problem, with_integer
+from gpu_ctp._solver.solve import solve_problem
 
 #: What a route that a model leaves out has in a full array.
 LEFT_OUT = {"cost": np.inf, "capacity": np.inf, "minimum": 0.0}
+_NO_CHOICE = {"fixed_cost": np.nan, "integer": False}
 
 
 class Model:
@@ -53,12 +56,14 @@ class Model:
         minimum: Any = None,
         senses: Sequence[Any] | None = None,
         shortfall_cost: Sequence[Any] | None = None,
+        fixed_cost: Any = None,
         maximize: bool = False,
-        integer: bool = False,
+        integer: Any = False,
         axes: Mapping[str, Sequence[str]] | None = None,
         name: str = "model",
     ):
         cell_data = {"cost": cost, "capacity": capacity, "minimum": minimum}
+        cell_data |= {"fixed_cost": fixed_cost, "integer": integer}
         lines = {
             "margins": margins,
             "senses": senses,
@@ -68,7 +73,7 @@ class Model:
         problem, self._given_labels = parse_arguments(
             cell_data | lines | {"maximize": maximize}, axes
         )
-        check_values(problem := with_integer(problem, integer), self._given_labels)
+        check_values(problem, self._given_labels)
         self._problem, self.name = problem.copy(), name
 
     @classmethod
@@ -92,7 +97,7 @@ class Model:
 
     @property
     def integer(self) -> bool:
-        """Whether its flows are whole numbers, unless `solve` is told otherwise."""
+        """Whether all its flows are whole numbers, unless `solve` is told otherwise."""
         return self._problem.integer
 
     @property
@@ -103,21 +108,27 @@ class Model:
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `solve`, as full arrays that are yours to change.
 
-        Senses and shortfall prices are given per line. `limits` (as dicts), `minimum`, `integer`
-        and `maximize` are there only if the model has them.
+        Senses and shortfall prices are given per line. `limits` (as dicts), `minimum`,
+        `fixed_cost`, `integer` and `maximize` are there only if the model has them.
         """
         lines, (cell_arrays, quantities) = self._problem.lines, self._arrays()
         with needs_memory(f"{self.name} as full arrays", "use solve(), or write_model()"):
             arguments = {
                 name: array.copy()
                 if lines.routes.keys is None
-                else lines.routes.as_array(array, LEFT_OUT[name])
+                else lines.routes.as_array(array, (LEFT_OUT | _NO_CHOICE)[name])
                 for name, array in cell_arrays.items()
             }
         for key in "margins", "senses", "shortfall_cost":
             arguments[key] = [None] * len(self.shape)
-        rules = lines.split(lines.senses), lines.split(lines.prices.copy())
-        for limit, quantity, senses, prices in zip(lines.limits, quantities, *rules, strict=True):
+        rules = (
+            lines.split(lines.senses),
+            lines.split(lines.prices.copy()),
+            self._choices_of_limits(),
+        )
+        for limit, quantity, senses, prices, choices in zip(
+            lines.limits, quantities, *rules, strict=True
+        ):
             if limit.is_margin:
                 given = {
                     "margins": quantity.copy(),
@@ -135,8 +146,17 @@ class Model:
                 "shortfall_cost": shaped(prices, np.inf),
                 "where": shaped(np.ones(limit.lines.count, bool), False),
                 **weight_arguments(limit, lambda weight: _full_weights(weight, lines.routes)),
+                **{key: shaped(row, np.nan) for key, row in choices.items()},
             })  # fmt: skip
         return arguments | self._flags()
+
+    def _choices_of_limits(self) -> list[dict[str, Array]]:
+        """For each limit, those of LINE_KEYS that it has, with an entry per line."""
+        lines = self._problem.lines
+        return [
+            {key: row for key, row in zip(LINE_KEYS, rows, strict=True) if not np.isnan(row).all()}
+            for rows in lines.split(choices_of(self._problem).of_lines(lines.count))
+        ]
 
     def _flags(self) -> dict[str, bool]:
         return {key: True for key in ("integer", "maximize") if getattr(self, key)}
@@ -161,6 +181,9 @@ class Model:
         cell_rows = {name: data.values for name, data in problem.cell_data().items()}
         if self.maximize:
             cell_rows["cost"] = negated(cell_rows["cost"])
+        choices, stored = choices_of(problem), problem.lines.routes.stored_shape
+        if (of_routes := choices.of_routes(problem.lines.cells)) is not None:
+            cell_rows["fixed_cost"] = of_routes.reshape(-1, *stored)
         quantities = list(problem.quantities)
         if portable and any(
             quantity.dtype.kind == "f" and quantity.itemsize < 8 for quantity in quantities
@@ -174,14 +197,15 @@ class Model:
         def as_given(rows: Array) -> Array:
             return rows if problem.is_batch and len(rows) == problem.count else rows[0]
 
-        return {name: as_given(rows) for name, rows in cell_rows.items()}, list(
-            map(as_given, quantities)
-        )
+        of_cells = {name: as_given(rows) for name, rows in cell_rows.items()}
+        if problem.choices and choices.whole is not None:
+            of_cells["integer"] = choices.whole.reshape(stored)
+        return of_cells, list(map(as_given, quantities))
 
     def _reconciled_quantities(self) -> Array:
         problem = self._problem
         given = problem.quantity_rows()
-        if max(problem.rounding) < PROOF or problem.integer:
+        if max(problem.rounding) < PROOF or problem.integer or problem.choices:
             return given
         return reconcile_totals(problem.lines, given, problem.rounding)[0]
 
@@ -208,6 +232,8 @@ def weight_arguments(limit: LineSet, shaped: Callable[[Array], Array]) -> dict[s
     """Those of a `Limit`, if it has any."""
     if not (weighting := limit.weighting):
         return {}
+    if weighting.is_count:
+        return {"count": True}
     found = {"weight": shaped(weighting.weight)}
     if weighting.minus is None:
         return found

@@ -4,7 +4,7 @@ from typing import Any
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._report.terminal import say, show_table
-from gpu_ctp._report.wording import figure, percent, terms
+from gpu_ctp._report.wording import choice_name, figure, percent, terms
 
 VERSION = 1
 Summary = dict[str, Any]
@@ -16,12 +16,20 @@ def _with_interval(figures: Summary, key: str) -> str:
 
 
 def advice(summary: Summary) -> list[str]:
-    if not summary["buy"]:
+    if "with" not in summary:
         return [summary["explanation"]]
-    if not any(summary["buy"].values()):
-        return ["Buy nothing: no option is worth its price, within what may be spent."]
-    without, bought = summary["without"], summary["with"]
     text = [f"Spend {figure(summary['spending'])}."]
+    if not any(summary["buy"].values()):
+        text = ["Buy nothing: no option is worth its price, within what may be spent."] * bool(
+            summary["buy"]
+        )
+    if changed := summary.get("choices_changed"):
+        text.append(f"Against the choices that suit the base alone, this {changed}.")
+    elif "choices" in summary:
+        text.append("Make the choices that suit the base.")
+    if not (changed or any(summary["buy"].values())):
+        return text
+    without, bought = summary["without"], summary["with"]
     if (saving := summary["saving"]["mean"]) == saving:
         where = " where there is a plan either way" * bool(without["infeasible_share"])
         text.append(
@@ -35,11 +43,19 @@ def advice(summary: Summary) -> list[str]:
 
 
 def purchase_rows(summary: Summary) -> list[tuple[str, ...]]:
+    fixed = summary.get("fixed_costs", {})
     return [
-        (name, figure(amount), figure(price), figure(amount * price))
+        (name, figure(amount), figure(price), figure(amount * price + fixed.get(name, 0)))
         for (name, amount), price in zip(
             summary["buy"].items(), summary["prices"].values(), strict=True
         )
+    ]
+
+
+def choice_rows(summary: Summary) -> list[tuple[str, ...]]:
+    return [
+        (choice_name(row), *(figure(row[key]) for key in ("amount", "unit_cost", "cost")))
+        for row in summary.get("choices", ())
     ]
 
 
@@ -77,18 +93,23 @@ def basis(summary: Summary) -> list[str]:
     ]
     if summary["status"] != "optimal":
         text.append(f"The search stopped after {summary['rounds']:,} rounds, before the two met.")
+    if "choices" in summary:
+        text.append("'Without' has the choices that suit the base, and no options.")
     if futures == "samples":
         text.append(
             f"The {words.noun}s shown are from {count} other samples, "
             "with 95% confidence intervals."
         )
-    return [*text, "They include the spending, and cover only the futures that have a plan."]
+    return [*text, "The figures include the spending, and cover only futures that have a plan."]
 
 
 def show_investment(summary: Summary) -> None:
     say(f"What to buy for {summary['model']}", "bold")
     say(" ".join(advice(summary)))
-    if summary["buy"]:
+    if "with" in summary:
+        show_table(
+            "Open or bought", ("choice", "amount", "unit cost", "cost"), choice_rows(summary)
+        )
         show_table("Purchase", ("option", "amount", "price", "spending"), purchase_rows(summary))
         show_table(
             terms(summary).noun.capitalize(),
@@ -102,10 +123,11 @@ def render_investment(summary: Summary, costs: dict[str, tuple[Array, Array]]) -
     from gpu_ctp._report import html
 
     parts: dict[str, Any] = {"advice": advice(summary)}
-    if summary["buy"]:
+    if "with" in summary:
         curves = {f"{name.capitalize()} the purchase": curve for name, curve in costs.items()}
         parts |= {
             "purchases": purchase_rows(summary),
+            "choices": choice_rows(summary),
             "comparison": comparison_rows(summary),
             "basis": basis(summary),
         }

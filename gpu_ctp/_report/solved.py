@@ -48,6 +48,8 @@ def as_document(solutions: list[Solution], results: list[Row]) -> Row:
             "lines": solution.lines(notes=True).to_dicts(),
             "full_routes": solution.full_routes(notes=True).to_dicts(),
         }
+        if solution._problem.has_choices:
+            results[0]["choices"] = solution.choices().to_dicts()
     engine = {
         name: getattr(solution, name)
         for solution in solutions[:1]
@@ -73,6 +75,11 @@ def _show_one(solution: Solution) -> None:
     say(solution.explain())
     if not has_plan(solution.status):
         return
+    show_frame(
+        "Open or bought",
+        solution.choices().sort("cost", descending=True, maintain_order=True),
+        _LINES // 2,
+    )
     shipments = solution.shipments().drop(solution._problem.ledger.totalled)  # for want of room
     show_frame(
         "Largest shipments",
@@ -83,7 +90,7 @@ def _show_one(solution: Solution) -> None:
     lines = lines if lines["shortfall"].sum() else lines.drop("shortfall")
     verb = terms_of(solution._problem.ledger.maximize).save
     title = f"Full routes, and the most that one more unit would {verb}"
-    if solution._problem.integer:  # whole plans have no prices
+    if solution._problem.is_searched:  # a search leaves no prices
         lines, routes, title = lines.drop("shadow_price"), routes.drop("saving"), "Full routes"
     if all(
         len(limit.axes) == 1 and not limit.weighting for limit in solution._problem.lines.limits
@@ -93,6 +100,8 @@ def _show_one(solution: Solution) -> None:
         for (axes,), part in lines.group_by("axis", maintain_order=True):
             _show_with_notes(f"Lines: {axes}", part.drop("axis"), _LINES // 2)
     _show_with_notes(title, routes, _ROWS // 2)
+    if solution._problem.choices and solution._problem.choices.are_free:
+        say("\nFor shadow prices, hold these choices with --keep base", "dim")
 
 
 def show_ranges(ranges: Sensitivity) -> None:

@@ -18,11 +18,15 @@ def show_findings(summary: dict[str, Any]) -> None:
     say(words.outcome(summary))
     if "budget" in summary:
         say(words.budget_sentence(summary))
-    if words.is_whole(summary):
-        say(words.wholeness(summary))
+    for text in words.manner(summary):
+        say(text)
     if summary["optimal"]:
         title = f"{terms.noun.capitalize()} of the {summary['optimal']:,} optimal samples"
         show_table(title, ("figure", "estimate", "95% interval"), words.cost_rows(summary))
+    choices = summary.get("choices", [])
+    show_table(
+        "Choices", words.CHOICE_COLUMNS, words.choice_rows(choices[: 4 * _ROWS]), len(choices)
+    )
     drivers = [
         (
             driver["shock"],

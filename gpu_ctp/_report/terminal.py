@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -79,8 +81,25 @@ class _Rate(bars.ProgressColumn):
 
 
 @contextmanager
+def _standard_output_muted() -> Iterator[None]:
+    """HiGHS's search prints stray lines that no option stops, and they would spoil --json."""
+    if sys.stdout is None:  # it was closed
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
-    """On standard error, if that is a terminal."""
+    """On standard error, if that is a terminal. Nothing reaches standard output meanwhile."""
     console = Console(stderr=True)
     columns = bars.BarColumn(25), bars.MofNCompleteColumn(), _Rate(), bars.TimeRemainingColumn()
     bar = bars.Progress(description, *columns, "left", console=console, transient=True)
@@ -99,7 +118,8 @@ def progress_bar(description: str) -> Iterator[Progress]:
     if console.is_terminal:
         timer.start()
     try:
-        yield update
+        with _standard_output_muted():
+            yield update
     finally:
         timer.cancel()
         if timer.is_alive():

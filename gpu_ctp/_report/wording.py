@@ -148,7 +148,51 @@ def within_noise(summary: Row) -> str:
 
 
 def is_whole(summary: Row) -> bool:
-    return "base_wholeness_cost" in summary
+    """Whether its plans come from a search, and so have no prices."""
+    return "base_wholeness_cost" in summary or summary.get("choices_kept") is False
+
+
+CHOICE_COLUMNS = ("choice", "in the base", "made in", "mean amount", "mean cost")
+
+
+def choice_rows(choices: list[Row]) -> list[tuple[str, ...]]:
+    def in_base(choice: Row) -> str:
+        if (amount := choice["base_amount"]) is None or choice["kind"] == "step":
+            return figure(amount)
+        return "open" if amount else "closed"
+
+    return [
+        (
+            choice_name(choice),
+            in_base(choice),
+            percent(choice["share"]),
+            figure(choice["mean_amount"]),
+            figure(choice["mean_cost"]),
+        )
+        for choice in choices
+    ]
+
+
+def choice_name(choice: Row) -> str:
+    return {"route": "route ", "line": "", "step": "steps of "}[choice["kind"]] + choice["name"]
+
+
+def manner(summary: Row) -> list[str]:
+    """What is special in how the samples were solved."""
+    text = [_choosing(summary)] if "choices" in summary else []
+    text += [wholeness(summary)] if "base_wholeness_cost" in summary else []
+    return text + ["Each plan has been checked. The bounds are HiGHS's word."] * (
+        "bound_by" in summary
+    )
+
+
+def _choosing(summary: Row) -> str:
+    if summary["choices_kept"]:
+        return "What is open or bought is held in every sample."
+    return (
+        "Each sample opens and buys what suits it, which a real network cannot, and has no shadow "
+        "prices. To hold the choices, add --keep base."
+    )
 
 
 def wholeness(summary: Row) -> str:

@@ -8,13 +8,15 @@ import numpy as np
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.holding import amounts_of, held, in_fractions, kept_cost
+from gpu_ctp._core.incidence import MAX_LINES
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.labels import Labels, format_number
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status, has_plan
 from gpu_ctp._core.tolerances import PROOF
-from gpu_ctp._solver import tables, wholeness
+from gpu_ctp._solver import chosen, tables, wholeness
 from gpu_ctp._solver.infeasibility import why_infeasible
 from gpu_ctp._solver.names import Names
 from gpu_ctp._solver.unboundedness import why_unbounded
@@ -23,14 +25,21 @@ from gpu_ctp._solver.unboundedness import why_unbounded
 _MOST_TRIED, _TRIED_CELLS = 256, 2**21
 
 
-def explain(problem: Problem, results: Results, labels: Labels, thorough: bool = True) -> str:
+def explain(
+    problem: Problem,
+    results: Results,
+    labels: Labels,
+    thorough: bool = True,
+    by_highs: bool = False,
+) -> str:
     """Unless `thorough`, an infeasible problem is not solved again to narrow its reason."""
     status, pivots = Status(int(results.status[0])), int(results.iterations[0])
     names = Names(labels, problem.lines)
     if has_plan(status):
-        return "\n".join(_with_plan(problem, results, names))
-    if status == Status.ITERATION_LIMIT and problem.integer:
-        return f"No whole plan was found. {wholeness.search_sentence(results, problem.ledger)}"
+        return "\n".join(_with_plan(problem, results, names, by_highs))
+    if status == Status.ITERATION_LIMIT and problem.is_searched:
+        stopped = wholeness.search_sentence(problem, results, by_highs)
+        return f"No {wholeness.plan_noun(problem)} was found. {stopped}"
     if status == Status.ITERATION_LIMIT:
         return f"Stopped after {pivots:,} iterations without a proof. Raise max_iterations."
     if status == Status.NUMERICAL_ERROR:
@@ -41,15 +50,19 @@ def explain(problem: Problem, results: Results, labels: Labels, thorough: bool =
     data = problem.dense().without_closed_costs()
     if np.isnan(data.cost).any() or np.isnan(data.capacity).any():
         return f"{status.name.capitalize()}. A saved batch has no routes: solve it again for why."
+    if problem.lines.count > MAX_LINES:
+        return f"{status.name.capitalize()}, by HiGHS's word. The model is too large to find why."
     if status == Status.UNBOUNDED:
-        return why_unbounded(data, names)
+        return why_unbounded(in_fractions(problem).dense().without_closed_costs(), names)
+    plainly = partial(explain, labels=labels, thorough=thorough)
+    if problem.choices or (by_highs and not problem.integer):
+        return "\n".join(wholeness.why_no_choice_serves(problem, plainly))
     if problem.integer:
-        in_fractions = partial(explain, labels=labels, thorough=thorough)
-        return "\n".join(wholeness.why_no_whole_plan(problem, names, in_fractions))
+        return "\n".join(wholeness.why_no_whole_plan(problem, names, plainly))
     return "\n".join(why_infeasible(problem, data, results.duals[0], names, thorough))
 
 
-def _with_plan(problem: Problem, results: Results, names: Names) -> list[str]:
+def _with_plan(problem: Problem, results: Results, names: Names, by_highs: bool) -> list[str]:
     status, ledger = Status(int(results.status[0])), problem.ledger
     objective = ledger.stated(float(results.objective[0]))
     _, _, flows = tables.used_routes(problem, results)
@@ -61,18 +74,24 @@ def _with_plan(problem: Problem, results: Results, names: Names) -> list[str]:
     if totals := tables.totals(problem, results):
         each = (f"{name} {format_number(float(total[0]))}" for name, total in totals.items())
         text.append(f"In all: {'; '.join(each)}.")
+    if problem.has_choices:
+        text += chosen.sentences(problem, names.labels, amounts_of(problem, results)[0])
     if status == Status.FEASIBLE:
-        text.append(wholeness.search_sentence(results, ledger))
-    elif problem.integer and results.objective[0] - results.search[0, 0] > 2 * PROOF * abs(
+        text.append(wholeness.search_sentence(problem, results, by_highs))
+    elif problem.is_searched and results.objective[0] - results.search[0, 0] > 2 * PROOF * abs(
         objective
     ):
-        text.append(f"That is within the gap: no {wholeness.bound_clause(results, ledger)}.")
-    if problem.integer and not np.isnan(problem.cost.values).any():  # a saved batch has no costs
+        text.append(f"That is within the gap: no {wholeness.bound_clause(problem, results)}.")
+    has_costs = not np.isnan(problem.cost.values).any()  # a saved batch has none
+    if by_highs:
+        text.append("The plan has been checked. The bound is HiGHS's word.")
+    elif problem.is_searched and not problem.has_choices and has_costs:
         extra = wholeness.cost_of_wholeness(problem, objective)
         text.append(wholeness.wholeness_sentence(extra, objective, ledger.maximize))
     saving = tables.savings(problem, results.duals, problems, full)
-    if saving.max(initial=0) > 0:
-        text.append(_best_extra_capacity(problem, results, names, full, saving))
+    if saving.max(initial=0) > 0 and not by_highs:
+        unpaid = replace(results, objective=results.objective - kept_cost(problem))
+        text.append(_best_extra_capacity(held(problem), unpaid, names, full, saving))
     shortfall = results.shortfall(problem.lines)[0]
     if shortfall.any():
         includes = "The profit is after" if ledger.maximize else "The cost includes"

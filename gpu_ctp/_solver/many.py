@@ -26,6 +26,7 @@ PROBLEM_KEYS = (
     "minimum",
     "integer",
     "maximize",
+    "fixed_cost",
 )
 
 
@@ -46,9 +47,9 @@ def solve_many(
     """Solve problems of any shapes, and return a Solution for each, in order.
 
     A problem is a dict with the keys `cost` and `margins` or `limits`, and optionally `capacity`,
-    `minimum`, `senses`, `shortfall_cost`, `integer` and `maximize`; or a tuple (cost, margins[,
-    capacity]). Those alike in shape, lines, senses and prices are solved as one batch. The
-    options are as for `solve`; `maximize` is for the problems without that key.
+    `minimum`, `senses`, `shortfall_cost`, `fixed_cost`, `integer` and `maximize`; or a tuple (cost,
+    margins[, capacity]). Those alike in shape, lines, senses and prices are solved as one batch.
+    The options are as for `solve`; `maximize` is for the problems without that key.
 
     >>> small = {"cost": [[2]], "margins": [[3], [3]]}
     >>> large = {"cost": [[4, 6], [5, 3]], "margins": [[30, 20], [25, 25]]}
@@ -92,7 +93,7 @@ def solve_packed(
 
 def group_alike(problems: list[Problem]) -> list[list[int]]:
     """The positions of the problems that can share a batch. One that is a batch stays alone, as
-    does one with measures or parts of its cost."""
+    does one with measures, parts of its cost or choices."""
     groups = defaultdict(list)
     for index, problem in enumerate(problems):
         lines = problem.lines
@@ -107,7 +108,9 @@ def group_alike(problems: list[Problem]) -> list[list[int]]:
             problem.integer,
             problem.ledger.maximize,
         )
-        groups[index if problem.is_batch or problem.ledger.numbers else key].append(index)
+        groups[
+            index if problem.is_batch or problem.ledger.numbers or problem.choices else key
+        ].append(index)
     return list(groups.values())
 
 

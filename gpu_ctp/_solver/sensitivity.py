@@ -122,7 +122,7 @@ def sensitivity(problem: Problem, results: Results, labels: Labels) -> Sensitivi
     }
     least = np.where(lines.has_negative_weight, -np.inf, np.minimum(quantity, 0))
     ranges = {"quantity_low": np.maximum(quantity - less, least), "quantity_high": quantity + more}
-    line_table = tables.line_table(problem, results, labels, False).with_columns(
+    line_table = tables.line_table(problem, results, labels, False, True).with_columns(
         **{k: pl.Series(v) for k, v in ranges.items()}
     )
     return Sensitivity(

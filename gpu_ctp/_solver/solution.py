@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_ctp._backends.choice import HIGHS
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError, needs_memory
+from gpu_ctp._core.holding import held, in_fractions
+from gpu_ctp._core.incidence import MAX_LINES
 from gpu_ctp._core.labels import Labels, format_number
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
@@ -86,14 +89,14 @@ class Solution:
         """A float or (B,): no plan costs less, or earns more. In fractions it is the objective."""
         results = self._results
         return self._per_problem(
-            self._stated(results.search[:, 0] if self._problem.integer else results.objective)
+            self._stated(results.search[:, 0] if self._problem.is_searched else results.objective)
         )
 
     @property
     def nodes(self) -> Any:
-        """An int or (B,): the size of the search for a whole plan. In fractions it is 0."""
+        """An int or (B,): the size of the search for whole numbers or choices, or else 0."""
         with self._problem.input_device():
-            return self._per_problem(self._results.search[:, 1:].sum(axis=1).astype(np.int64))
+            return self._per_problem(self._results.search[:, 1:2].sum(axis=1).astype(np.int64))
 
     def plan(self) -> Array:
         """The flows, (n1, ..., nk) or (B, n1, ..., nk), built on each call. NaN without a plan."""
@@ -140,7 +143,7 @@ class Solution:
         from gpu_ctp._solver.explain import explain
 
         self._check_single("explain")
-        return explain(*self._on_host())
+        return explain(*self._on_host(), by_highs=self._is_by_highs)
 
     def least_shortfall(self) -> float:
         """For one problem: the least shortfall that allows a plan, with each unit counted once."""
@@ -149,7 +152,9 @@ class Solution:
         self._check_single("least_shortfall")
         if has_plan(int(self._results.status[0])):
             return 0.0
-        problem = self._on_host()[0]
+        problem = in_fractions(self._on_host()[0])
+        if problem.lines.count > MAX_LINES:
+            return np.nan
         return count_once(problem.lines, least_shortfall(problem))
 
     def shipments(self) -> pl.DataFrame:
@@ -169,7 +174,7 @@ class Solution:
         from gpu_ctp._solver import tables
 
         self._check_single("lines", notes)
-        return tables.line_table(*self._on_host(), notes)
+        return tables.line_table(*self._on_host(), notes, self._is_vertex)
 
     def full_routes(self, *, notes: bool = False) -> pl.DataFrame:
         """A row per route at capacity: its members, `capacity`, and `saving`: the most that one
@@ -177,7 +182,14 @@ class Solution:
         from gpu_ctp._solver import tables
 
         self._check_single("full_routes", notes)
-        return tables.full_routes(*self._on_host(), notes)
+        return tables.full_routes(*self._on_host(), notes, self._is_vertex)
+
+    def choices(self) -> pl.DataFrame:
+        """A row per fixed cost that is paid, and per line with steps bought: its `kind` ("route",
+        "line" or "step"), `name`, `amount`, `unit_cost` and `cost`."""
+        from gpu_ctp._solver import tables
+
+        return tables.choices(*self._on_host())
 
     def sensitivity(self) -> Sensitivity:
         """For one optimal problem: each route's reduced cost, and how far each cost and quantity
@@ -186,7 +198,13 @@ class Solution:
 
         self._check_single("sensitivity")
         problem, results, labels = self._on_host()
-        if problem.integer:
+        if problem.choices and problem.choices.are_free:
+            raise InputError(
+                "prices and ranges need the choices held: solve with --keep base, or keep='base'"
+            )
+        if self._is_by_highs:
+            raise InputError("ranges need a plan of our own simplex: solve on another backend")
+        if problem.is_searched:
             raise InputError(
                 "whole plans have no prices or ranges: solve with --fractional, or integer=False"
             )
@@ -194,7 +212,7 @@ class Solution:
             raise InputError("sensitivity() needs an optimum, and explain() says why there is none")
         if any(np.isnan(to_host(data.values)).any() for data in problem.cell_data().values()):
             raise InputError("a saved batch has no costs or capacities: solve this problem again")
-        return sensitivity(problem, results, labels)
+        return sensitivity(held(problem), results, labels)
 
     def __len__(self) -> int:
         return len(self._results)
@@ -245,6 +263,23 @@ class Solution:
         if has_plan(self.status):
             summary += f", objective {format_number(float(self.objective))}"
         return f"<Solution {format_shape(self.shape)}: {summary.removeprefix('1 ')}>"
+
+    @property
+    def _is_by_highs(self) -> bool:
+        return self.backend == HIGHS
+
+    @property
+    def _is_vertex(self) -> bool:
+        """Whether its results have a basis."""
+        return not (self._problem.is_searched or self._is_by_highs)
+
+    def _kept_rows(self, place: str) -> list[dict[str, Any]]:
+        if len(self) != 1 or not has_plan(self[0].status):
+            fault = "holds several problems" if len(self) != 1 else "has no plan"
+            raise InputError(f"{place}: {fault}, so there are no choices to keep. Give one plan")
+        if not self._problem.has_choices:
+            raise InputError(f"{place}: is of a model without choices. Give a plan of this model")
+        return self.choices().to_dicts()
 
     def _stated(self, costs: Array) -> Array:
         with self._problem.input_device():

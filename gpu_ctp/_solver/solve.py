@@ -7,20 +7,25 @@ from inspect import signature
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from gpu_ctp._backends import driver
-from gpu_ctp._backends.choice import BACKENDS, host_backend
-from gpu_ctp._backends.options import MAX_NODES, MAX_NODES_WITH_WEIGHTS, METHODS, NO_LIMIT, Options
+from gpu_ctp._backends.choice import BACKENDS, HIGHS, host_backend, is_program
+from gpu_ctp._backends.options import MAX_NODES, METHODS, MOST_NODES, NO_LIMIT, Options
 from gpu_ctp._core.cells import format_shape
 from gpu_ctp._core.errors import InputError, UnknownArgument, check_choice, check_count, suggest
-from gpu_ctp._core.inputs import parse_arguments, parse_integer
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.inputs import parse_arguments, with_integer
 from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import Device, Progress
+from gpu_ctp._core.status import Status
 from gpu_ctp._core.values import check_values
 from gpu_ctp._solver.solution import Solution
 
-_METHOD_CHOICES, _BACKEND_CHOICES = ("auto", *METHODS), ("auto", *BACKENDS)
+BASE, KEPT_COLUMNS = "base", ("kind", "name", "amount")
+_METHOD_CHOICES, _BACKEND_CHOICES = ("auto", *METHODS), ("auto", *BACKENDS, HIGHS)
 
 
 def solve(
@@ -32,8 +37,10 @@ def solve(
     minimum: Any = None,
     senses: Sequence[Any] | None = None,
     shortfall_cost: Sequence[Any] | None = None,
+    fixed_cost: Any = None,
     maximize: bool = False,
-    integer: bool = False,
+    integer: Any = False,
+    keep: Any = None,
     gap: float = 0.0,
     max_nodes: int | None = None,
     method: str = "auto",
@@ -62,12 +69,16 @@ def solve(
             "==" or ">=" line falls short.
         maximize: whether `cost` is a profit, to be made as large as can be. Shortfall is taken off
             it, either infinity closes a route, and the results speak of profit.
-        integer: whether every flow must be a whole number.
-        gap: with `integer`, a plan counts as optimal if none is cheaper by more than this share.
-        max_nodes: with `integer`, the size at which a problem's search stops; 200,000 by default,
-            or 5,000 with weights or hubs.
+        fixed_cost: like `capacity`, with None or NaN for none: paid once if a cell carries
+            anything. Its minimum holds only then.
+        integer: whether every flow must be a whole number; or a mask of the cells whose flows must.
+        keep: a Solution, a frame like its `choices()`, or "base" for those of the best plan. What
+            is open or bought there is held and the rest is closed, which gives shadow prices.
+        gap: in a search, a plan counts as optimal if none is cheaper by more than this share.
+        max_nodes: the size at which a problem's search stops; 200,000 by default.
         method: "dual"; "vogel4" or "least-cost" (that start, then the primal simplex); or "auto".
-        backend: "cuda", "cpu", "cupy", "numpy", or "auto" for the fastest that works.
+        backend: "cuda", "cpu", "cupy", "numpy", or "auto" for the fastest that works; or "highs"
+            to hand each problem to SciPy's HiGHS.
         warm_start: an earlier Solution with these axes and lines, of one problem or of B.
         max_iterations: pivots per problem, after which its status is ITERATION_LIMIT.
         threads: for the "cpu" backend; by default the cores that this process may use.
@@ -85,6 +96,7 @@ def solve(
     array([190., 220.])
     """
     cell_data = {"cost": cost, "capacity": capacity, "minimum": minimum}
+    cell_data |= {"fixed_cost": fixed_cost, "integer": integer}
     lines = {
         "margins": margins,
         "senses": senses,
@@ -93,9 +105,9 @@ def solve(
     }
     problem, labels = parse_arguments(cell_data | lines | {"maximize": maximize})
     return solve_problem(
-        problem.detached(),
+        problem.copy() if backend == HIGHS else problem.detached(),
         labels,
-        integer=integer,
+        keep=keep,
         gap=gap,
         max_nodes=max_nodes,
         method=method,
@@ -112,11 +124,14 @@ def solve_problem(
     problem: Problem,
     labels: Labels | None = None,
     *,
-    integer: bool | None = None,
+    integer: Any = None,
+    keep: Any = None,
     backend: str = "auto",
     **options: Any,
 ) -> Solution:
     problem = with_integer(problem, integer)
+    if keep is not None:
+        problem = keeping(problem, labels, keep, backend=backend, **options)
     parsed = parse_options(problem, backend, **options)
     try:
         run = driver.run(problem, backend, parsed)
@@ -125,6 +140,40 @@ def solve_problem(
             check_values(problem, labels)
         raise
     return Solution(problem, *run, labels)
+
+
+def keeping(problem: Problem, labels: Labels | None, keep: Any, **options: Any) -> Problem:
+    """With the choices of `keep` held. `options` are for solving the base."""
+    from gpu_ctp._solver.chosen import with_kept
+
+    if not problem.has_choices:
+        return with_kept(problem, labels, [])
+    if isinstance(keep, str) and keep == BASE:
+        if problem.count != 1:
+            raise InputError(
+                "keep is 'base', but a batch has none: give the solution of one problem"
+            )
+        free = replace(
+            problem, ledger=replace(problem.ledger, choices=replace(choices_of(problem), kept=None))
+        )
+        options.update(warm_start=None, progress=None)
+        keep = solve_problem(free, labels, **options)
+        if keep[0].status == Status.FEASIBLE:
+            warnings.warn(
+                "the base's search stopped, so the kept choices may not be its best", stacklevel=2
+            )
+    if isinstance(keep, Solution):
+        keep = keep._kept_rows("keep")
+    elif {*KEPT_COLUMNS} <= {*getattr(keep, "columns", ())}:
+        keep = keep.to_dicts() if hasattr(keep, "to_dicts") else keep.to_dict("records")
+    elif not isinstance(keep, list) or not all(
+        isinstance(row, dict) and {*KEPT_COLUMNS} <= row.keys() for row in keep
+    ):
+        raise InputError(
+            "keep needs a Solution, 'base', or a frame with the columns kind, name and amount. For "
+            "a file, use load_solution()"
+        )
+    return with_kept(problem, labels, keep)
 
 
 def parse_options(
@@ -143,16 +192,22 @@ def parse_options(
 ) -> Options:
     for name in unknown:
         known = list(signature(parse_options).parameters)[1:-1]
-        remedy = suggest(name, [*known, "integer"])
+        remedy = suggest(name, [*known, "integer", "keep"])
         if name in signature(solve).parameters:
             remedy = "that is a part of the model, so make a Model with it, from arguments()"
         raise UnknownArgument(f"there is no option {name!r}: {remedy}")
     check_choice("method", method, _METHOD_CHOICES)
     options = Options(method, threads=threads, devices=parse_device(device, backend))
     if gap != 0 or max_nodes is not None:
-        options.gap, options.max_nodes = parse_search(problem.integer, gap, max_nodes)
-    if max_nodes is None and problem.lines.has_weights:
-        options.max_nodes = MAX_NODES_WITH_WEIGHTS
+        options.gap, options.max_nodes = parse_search(
+            problem.is_searched or problem.choices is not None, gap, max_nodes
+        )
+        options.has_node_limit = max_nodes is not None
+        if options.max_nodes > MOST_NODES and is_program(problem) and backend != HIGHS:
+            warnings.warn(
+                f"a search with weights or choices stops at {MOST_NODES:,} nodes", stacklevel=2
+            )
+            options.max_nodes = MOST_NODES
     if threads is not None:
         check_count("threads", threads, 1)
     if max_iterations is not None:
@@ -163,22 +218,23 @@ def parse_options(
             raise InputError("progress must be a function of (done, total), or None")
         options.progress = progress
     if warm_start is not None:
-        options.warm = _warm_results(warm_start, problem)
+        warm = _warm_results(warm_start, problem)
+        if backend == HIGHS:
+            warnings.warn("warm_start changes nothing for HiGHS", stacklevel=2)
+        elif is_program(problem):
+            options.typical = _typical(warm_start, problem)
+        else:
+            options.warm = warm
     return options
 
 
-def fractional_start(base: Solution) -> Solution:
+def fractional_start(base: Solution) -> Solution | None:
     """What to warm-start from. A search begins at a fractional optimum, not at a whole plan."""
-    if not base._problem.integer:
+    if base.backend == HIGHS:
+        return None
+    if not base._problem.integer or is_program(base._problem):
         return base
     return solve_problem(base._problem, integer=False, backend=host_backend())
-
-
-def with_integer(problem: Problem, integer: bool | None) -> Problem:
-    """None leaves it as the problem has it."""
-    if integer is None or integer is problem.integer:
-        return problem
-    return replace(problem, integer=parse_integer(integer))
 
 
 def parse_search(integer: bool, gap: Any, max_nodes: Any) -> tuple[float, int]:
@@ -188,7 +244,8 @@ def parse_search(integer: bool, gap: Any, max_nodes: Any) -> tuple[float, int]:
         check_count("max_nodes", max_nodes, 1)
     if not integer and (gap or max_nodes is not None):
         warnings.warn(
-            "gap and max_nodes are for whole numbers, and change nothing without integer",
+            "gap and max_nodes are for whole numbers and choices, and change nothing without "
+            "integer",
             stacklevel=2,
         )
     return float(gap), MAX_NODES if max_nodes is None else min(int(max_nodes), 2**53)
@@ -198,12 +255,22 @@ def parse_device(device: Device, backend: str) -> tuple[int, ...] | None:
     check_choice("backend", backend, _BACKEND_CHOICES)
     if device is None:
         return None
-    if backend in ("cpu", "numpy"):
+    if backend in ("cpu", "numpy", HIGHS):
         raise InputError(f"device names a GPU, but backend is {backend!r}: leave one of them out")
     devices: Any = device if isinstance(device, list | tuple | range) else (device,)
     for number in devices or (device,):
         check_count("device", number, 0)
     return tuple(dict.fromkeys(map(int, devices)))
+
+
+def _typical(warm_start: Solution, problem: Problem) -> Problem | None:
+    earlier = warm_start[0]._on_host()[0]
+    old, new = choices_of(earlier), choices_of(problem)
+    is_alike = np.array_equal([old.kind, old.owner], [new.kind, new.owner])
+    if is_alike and earlier.lines.routes == problem.lines.routes:
+        return earlier
+    warnings.warn("warm_start changes nothing, as it has other routes or choices", stacklevel=2)
+    return None
 
 
 def _warm_results(warm_start: object, problem: Problem) -> Results:

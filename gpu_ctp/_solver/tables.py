@@ -8,14 +8,20 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells
+from gpu_ctp._core.choices import wiring_of
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.holding import amounts_of, held
 from gpu_ctp._core.labels import Labels
-from gpu_ctp._core.problem import Problem
+from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import has_plan
 from gpu_ctp._solver import degeneracy
+from gpu_ctp._solver.chosen import made_columns
 
 if TYPE_CHECKING:
     import polars as pl
+
+_CELLS_AT_ONCE = 2**20
 
 
 def used_routes(problem: Problem, results: Results) -> tuple[Array, Array, Array]:
@@ -80,15 +86,17 @@ def totals(problem: Problem, results: Results) -> dict[str, Array]:
     return found
 
 
-def full_routes(problem: Problem, results: Results, labels: Labels, notes: bool) -> pl.DataFrame:
+def full_routes(
+    problem: Problem, results: Results, labels: Labels, notes: bool, is_vertex: bool
+) -> pl.DataFrame:
     problems, cells, flows = routes_at_capacity(problem, results)
     saving = savings(problem, results.duals, problems, cells)
     order = np.lexsort((-saving, problems))
     numbers = {"capacity": flows[order], "saving": saving[order]}
     if notes:
         found = [None] * len(cells)
-        if len(cells) and not problem.integer:
-            found = degeneracy.route_notes(problem, results, cells, saving)[order]
+        if len(cells) and is_vertex:
+            found = degeneracy.route_notes(held(problem), results, cells, saving)[order]
         numbers["price_note"] = _texts(found)
     return _frame(
         problem,
@@ -98,7 +106,9 @@ def full_routes(problem: Problem, results: Results, labels: Labels, notes: bool)
     )
 
 
-def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) -> pl.DataFrame:
+def line_table(
+    problem: Problem, results: Results, labels: Labels, notes: bool, is_vertex: bool
+) -> pl.DataFrame:
     import polars as pl
 
     lines, optimal = problem.lines, np.flatnonzero(has_plan(results.status))
@@ -106,10 +116,18 @@ def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) 
     under, over = results.slack(lines), results.surplus(lines)
     axes, names = labels.line_columns(lines.limits)
     texts = {"axis": axes, "name": names, "sense": lines.senses.tolist()}
+    if problem.has_choices:
+        quantity, used = _with_choices(problem, results)
+        is_unlimited = quantity == np.inf
+        slack = np.where(is_unlimited, np.nan, under - shortfall + over)
+        slack = np.where(lines.is_count, abs(quantity - used) - shortfall, slack)
+        quantity[is_unlimited] = np.nan
+    else:
+        used, slack = quantity - under + over, under - shortfall + over
     numbers = {
         "quantity": quantity,
-        "used": quantity - under + over,
-        "slack": under - shortfall + over,
+        "used": used,
+        "slack": slack,
         "shortfall": shortfall,
         "shadow_price": problem.ledger.stated(results.duals) + 0.0,
     }
@@ -117,10 +135,29 @@ def line_table(problem: Problem, results: Results, labels: Labels, notes: bool) 
     columns = {name: pl.Series(text).gather(line) for name, text in texts.items()}
     columns |= {name: values[optimal].ravel() for name, values in numbers.items()}
     if notes:
-        has_prices = len(optimal) and not problem.integer
-        found = degeneracy.line_notes(problem, results) if has_prices else [None] * len(line)
+        has_prices = len(optimal) and is_vertex
+        found = degeneracy.line_notes(held(problem), results) if has_prices else [None] * len(line)
         columns["price_note"] = _texts(found)
     return _frame(problem, labels, np.repeat(optimal, lines.count), columns)
+
+
+def _with_choices(problem: Problem, results: Results) -> tuple[Array, Array]:
+    """The quantities that hold with the choices made, and what each line carries or counts."""
+    lines, chosen, amounts = problem.lines, choices_of(problem), amounts_of(problem, results)
+    wiring = wiring_of(lines, chosen)
+    used = wiring.counted(amounts)
+    for some in chunks(problem.count, _CELLS_AT_ONCE // lines.cells):
+        plans = results.select(some).plan(lines)
+        for rows, alike in problem.select(some).by_weights():
+            used[some][rows] += alike.lines.totals(plans[rows])
+    return wiring.in_force(chosen, problem.quantity_rows(), amounts, lines.senses), used
+
+
+def choices(problem: Problem, results: Results, labels: Labels) -> pl.DataFrame:
+    amounts, price = amounts_of(problem, results), choices_of(problem).price
+    problems, numbers = np.nonzero((amounts > 0) & has_plan(results.status)[:, None])
+    amount, each = amounts[problems, numbers], price[problems % len(price), numbers]
+    return _frame(problem, labels, problems, made_columns(problem, labels, numbers, amount, each))
 
 
 def _texts(notes: Array) -> pl.Series:

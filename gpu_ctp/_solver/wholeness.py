@@ -1,16 +1,16 @@
 """What `explain` says of a whole-number problem, by comparing it with its fractional twin."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core import whole
+from gpu_ctp._core.holding import in_fractions
+from gpu_ctp._core.incidence import MAX_LINES
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.labels import format_number
-from gpu_ctp._core.ledger import Ledger
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
@@ -19,12 +19,14 @@ from gpu_ctp._solver.names import Names
 
 
 def solve_in_fractions(problem: Problem) -> tuple[Problem, Results]:
-    twin = replace(problem, integer=False)
+    twin = in_fractions(problem)
     return twin, driver.run(twin, "auto", Options("auto")).results.moved(np)
 
 
 def cost_of_wholeness(problem: Problem, objective: float) -> float:
     """Against the best fractional plan; NaN if either has none. `objective` is as users see it."""
+    if problem.lines.count > MAX_LINES:
+        return np.nan
     objective = problem.ledger.stated(objective)
     fractional = float(solve_in_fractions(problem)[1].objective[0])
     return 0.0 if objective - fractional <= PROOF * abs(objective) else objective - fractional
@@ -43,17 +45,42 @@ def wholeness_sentence(
     return f"{subject} {differs} in whole numbers than the best fractional plan."
 
 
-def bound_clause(results: Results, ledger: Ledger) -> str:
-    bound = format_number(ledger.stated(results.search[0, 0]))
-    return f"whole plan {'earns more' if ledger.maximize else 'costs less'} than {bound}"
+def plan_noun(problem: Problem) -> str:
+    return "whole plan" if problem.choices is None else "plan"
 
 
-def search_sentence(results: Results, ledger: Ledger) -> str:
+def bound_clause(problem: Problem, results: Results) -> str:
+    bound = format_number(problem.ledger.stated(results.search[0, 0]))
+    better = "earns more" if problem.ledger.maximize else "costs less"
+    return f"{plan_noun(problem)} {better} than {bound}"
+
+
+def search_sentence(problem: Problem, results: Results, by_highs: bool) -> str:
     """For a search that stopped."""
-    bound, nodes = results.search[0]
-    proved = f" No {bound_clause(results, ledger)}." * bool(np.isfinite(bound))
+    bound, nodes = results.search[0, :2]
+    proved = f" No {bound_clause(problem, results)}." * bool(np.isfinite(bound))
     remedy = "To go further, raise max_nodes or max_iterations, or allow a gap."
+    remedy += "" if by_highs else " Or hand it to HiGHS, with --backend highs or backend='highs'."
     return f"The search stopped after {nodes:,.0f} nodes.{proved} {remedy}"
+
+
+def why_no_choice_serves(problem: Problem, explain: Callable[[Problem, Results], str]) -> list[str]:
+    """Also for a verdict of HiGHS's, which comes without a proof."""
+    twin, results = solve_in_fractions(problem)
+    choices = problem.choices if problem.has_choices else None
+    if results.status[0] == Status.INFEASIBLE:
+        setting = (
+            "with every choice open" if choices and choices.are_free else "with the kept choices"
+        )
+        return [explain(twin, results), *[f"That is {setting}."] * bool(choices)]
+    if choices and choices.are_free:
+        return [
+            "Infeasible: no set of choices allows a plan, although one exists without the counts, "
+            "the steps, whole numbers, and the minimums of what is open. Loosen some of those."
+        ]
+    if problem.is_searched:
+        return ["Infeasible: no plan is whole where it must be, although a fractional one exists."]
+    return ["Infeasible, by HiGHS's word. Our own solver finds a plan: use another backend."]
 
 
 def why_no_whole_plan(

@@ -36,7 +36,9 @@ class LineNames:
             return found
         measure = len(self.labels.axes) - 1
         found = [
-            index for index, named in enumerate(self.members) if named.keys() == axes | {measure}
+            index
+            for index, named in enumerate(self.members)
+            if named.keys() == axes | {measure} and not self.lines.limits[index].is_count
         ]
         if len(measures := np.unique([self.members[index][measure][0] for index in found])) > 1:
             names = " and ".join(repr(self.labels.members[measure][i]) for i in measures)

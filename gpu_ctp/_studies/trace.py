@@ -14,7 +14,9 @@ def trace_steps(model: Model, method: str) -> list[str]:
     import cpu_reference
 
     data = model._single("--trace")
-    if model.integer:
+    if model._problem.has_choices:
+        raise InputError("--trace follows the papers, which have no fixed costs: leave it out")
+    if model._problem.is_searched:
         raise InputError("--trace follows the papers, whose plans are fractional: add --fractional")
     if data.lines.has_weights:
         raise InputError("--trace follows the papers, which have no weights or hubs: leave it out")

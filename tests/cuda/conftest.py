@@ -5,7 +5,7 @@ from unittest import mock
 import pytest
 
 from gpu_ctp._backends import gpu
-from gpu_ctp._backends.fused import device_kernel
+from gpu_ctp._backends.fused import device_kernel, device_search
 from tests.cuda.emulation import SANITIZER
 
 if SANITIZER == "thread":
@@ -40,6 +40,7 @@ def cupy(monkeypatch, tmp_path):
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "kernel_cache"))
     yield fake_cupy.cupy
     device_kernel.kernel_for.cache_clear()
+    device_search.module_on.cache_clear()
     gpu.target_of.cache_clear()
     gc.collect()
     assert fake_cupy.machine.violations == []

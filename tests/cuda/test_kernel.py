@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 import gpu_ctp
+from bench import choice_judge
 from bench.chain_kinds import CHAIN_KINDS
 from bench.hard_kinds import KINDS
 from bench.network_kinds import NETWORK_KINDS, totals
 from bench.whole_soak import draw_case, wrong_plans
 from gpu_ctp import InputError, Status
-from gpu_ctp._backends import driver
+from gpu_ctp._backends import driver, searching
 from gpu_ctp._backends.fused import device_source
-from gpu_ctp._model.chains import draw_chain
+from gpu_ctp._model.chains import CHOICE_FAMILIES, draw_chain
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.sampler import Sampler
@@ -247,7 +248,26 @@ def test_whole_numbers(backend, monkeypatch, name):
 
 
 def test_a_long_search_ends_on_the_host(machine, monkeypatch):
-    monkeypatch.setattr(driver, "GPU_NODES", 1)
+    monkeypatch.setattr(searching, "GPU_NODES", 1)
     problem = draw_whole("loose", (3, 3, 3, 2), 12)
+    ours, host = (gpu_ctp.solve(**problem, backend=own) for own in ("cuda", "cpu"))
+    assert host.nodes.max() > 1 and ours.objective.tolist() == host.objective.tolist()
+
+
+@pytest.mark.parametrize("family", CHOICE_FAMILIES)
+def test_choices(machine, monkeypatch, family):
+    problem = draw_chain(family, (2, 3, 4, 1), 3)
+    host = gpu_ctp.solve(**problem, backend="cpu")
+    monkeypatch.setattr(driver.choice, "host_backend", lambda: "nothing may be handed over")
+    ours = gpu_ctp.solve(**problem, backend="cuda")
+    assert ours.backend == "cuda" and ours.nodes.max() > 1
+    np.testing.assert_array_equal(ours.status, host.status)
+    np.testing.assert_allclose(ours.objective, host.objective, 2e-9)
+    assert choice_judge.wrong_plans(problem, ours) == []
+
+
+def test_a_long_search_of_choices_ends_on_the_host(machine, monkeypatch):
+    monkeypatch.setattr(searching, "GPU_NODES", 1)
+    problem = draw_chain("charges", (2, 3, 4, 1), 3)
     ours, host = (gpu_ctp.solve(**problem, backend=own) for own in ("cuda", "cpu"))
     assert host.nodes.max() > 1 and ours.objective.tolist() == host.objective.tolist()

@@ -45,7 +45,13 @@ def test_the_example_is_the_company_that_the_benchmark_grows():
     routes, limits = (
         pl.read_csv(f"made/{name}.csv", infer_schema_length=None) for name in ("routes", "limits")
     )
-    assert objective(folder) == pytest.approx(judged(routes, limits))
+    rents = dict(zip(EXAMPLE.depots, EXAMPLE.rents, strict=True))
+    limits = limits.filter(pl.col("fixed_cost").is_null())
+    costs = [
+        judged(edited(routes, "capacity", 0, **{"from": closed}), limits) - rents.get(closed, 0)
+        for closed in ("none", *rents)
+    ]
+    assert objective(folder) == pytest.approx(np.nanmin(costs) + sum(rents.values()))
 
 
 def test_results_total_the_parts_and_the_measures():

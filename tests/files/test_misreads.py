@@ -122,13 +122,18 @@ def test_an_unknown_column_of_changes_does_not_widen_them_in_silence():
     [
         ("cap_untitled", "D, which has no title"),
         ("cap_title2", "'Max tonnes'"),
-        ("fixed_col", "'fixed cost'"),
     ],
 )
 def test_an_ignored_column_of_numbers_is_named(name, column):
     with pytest.warns(UserWarning, match=f"ignored the column {column}") as warned:
         gpu_ctp.read_model(f"workbooks/{name}.xlsx")
     assert len(warned) == 1 and "Carrier" not in str(warned[0].message)
+
+
+def test_a_column_of_fixed_costs_is_read():
+    # North's routes fill up, and South sends A the other 20 after paying 50.
+    cost = 40 * 2 + 40 * 3 + 20 * 8 + 30 * 9 + 50
+    assert gpu_ctp.read_model("workbooks/fixed_col.xlsx").solve().objective == cost
 
 
 def test_one_warning_names_every_such_column():

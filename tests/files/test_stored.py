@@ -1,4 +1,4 @@
-"""Files as versions 2 and 3 were first written. They must never be regenerated."""
+"""Files as versions 2 to 4 were first written. They must never be regenerated."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ import pytest
 
 import gpu_ctp
 
-STORED, CHAIN = (Path(__file__).with_name("stored") / f"version_{n}" for n in (2, 3))
+STORED, CHAIN, SITES = (Path(__file__).with_name("stored") / f"version_{n}" for n in (2, 3, 4))
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])
@@ -30,7 +30,15 @@ def test_a_chain_and_its_plan_open(suffix):
         assert solution.shipments()["co2"].sum() == pytest.approx(1500)
 
 
-@pytest.mark.parametrize("folder", [STORED / "run", CHAIN / "run"], ids=["2", "3"])
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_a_model_with_choices_and_its_plan_open(suffix):
+    solved = gpu_ctp.read_model(SITES / f"model.{suffix}").solve()
+    for solution in solved, gpu_ctp.load_solution(SITES / f"solution.{suffix}"):
+        assert solution.objective == pytest.approx(1100)
+        assert solution.choices().equals(solved.choices())
+
+
+@pytest.mark.parametrize("folder", [STORED / "run", CHAIN / "run", SITES / "run"], ids=list("234"))
 def test_a_stress_run_opens_keeps_its_samples_and_resumes(folder, tmp_path):
     result = gpu_ctp.load_stress(folder)
     summary = json.loads((folder / "summary.json").read_text("utf-8"))

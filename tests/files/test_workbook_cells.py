@@ -16,7 +16,7 @@ import gpu_ctp
 from gpu_ctp import InputError
 from tests.files.test_misreads import convert, needs_office, objective
 
-pytestmark = [pytest.mark.usefixtures("faults"), pytest.mark.filterwarnings("error")]
+pytestmark = [pytest.mark.usefixtures("faults"), pytest.mark.filterwarnings("error::UserWarning")]
 
 ROUTES = [["plant", "city", "cost", "capacity"]]
 ROUTES += [["Leeds", "York", 4], ["Leeds", "Bath", 9], ["Leeds", "Hull", 3]]

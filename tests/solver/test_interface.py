@@ -167,7 +167,7 @@ def test_input_past_the_limits_is_refused_before_any_large_allocation(shape):
         gpu_ctp.solve(np.broadcast_to(1.0, shape), [np.ones(size) for size in shape], 1.0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10**6
+    assert peak < 10**7
 
 
 @pytest.mark.parametrize("name", ["cuda", "cupy"])

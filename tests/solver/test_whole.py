@@ -249,7 +249,7 @@ def test_what_the_kernel_cannot_close_goes_to_the_plain_search(needs_kernel):
         ({"gap": 1}, "gap is 1"),
         ({"gap": "x"}, "gap is"),
         ({"max_nodes": 0}, "max_nodes"),
-        ({"integer": [1]}, "every route"),
+        ({"integer": [1]}, "shape"),
     ],
 )
 def test_bad_options(options, message):

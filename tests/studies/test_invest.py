@@ -244,7 +244,8 @@ def test_a_closed_route_can_be_opened_and_an_option_can_have_several_rows():
     ("change", "message"),
     [
         ({"model": Model(**VENDOR.arguments(), integer=True)}, "whole numbers"),
-        ({"stress": None}, "either --scenarios"),
+        ({"scenarios": "changes.csv"}, "either --scenarios"),
+        ({"options": None}, "nothing to decide"),
         ({"samples": 10**9, "options": MANY}, "memory.*fewer --samples"),
         ({"risk": 2}, "from 0 to 1"),
         ({"budget": -1}, "0 or more"),

@@ -159,7 +159,7 @@ def test_results_that_do_not_fit_are_shown_and_replace_nothing(cli, suffix, room
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert done.stderr.count("cannot be written") == done.stderr.count("\n") == 1
-    assert "919,961" in done.stdout
+    assert "944,728" in done.stdout
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 

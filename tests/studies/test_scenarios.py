@@ -218,7 +218,7 @@ def test_chunks_change_no_figure_and_are_written_piece_by_piece(monkeypatch):
     monkeypatch.setattr(cases, "CHUNK_CELLS", 200)
     monkeypatch.setattr(moved, "_ROWS_PER_PIECE", 3)
     monkeypatch.setattr(moved, "_BYTES_IN_MEMORY", 16)
-    table, flows, solutions = study(
+    table, flows, solutions, _ = study(
         gpu_ctp.read_model("depots"), "changes.csv", "source", None, None, None
     )
     assert len(solutions.chunks) > 2 and table.equals(whole.table)

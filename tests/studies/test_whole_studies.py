@@ -9,7 +9,7 @@ import pytest
 
 import gpu_ctp
 from bench.highs_judge import highs_answer
-from gpu_ctp import InputError, Model, Status
+from gpu_ctp import Model, Status
 from gpu_ctp._model.families import draw_whole
 
 BATCH = draw_whole("loose", (3, 3, 3, 3), 20)
@@ -47,11 +47,10 @@ def test_mps_marks_the_routes_as_whole(tmp_path):
     )
 
 
-def test_a_column_that_asks_for_it_on_some_routes_is_refused():
-    routes = pl.DataFrame({"a": ["x", "y"], "b": "z", "cost": 1, "integer": ["yes", None]})
-    limits = pl.DataFrame({"a": [None], "b": ["z"], "quantity": [1]})
-    with pytest.raises(InputError, match="all routes or none"):
-        gpu_ctp.model_from_frames(routes, limits)
+def test_a_column_may_ask_for_it_on_some_routes():
+    routes = pl.DataFrame({"a": ["x", "y"], "b": "z", "cost": [1, 3], "integer": ["yes", None]})
+    limits = pl.DataFrame({"a": [None], "b": ["z"], "quantity": [2.5]})
+    assert gpu_ctp.model_from_frames(routes, limits).solve().plan().ravel().tolist() == [2, 0.5]
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])

@@ -3,21 +3,25 @@
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from gpu_ctp._backends.fused import arguments, header
+from gpu_ctp._backends.fused import arguments, header, programs
 from gpu_ctp._backends.fused.layout import Layout, layout_for
 from gpu_ctp._backends.fused.remedies import why_kernel_is_missing
 from gpu_ctp._backends.options import Options
 from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.errors import BackendError
+from gpu_ctp._core.frame import frame_of
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import CLOSED, Problem, chunks
+from gpu_ctp._core.program import Found, Program
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import usable_cores
+from gpu_ctp._core.status import Status
 
 #: Bounds a thread's converted inputs and its pool of full cells to tens of megabytes.
 CHUNK_CELLS = 2**21
@@ -27,7 +31,7 @@ THREAD_CELLS = 2**16
 WHOLE_WORK = 8
 #: Switched off by the tests of the baseline instruction set.
 USE_AVX2 = True
-_MOST_IDLE_POOLS = 2
+_MOST_IDLE_POOLS, _MOST_PROGRAMS = 2, 512
 
 _idle_pools: list[tuple[Array, Array]] = []
 
@@ -55,7 +59,10 @@ def solve(problem: Problem, options: Options) -> Results:
     work_per_problem = effort * lines.cells
     threads = min(count, count * work_per_problem // THREAD_CELLS)
     threads = min(threads, options.threads or usable_cores()) if threads > 1 else 1
-    results, stop = Results.empty(count, lines.count, integer=problem.integer), _native().StopFlag()
+    results, stop = (
+        Results.empty(count, lines.count, search=problem.search_width),
+        _native().StopFlag(),
+    )
     largest = max(CHUNK_CELLS // (effort * _held_cells(problem, options)), 1)
     if threads == 1 and count <= largest:
         return _solve_chunk(problem, options, options.warm, results, stop)
@@ -68,14 +75,56 @@ def solve(problem: Problem, options: Options) -> Results:
         ranges = chunks(count, largest)
     else:
         ranges = _shrinking_chunks(count, work_per_problem, largest, threads)
-    parts = []
+    results.fill(_work_through(ranges, work, threads, stop, options))
+    return results
+
+
+def search(problem: Problem, options: Options) -> Results:
+    """For a program."""
+    count, frame, stop = problem.count, frame_of(problem), _native().StopFlag()
+    threads = min(count, options.threads or usable_cores())
+    largest = min(max(CHUNK_CELLS // problem.lines.cells, 1), _MOST_PROGRAMS)
+
+    def run(program: Program, options: Options, **anchors: Array) -> Found:
+        found = {name: np.empty(*shape) for name, shape in programs.output_shapes(program).items()}
+        found["status"][:] = Status.ITERATION_LIMIT  # of those that an interrupt leaves out
+        values = programs.input_values(program, options) | found | {"counters": _new_counters()}
+        place = _Addresses()  # keeps any copies alive
+        block = header.fill(values | anchors, place, root="Programs")
+        _native().search(header.as_bytes(block), stop, USE_AVX2)
+        return Found(**found)
+
+    anchors = {}
+    if options.typical is not None:
+        anchor = np.zeros(sum(frame.matrix.shape) + frame.matrix.shape[0])
+        typical = Program(replace(options.typical, lines=problem.lines), frame)
+        run(typical, replace(options, max_nodes=1), new_anchor=anchor)
+        anchors = {"anchor": anchor} if anchor.any() else {}
+
+    def work(rows: slice) -> tuple[slice, Results]:
+        program = Program(problem.select(rows), frame)
+        return rows, program.results(run(program, options, **anchors))
+
+    ranges = chunks(count, largest if threads == 1 else min(largest, count // (8 * threads)))
+    results = Results.empty(count, problem.lines.count, search=problem.search_width)
+    results.fill(_work_through(ranges, work, threads, stop, options))
+    return results
+
+
+def _work_through(
+    ranges: list[slice],
+    work: Callable[[slice], tuple[slice, Results]],
+    threads: int,
+    stop: Any,
+    options: Options,
+) -> list[tuple[slice, Results]]:
+    parts, count = [], ranges[-1].stop
     with _thread_map(threads, stop) as in_order:
         for rows, part in in_order(work, ranges):
             parts.append((rows, part))
             if options.progress and rows.stop < count:
                 options.progress(rows.stop, count)
-    results.fill(parts)
-    return results
+    return parts
 
 
 def add_to_sums(solved: arguments.Values, block_size: int, sums: Array) -> None:

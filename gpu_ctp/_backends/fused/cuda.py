@@ -55,6 +55,12 @@ def solve(problem: Problem, options: Options) -> Results:
         return _solve(problem, options)
 
 
+def search(problem: Problem, options: Options) -> Results:
+    from gpu_ctp._backends.fused import device_search
+
+    return device_search.search(problem, options)
+
+
 def _solve(problem: Problem, options: Options) -> Results:
     parts, submitted, done = [], 0, 0
     with ExitStack() as cleanup:
@@ -74,7 +80,7 @@ def _solve(problem: Problem, options: Options) -> Results:
                     options.progress(done, problem.count)
     if len(parts) == 1:
         return parts[0][1]
-    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.integer)
+    results = Results.empty(problem.count, problem.lines.count, 0, problem.xp, problem.search_width)
     results.fill(parts)
     return results
 

@@ -106,7 +106,7 @@ class DeviceQueue:
                     problem.count * self.options.layout.routes,
                 )
                 results = Results.empty(
-                    problem.count, problem.lines.count, pool, cupy, problem.integer
+                    problem.count, problem.lines.count, pool, cupy, problem.search_width
                 )
                 counters = cupy.zeros(2, np.uint64)
                 workspace = cupy.empty(teams * kernel.global_bytes, np.uint8)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_ctp._backends.fused.header import bits_of, constants
 from gpu_ctp._backends.fused.start_order import upstream_first
-from gpu_ctp._core.arrays import Array, to_host
+from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import MAX_AXES
 from gpu_ctp._core.incidence import GridIncidence, Incidence, WeightedIncidence
 from gpu_ctp._core.problem import Problem
@@ -55,25 +55,12 @@ def layout_for(problem: Problem) -> Layout:
     fits_grid = type(incidence) is GridIncidence and problem.minimum is None
     if fits_grid and incidence.cells.count < _LEAST_CELLS_TO_LIST:
         return grid_layout(incidence)
-    listed = _may_carry_flow(problem)
+    listed = problem.may_carry_flow()
     if fits_grid and np.count_nonzero(listed) > _LARGEST_LISTED_SHARE * len(listed):
         return grid_layout(incidence)
     bits = np.packbits(listed)
     bits[0] |= 128 * (not bits.any())  # a list cannot be empty
     return (_weighted_layout if incidence.has_weights else _list_layout)(incidence, bits.tobytes())
-
-
-def _may_carry_flow(problem: Problem) -> Array:
-    """Only what the batch shares can close a route for good. No factor opens one."""
-    listed = np.ones(problem.lines.cells, bool)
-    if problem.minimum is not None and len(problem.minimum.values) != 1:
-        return listed
-    for data, closed in (problem.cost, np.inf), (problem.capacity, 0):
-        if len(data.values) == 1:
-            listed &= to_host(data.values).ravel() != closed
-    if problem.minimum is not None:
-        listed |= to_host(problem.minimum.values).ravel() != 0
-    return listed
 
 
 def _common_tables(incidence: Incidence, kind: str) -> dict[str, Any]:

@@ -171,7 +171,7 @@ def _axes_without_limits(routes: Table, axes: list[str]) -> list[str]:
     candidates = {
         column.title: _codes(cell_texts(column.cells))
         for column in routes.unused
-        if _could_be_axis(column)
+        if could_be_axis(column)
     }
     for title in sorted(candidates, key=lambda title: candidates[title].max()):
         if _combinations([*taken, candidates[title]]) > _combinations(taken):
@@ -198,7 +198,7 @@ def _axes_without_limits(routes: Table, axes: list[str]) -> list[str]:
     return found
 
 
-def _could_be_axis(column: Column) -> bool:
+def could_be_axis(column: Column) -> bool:
     texts = set(cell_texts(column.cells))
     is_text = any(re.search(r"[^\W\deE]", text) for text in texts)
     return bool(column.title) and "" not in texts and is_text and not column.is_remark

@@ -30,7 +30,9 @@ def take_parts(routes: Table, limits: Table) -> list[str]:
     return parts
 
 
-def take_measures(routes: Table, limits: Table, axes: list[str]) -> list[str | None]:
+def take_measures(
+    routes: Table, limits: Table, axes: list[str], is_count: Array
+) -> list[str | None]:
     """Per row of `limits`: the column of `routes` that it counts by."""
     if MEASURE not in limits.columns:
         return [None] * len(limits.row_numbers)
@@ -39,7 +41,10 @@ def take_measures(routes: Table, limits: Table, axes: list[str]) -> list[str | N
         name for name in names if name == "cost" or (name not in axes and _may_be_measure(name))
     ]
     names = [name for name in names if column_key(name) not in ("minimum", "integer", YIELD)]
-    texts, found = limits.texts(MEASURE), dict[str, str | None]({"": None})
+    texts, found = (
+        np.where(is_count, "", limits.texts(MEASURE)).tolist(),
+        dict[str, str | None]({"": None}),
+    )
     for text in (text for text in dict.fromkeys(texts) if text):
         if not (positions := title_positions(names, without_unit(text))):
             message = (

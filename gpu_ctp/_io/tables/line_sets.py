@@ -10,7 +10,7 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import LineSet
-from gpu_ctp._core.weighting import Weighting
+from gpu_ctp._core.weighting import COUNT, COUNTING, Weighting
 from gpu_ctp._io.frames import SENSE_WORDS
 from gpu_ctp._io.table import Table
 from gpu_ctp._io.tables.axes import Axes
@@ -18,7 +18,12 @@ from gpu_ctp._io.tables.line_rows import LineRow, describe, route_ends
 
 
 def group_lines(
-    limits: Table, axes: Axes, lines: list[LineRow], senses: Array, numbers: Mapping[str, Array]
+    limits: Table,
+    axes: Axes,
+    lines: list[LineRow],
+    senses: Array,
+    numbers: Mapping[str, Array],
+    has_choice: Array,
 ) -> list[tuple[LineSet, Array]]:
     """Each set of lines with their rows, margins first. The second row of a range starts a new
     set. `numbers` are those of the stored cells."""
@@ -52,10 +57,13 @@ def group_lines(
             line_set = line_set._replace(
                 axes=arriving, weighting=Weighting.of_routes(numbers, measure, named)
             )
+        elif measure == COUNT and COUNT not in numbers:
+            line_set = line_set._replace(weighting=COUNTING)
         elif measure is not None:
             line_set = line_set._replace(weighting=Weighting.of_routes(numbers, measure, None))
         else:
-            line_set = line_set._replace(is_margin=is_full and len(named) == 1 and not layer)
+            is_plain = not layer and not has_choice[[line.row for line in listed]].any()
+            line_set = line_set._replace(is_margin=is_full and len(named) == 1 and is_plain)
         found.append((line_set, np.array([line.row for line in listed])[np.argsort(keys)]))
     margins = sorted((pair for pair in found if pair[0].is_margin), key=lambda pair: pair[0].axes)
     return margins + [pair for pair in found if not pair[0].is_margin]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,19 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array, missing_as_infinite
 from gpu_ctp._core.cells import Cells, check_shape, is_sparse, keys_of
+from gpu_ctp._core.choices import LINE_KEYS, checked_choices, with_whole
 from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.incidence import Incidence, LineSet, incidence_of
 from gpu_ctp._core.inputs import problem_of
-from gpu_ctp._core.labels import AT, MEASURE, Labels, format_number, name_key
+from gpu_ctp._core.labels import AT, MEASURE, Labels, column_key, format_number, name_key
 from gpu_ctp._core.ledger import Ledger, left_out, sign_of_part
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
-from gpu_ctp._core.weighting import YIELD, CrowdedRoute
+from gpu_ctp._core.weighting import COUNT, YIELD, CrowdedRoute
 from gpu_ctp._io.numbers import read_dashes_as_zero, read_numbers
 from gpu_ctp._io.sources import TABLE_SUFFIXES, from_frame, read_table
 from gpu_ctp._io.table import Table
-from gpu_ctp._io.tables import ledger_columns, line_sets, typos, values
+from gpu_ctp._io.tables import choice_columns, ledger_columns, line_sets, typos, values
 from gpu_ctp._io.tables.axes import (
     ANY,
     LIMIT_VALUES,
@@ -32,6 +34,7 @@ from gpu_ctp._io.tables.axes import (
     is_listing,
     listed_axes,
 )
+from gpu_ctp._io.tables.choice_columns import FIXED
 from gpu_ctp._io.tables.ends import warn_of_unread_ends
 from gpu_ctp._io.tables.hubs import check_chain
 from gpu_ctp._io.tables.line_rows import spelt_out
@@ -49,7 +52,8 @@ def model_from_frames(
     """A Model from two pandas or Polars frames.
 
     Args:
-        routes: a column per axis, `cost`, and optionally `capacity`, `minimum` and `integer`.
+        routes: a column per axis, `cost`, and optionally `capacity`, `minimum`, `fixed_cost` and
+            `integer`.
             A route left out is closed. The manual's page on formats has the columns of a chain.
         limits: a row per line: `quantity`, and optionally `sense` and `shortfall_cost`. The line
             is named by a column per axis, empty for "any"; or by the columns `axis` and `name`.
@@ -108,6 +112,7 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
         [*ROUTE_NUMBERS, *listed, *(column.title for column in limits.unused if column.title)],
     )
     limits.take(*(name for name in (AT, MEASURE) if not routes.find(name)))  # or it is an axis
+    choice_columns.take(routes, limits, listed)
     parts = ledger_columns.take_parts(routes, limits)
     axes = find_axes(routes, limits, listed)
     labels = Labels(
@@ -116,20 +121,31 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
     keys = _route_keys(routes, axes.each, labels)
     if not axes.pairs:
         warn_of_unread_ends(routes, [*labels.axes])
-    measures = ledger_columns.take_measures(routes, limits, [*labels.axes])
+    is_count = choice_columns.counts(routes, limits)
+    measures = ledger_columns.take_measures(routes, limits, [*labels.axes], is_count)
+    choice_columns.check_titles(routes, limits)
     limits.finish(LIMIT_VALUES, text_matters=True)
-    quantity, price, of_routes, named = _read_numbers(
-        routes, limits, axes, parts, measures, decimal
-    )
-    senses = values.read_senses(limits, "==")
+    of_limits, of_routes, named = _read_numbers(routes, limits, axes, parts, measures, decimal)
+    quantity, price, *of_lines = of_limits
+    measures = [
+        COUNT if counts else measure for counts, measure in zip(is_count, measures, strict=True)
+    ]
+    has_choice, senses = ~np.isnan(of_lines[:2]).all(axis=0), values.read_senses(limits, "")
+    is_unlimited = has_choice & ~(quantity < np.inf) & np.isin(senses, ("", "<="))
+    senses = np.where(is_unlimited, "<=", np.where(senses == "", "==", senses))
     is_weighted = (axes.at != ANY) | np.array([measure is not None for measure in measures])
-    _check_limit_numbers(limits, quantity, senses, price, is_weighted)
-    integer = "integer" not in map(name_key, labels.axes) and values.read_integer(routes)
+    _check_limit_numbers(
+        limits, np.where(is_unlimited, 0, quantity), senses, price, is_weighted & ~is_count
+    )
+    is_axis = "integer" in map(name_key, labels.axes)
+    is_whole = np.zeros(len(keys), bool) if is_axis else values.read_integer(routes)
 
     shape = tuple(map(len, labels.members))
     is_list = is_sparse(shape, len(keys)) or (is_weighted.any() and len(keys) < prod(shape))
     cells = Cells(shape, np.sort(keys) if is_list else None)
-    arrays = {key: _stored(cells, keys, row, LEFT_OUT[key]) for key, row in of_routes.items()}
+    arrays = {
+        key: _stored(cells, keys, row, LEFT_OUT.get(key, np.nan)) for key, row in of_routes.items()
+    }
     rows = {key: _stored(cells, keys, row, left_out(key)) for key, row in named.items()}
     parts = parts or ["cost"] * ("cost" in named)
     ledger = Ledger(any(sign_of_part(part) < 0 for part in parts), parts=tuple(parts)).with_rows(
@@ -138,7 +154,7 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
 
     stated = spelt_out(limits, axes, measures)
     numbers = {key: row.reshape(cells.stored_shape) for key, row in rows.items()}
-    sets = line_sets.group_lines(limits, axes, stated, senses, numbers)
+    sets = line_sets.group_lines(limits, axes, stated, senses, numbers, has_choice)
     typos.check_unlimited_members(routes, axes)
     warn_of_totals(routes, limits, axes, senses, quantity)
     check_chain(routes, limits, axes, stated, senses)
@@ -147,8 +163,13 @@ def _build(load: Load, name: str, decimal: str | None) -> Model:
     lines = Lines(incidence, senses[order], missing_as_infinite(price[order]))
     _warn_of_empty_lines(limits, lines, order)
     cell_data = arrays["cost"], arrays["capacity"], arrays.get("minimum")
-    data = Dense(lines, *cell_data, quantity[order][None], ledger)
-    return Model._of(problem_of(data, False, integer), labels, name)
+    quantity = np.where(is_unlimited, np.inf, quantity)[order][None]
+    with choice_columns.located(routes, limits, cells.find(keys), order):
+        choices = checked_choices(lines, arrays.get(FIXED), np.array(of_lines)[:, order])
+        if is_whole.any() and not is_whole.all():
+            choices = with_whole(choices, _stored(cells, keys, is_whole, 0)[0] == 1)
+        data = Dense(lines, *cell_data, quantity, replace(ledger, choices=choices))
+        return Model._of(problem_of(data, False, bool(is_whole.all())), labels, name)
 
 
 def _read_numbers(
@@ -158,8 +179,9 @@ def _read_numbers(
     parts: list[str],
     measures: list[str | None],
     decimal: str | None,
-) -> tuple[Array, Array, dict[str, Array], dict[str, Array]]:
-    """The quantities and prices; each route's cost, capacity and minimum; and its other numbers."""
+) -> tuple[list[Array], dict[str, Array], dict[str, Array]]:
+    """The quantities, prices and LINE_KEYS of the limits; each route's cost, capacity, minimum and
+    fixed cost; and its other numbers."""
     names = [axis.name for axis in axes.each]  # an axis may itself be called "minimum"
     usual = [title for title in ROUTE_NUMBERS[bool(parts) :] if title not in names]
     if has_yield := bool(axes.pairs and routes.find(YIELD)):
@@ -168,19 +190,19 @@ def _read_numbers(
     unused = ledger_columns.take_unused_measures(routes, decimal)
     routes.finish([*usual, "integer"])
 
+    usual += [FIXED] * (FIXED in routes.columns and FIXED not in map(column_key, names))
     further = [*filter(None, dict.fromkeys(measures)), *[YIELD] * has_yield]
     titles = list(dict.fromkeys([*usual, *parts, *further]))
     values.close_routes(routes, parts or ["cost"], bool(parts))
     read_dashes_as_zero(limits, "quantity")
     for title in {*titles} - {"cost", "capacity", YIELD, *parts}:
         read_dashes_as_zero(routes, title)
-    columns = [
-        (limits, "quantity"),
-        (limits, "shortfall_cost"),
-        *((routes, title) for title in titles),
-    ]
-    quantity, price, *numbers = read_numbers(columns, decimal)
-    given, named = dict(zip(titles, numbers, strict=True)), dict[str, Array]()
+    of_limits = "quantity", "shortfall_cost", *LINE_KEYS
+    for title in FIXED, "step_cost":
+        read_dashes_as_zero(limits, title)
+    columns = [*((limits, title) for title in of_limits), *((routes, title) for title in titles)]
+    numbers = read_numbers(columns, decimal)
+    given, named = dict(zip(titles, numbers[len(of_limits) :], strict=True)), dict[str, Array]()
     if parts:
         given["cost"], named = ledger_columns.add_up_parts(
             routes, {key: given[key] for key in parts}
@@ -191,7 +213,8 @@ def _read_numbers(
     named |= {
         key: ledger_columns.filled(routes, key, given[key]) for key in further if key not in named
     }
-    return quantity, price, of_routes, named | unused
+    of_routes |= {FIXED: given[FIXED]} if FIXED in given else {}
+    return numbers[: len(of_limits)], of_routes, named | unused
 
 
 def _incidence(
@@ -209,6 +232,7 @@ def _incidence(
 def _warn_of_empty_lines(limits: Table, lines: Lines, row_of_line: Array) -> None:
     if lines.has_weights:
         counts = lines.incidence.magnitudes.totals(np.ones((1, lines.cells)))[0] > 0
+        counts |= lines.is_count
         for row in np.setdiff1d(row_of_line[lines.is_weighted], row_of_line[counts])[:1].tolist():
             warnings.warn(
                 f"{limits.row_place(row)}: every route counts 0 on this limit. Check its measure",
@@ -261,7 +285,8 @@ def _route_numbers(routes: Table, given: dict[str, Array]) -> dict[str, Array]:
     routes.check("minimum", (minimum >= 0) & (minimum < np.inf), "use 0 or more, or leave it empty")
     if not minimum.any():
         return {"cost": cost, "capacity": capacity}
-    if len(rows := np.flatnonzero(minimum > np.where(cost < np.inf, capacity, 0))):
+    is_forced = np.isnan(given.get(FIXED, np.nan))
+    if len(rows := np.flatnonzero(is_forced & (minimum > np.where(cost < np.inf, capacity, 0)))):
         index = int(rows[0])
         is_closed = cost[index] == np.inf or capacity[index] == 0
         obstacle = (

@@ -38,18 +38,13 @@ def read_senses(table: Table, default: str) -> Array:
     return np.array([SENSES.get(word, default) for word in words], "U2")
 
 
-def read_integer(table: Table) -> bool:
+def read_integer(table: Table) -> Array:
     """The column `integer` of the routes."""
     words = [name_key(text) for text in table.texts("integer")]
     table.check(
         "integer", np.array([word in _FLAGS or not word for word in words]), "use yes or no"
     )
-    first = next((_FLAGS[word] for word in words if word), False)
-    is_same = np.array([_FLAGS.get(word, False) == first for word in words])
-    table.check(
-        "integer", is_same, "whole numbers apply to all routes or none: give every row the same"
-    )
-    return first
+    return np.array([_FLAGS.get(word, False) for word in words])
 
 
 def close_routes(table: Table, columns: list[str], are_parts: bool = False) -> None:

@@ -9,12 +9,14 @@ import numpy as np
 
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cells import Cells, keys_of
+from gpu_ctp._core.choices import LINE_KEYS
 from gpu_ctp._core.errors import InputError
+from gpu_ctp._core.frame import choices_of
 from gpu_ctp._core.labels import AT, MEASURE, Labels, column_key
 from gpu_ctp._core.ledger import left_out
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense
-from gpu_ctp._core.weighting import YIELD
+from gpu_ctp._core.weighting import COUNT, YIELD
 from gpu_ctp._io.frames import SENSE_WORDS
 from gpu_ctp._io.table import cell_text
 from gpu_ctp._model.model import LEFT_OUT, Model
@@ -32,14 +34,38 @@ def to_frames(model: Model) -> dict[str, pl.DataFrame]:
     has_all_margins = (
         sum(limit.is_margin for limit in lines.limits) == len(lines.limits) == len(lines.shape)
     )
-    titles = ["minimum"] * (data.minimum is not None) + ["integer"] * model.integer
+    choices = choices_of(model._problem)
+    is_whole = (
+        np.full(lines.cells, model.integer)
+        if model.integer or choices.whole is None
+        else choices.whole
+    )
+    if choices.kept is not None:
+        warnings.warn(
+            "tables do not hold which choices are kept: solve them with --keep", stacklevel=2
+        )
+    titles = ["minimum"] * (data.minimum is not None) + ["integer"] * bool(is_whole.any())
+    titles += [*LINE_KEYS] * bool(choices.count)
     numbers, measures = _ledger_columns(data)
     titles += [*map(column_key, numbers), *[MEASURE] * any(measures)]
     _check_names(labels, titles, has_all_margins)
-    routes = _routes(data, labels, has_all_margins, numbers)
+    if (fixed := choices.of_routes(lines.cells)) is not None:
+        numbers["fixed_cost"] = fixed[0]
+    routes = _routes(
+        data, labels, has_all_margins, numbers | ({"integer": is_whole} if is_whole.any() else {})
+    )
+    if is_whole.any():
+        is_yes = (pl.col("integer") > 0) | model.integer
+        routes = routes.with_columns(integer=pl.when(is_yes).then(pl.lit("yes")))
+    of_lines = dict(zip(LINE_KEYS, choices.of_lines(lines.count), strict=True))
+    given = [
+        pl.Series(key, row, nan_to_null=True)
+        for key, row in of_lines.items()
+        if not np.isnan(row).all()
+    ]
     return {
-        "routes": routes.with_columns(integer=pl.lit("yes")) if model.integer else routes,
-        "limits": _limits(data, labels, has_all_margins, measures),
+        "routes": routes,
+        "limits": _limits(data, labels, has_all_margins, measures).with_columns(given),
     }
 
 
@@ -51,7 +77,9 @@ def _ledger_columns(data: Dense) -> tuple[dict[str, Array], list[str | None]]:
         numbers["profit"] = 0.0 - data.without_closed_costs().cost[0]
     for index, limit in enumerate(data.lines.limits):
         measures.append(limit.weighting.measure if limit.weighting else None)
-        if limit.weighting and not limit.weighting.sources:
+        if limit.is_count:
+            measures[-1] = COUNT
+        elif limit.weighting and not limit.weighting.sources:
             if limit.weighting.minus is not None:
                 raise InputError("a table cannot hold a limit with `minus`: write JSON, NPZ or MPS")
             measures[-1] = name = f"weight_{index}"
@@ -89,7 +117,8 @@ def _routes(
 
     routes, is_chain = data.lines.routes, YIELD in data.lines.sources
     # A chain's places need not have both ends, and its closed routes are those that its tables had.
-    listed = np.flatnonzero((data.cost[0] < np.inf) | (np.ravel(data.least) > 0) | is_chain)
+    is_stated = (np.ravel(data.least) > 0) | ~np.isnan(further.get("fixed_cost", np.nan)) | is_chain
+    listed = np.flatnonzero((data.cost[0] < np.inf) | is_stated)
     keys = routes.key(listed)
     if not is_chain and (not is_listing or not len(keys)):
         keys = np.union1d(keys, _closed_routes_to_name(data.lines, keys))
@@ -102,7 +131,10 @@ def _routes(
 
     numbers = {"cost": column(data.cost[0], np.inf)}
     parts = data.ledger.parts or ("profit",) * data.ledger.maximize
-    named = {name: column(row, left_out(name)) for name, row in further.items()}
+    named = {
+        name: column(row, np.nan if name == "fixed_cost" else left_out(name))
+        for name, row in further.items()
+    }
     if parts:
         is_closed = numbers.pop("cost") == np.inf
         numbers = {name: named.pop(name) for name in parts}
@@ -147,7 +179,7 @@ def _limits(
                 named[MEASURE][span] = [measure] * limit.lines.count
     texts = {title: pl.Series(column, dtype=pl.String) for title, column in named.items()}
     rules = {
-        "quantity": data.quantity[0],
+        "quantity": _empty_if(data.quantity[0], np.inf),
         "sense": [SENSE_WORDS[sense] for sense in lines.senses],
         "shortfall_cost": _empty_if(lines.prices, np.inf),
     }

@@ -1,12 +1,10 @@
 // Solves a batch on one CPU thread. The build defines CTP_TARGET, CTP_FORM_KIND and CTP_UNROLLS.
 #include "host.h"
 
-#include <cstdint>
-#include <cstdlib>
-#include <new>
 #include <type_traits>
 
 #include "../forms/zones.h"
+#include "../platform/allocation.h"
 #include "../solve.h"
 #include "../state/sparse_inverse.h"
 #if CTP_VECTOR_BYTES
@@ -15,26 +13,6 @@
 
 namespace ctp::CTP_TARGET {
 namespace {
-
-class Allocation {
- public:
-  // Large zeroed blocks cost nothing until they are touched.
-  Allocation(Int size, bool zeroed)
-      : bytes_(zeroed ? std::calloc(size + kCacheLine, 1) : std::malloc(size + kCacheLine)) {
-    if (!bytes_) throw std::bad_alloc();
-  }
-  Allocation(const Allocation&) = delete;
-  ~Allocation() { std::free(bytes_); }
-
-  Block block() const {
-    return Block(static_cast<unsigned char*>(bytes_) +
-                 -reinterpret_cast<std::uintptr_t>(bytes_) % kCacheLine);
-  }
-
- private:
-  static constexpr std::uintptr_t kCacheLine = 64;
-  void* const bytes_;
-};
 
 // A `Queue` is a Worker, or is built like one.
 template <class Queue, class Form>

@@ -10,6 +10,7 @@ using Poll = bool (*)(void*);  // returns true to stop early
 
 #define CTP_ENTRY_POINTS                                                                    \
   template <FormKind> void solve_batch(const Batch& batch, Poll poll, void* poll_argument); \
+  void search_programs(const Programs& programs, Poll poll, void* poll_argument);           \
   void add_to_sums(const SolvedSamples& solved, Int block_size, double* sums);              \
   const char* vectors();
 

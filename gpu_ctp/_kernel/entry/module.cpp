@@ -57,6 +57,17 @@ void add_to_sums(const nb::bytes& packed, ctp::Int block_size, std::uintptr_t su
   CTP_ENTRY(add_to_sums)(solved, block_size, reinterpret_cast<double*>(sums));
 }
 
+template <class Block>
+void run_watched(void (*run)(const Block&, ctp::Poll, void*), const Block& block,
+                 const StopFlag& flag) {
+  Watch watch{flag};
+  {
+    nb::gil_scoped_release released;
+    run(block, poll, &watch);
+  }
+  if (watch.interrupted) throw nb::python_error();
+}
+
 void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
   const auto batch = unpacked<ctp::Batch>(packed);
   void (*const by_kind[])(const ctp::Batch&, ctp::Poll, void*) = {
@@ -64,12 +75,11 @@ void solve(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
       CTP_ENTRY(solve_batch<ctp::kRouteListWithSparseInverse>),
       CTP_ENTRY(solve_batch<ctp::kWeightedList>),
       CTP_ENTRY(solve_batch<ctp::kWeightedListWithSparseInverse>)};
-  Watch watch{flag};
-  {
-    nb::gil_scoped_release released;
-    by_kind[batch.form.kind](batch, poll, &watch);
-  }
-  if (watch.interrupted) throw nb::python_error();
+  run_watched(by_kind[batch.form.kind], batch, flag);
+}
+
+void search(const nb::bytes& packed, const StopFlag& flag, bool use_avx2) {
+  run_watched(CTP_ENTRY(search_programs), unpacked<ctp::Programs>(packed), flag);
 }
 
 // Ten times quicker than `ndarray.ctypes.data`, which shows when solving one small problem.
@@ -88,6 +98,7 @@ NB_MODULE(_native, module) {
   });
   module.def("add_to_sums", add_to_sums);
   module.def("address", address);
+  module.def("search", search);
   module.def("solve", solve);
   module.def("vectors", [](bool use_avx2) { return CTP_ENTRY(vectors)(); });
 }

@@ -2,11 +2,10 @@
 // `_core/whole.py` is its twin.
 #pragma once
 
+#include "../platform/whole_numbers.h"
 #include "solver.h"
 
 namespace ctp::CTP_TARGET {
-
-constexpr double kLargestWhole = 0x1p53;
 
 // A number within a few roundings of a whole one, such as 1.1 * 10, counts as that one.
 CTP_INLINE Doubles whole_leeway(Doubles x) { return smaller(0x1p-50 * magnitude(x), splat(1e-6)); }
@@ -14,12 +13,8 @@ CTP_INLINE Doubles round_down(Doubles x) {
   const Doubles below = floor_of(x);
   return x > below && below + 1 - x <= whole_leeway(x) ? below + 1 : below;
 }
-CTP_INLINE double floor_of_one(double x) { return element(floor_of(splat(x)), 0); }
 CTP_INLINE double whole_below(double x) { return element(round_down(splat(x)), 0); }
 CTP_INLINE double whole_above(double x) { return 0 - whole_below(-x); }
-CTP_INLINE double nearest_whole(double x) {
-  return magnitude(x) < kLargestWhole / 2 ? floor_of_one(x + 0.5) : x;
-}
 
 template <class S> CTP_INLINE double whole_quantity(const S& s, int line, double given) {
   if (!(given <= kLargestWhole)) return not_a_number();

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_ctp._core.cell_data import CellData
-from gpu_ctp._core.cells import Cells
 from gpu_ctp._core.columns import Columns
-from gpu_ctp._core.incidence import LineSet, WeightedIncidence
+from gpu_ctp._core.incidence import incidence_of_columns
 from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.lines import Lines
 from gpu_ctp._core.problem import Dense, Problem
-from gpu_ctp._core.weighting import Weighting
 
 
 def made_elastic(problem: Problem) -> Problem:
@@ -36,8 +34,7 @@ def made_elastic(problem: Problem) -> Problem:
         np.hstack([of_routes.weights, -1.0 * (on_lines < lines.count)]),
         lines.count,
     )
-    every_line = LineSet((0,), Cells((lines.count,)), False, Weighting.of_routes({}, None, None))
-    incidence = WeightedIncidence(Cells((lines.cells + lines.count, 1)), (every_line,), columns)
+    incidence = incidence_of_columns(columns)
     cost, capacity, minimum = (
         np.pad(rows, ((0, 0), (0, lines.count)), constant_values=filler)
         for rows, filler in (

@@ -13,6 +13,7 @@ from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.cell_data import CellData
 from gpu_ctp._core.problem import Dense, Problem
 from gpu_ctp._studies.invest.options import Offers
+from gpu_ctp._studies.invest.tying import Sizes, Ties, tied
 from gpu_ctp._studies.stress.idle import warn_of_idle_shocks
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.whatif.cases import Cases
@@ -25,6 +26,29 @@ class Stretch(NamedTuple):
     problem: Problem
     of_lines: Array
     of_cells: Array
+    sizes: Sizes | None = None  # where the model has choices
+
+    def with_sizes(self, offers: Offers) -> "Stretch":
+        if not self.problem.has_choices:
+            return self
+        data = self.problem.dense()
+        quantity, capacity = data.quantity.copy(), data.capacity.copy()
+        for numbers, at, slopes, added in (
+            (quantity, offers.lines, self.of_lines, offers.of_lines),
+            (capacity, offers.cells, self.of_cells, offers.of_cells),
+        ):
+            most = (np.where(added != 0, offers.most[:, None], 0) * added).sum(axis=0)
+            numbers[:, at] += slopes * np.where(slopes != 0, most, 0)
+        return self._replace(sizes=Sizes.of(self.problem, capacity, quantity))
+
+    def at(self, offers: Offers, amounts: Array) -> tuple[Problem, Ties | None]:
+        """With this purchase, and these of the model's choices."""
+        problem = self.enlarged(offers, amounts)
+        return (
+            (problem, None)
+            if self.sizes is None
+            else tied(problem, self.sizes, amounts[offers.choices])
+        )
 
     def enlarged(self, offers: Offers, amounts: Array) -> Problem:
         problem, capacity = self.problem, self.problem.capacity

@@ -4,15 +4,20 @@ Each *part* of the cost is convex, so it lies above every plane that touches it:
 spending plus the highest cut of each part is therefore a lower bound on the best purchase (the
 L-shaped method of Van Slyke and Wets). A *requirement* is a plane that every feasible purchase
 keeps at or below zero.
+
+Where some amounts are whole, they are first taken in fractions, which finds many cuts cheaply. Once
+it `takes_whole` ones, HiGHS searches for them, and the bound is its word on these cuts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
+from gpu_ctp._backends.highs import milp
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.tolerances import PROOF
+from gpu_ctp._studies.invest.options import Offers
 
 _HIGHS = {
     "primal_feasibility_tolerance": 1e-10,
@@ -50,13 +55,19 @@ class Master:
     """The program is stated about a *centre*, the best purchase so far, and in a share of what that
     pays. So its tolerances stay small beside the optimum, however dear the first tries were."""
 
-    def __init__(self, price: Array, most: Array, budget: float, parts: int, amount_scale: float):
-        self.price, self.most, self.parts, self.amount_scale = price, most, parts, amount_scale
-        self.centre, self._values, self._cost_scale = 0 * price, np.zeros(0), 0.0
+    def __init__(self, offers: Offers, budget: float, parts: int, typical_amount: float):
+        self.price, self.most, self.parts = offers.price, offers.most, parts
+        self.is_whole, self.takes_whole = offers.is_whole, False
+        self.amount_scale = np.where(self.is_whole, 1.0, typical_amount)
+        self.centre, self._values, self._cost_scale = 0 * self.price, np.zeros(0), 0.0
         none, no_parts = np.zeros(0), np.zeros(0, int)
-        self._planes = Planes(none, np.zeros((0, len(price))), no_parts, none, no_parts)
-        if budget < np.inf and price.any():
-            self.require(np.zeros(len(price)), np.array([-budget]), price[None])
+        self._planes = Planes(none, np.zeros((0, len(self.price))), no_parts, none, no_parts)
+        if budget < np.inf and self.price.any():
+            self.require(np.zeros(len(self.price)), np.array([-budget]), self.price[None])
+        if count := len(offers.rules):
+            size = (abs(offers.rules[:, :-1]) * self.amount_scale).max(axis=1)
+            rules = offers.rules / size[:, None]
+            self._add(rules[:, -1], rules[:, :-1], np.full(count, -1), np.zeros(count))
 
     def cut(self, at: Array, values: Array, slopes: Array, sizes: Array) -> None:
         """`sizes` are the values without their signs: each optimum is proved to a share of that."""
@@ -71,7 +82,7 @@ class Master:
 
     def require(self, at: Array, values: Array, slopes: Array) -> None:
         """One that is missed by next to nothing gets a margin, or rounding would bring it back."""
-        size = abs(slopes).max(axis=1) * self.amount_scale
+        size = (abs(slopes) * self.amount_scale).max(axis=1)
         size = np.where(size > 0, size, np.maximum(abs(values), np.finfo(float).tiny))
         margin = np.where((values >= 0) & (values < 10 * PROOF * size), PROOF, 0.0)
         self._add(
@@ -82,7 +93,9 @@ class Master:
         """The best purchase by the cuts, of at most `reach`. Until there are cuts, it is the
         cheapest that meets the requirements."""
         most = np.minimum(self.most, reach) if len(self._values) else self.most
-        result, planes = self._solve(most, 0), self._planes
+        if self.takes_whole:
+            return self._propose_whole(most, horizon)
+        result, planes = self._solve(np.zeros(len(most)), most, 0), self._planes
         if result.status != _OPTIMAL:
             is_proved = result.status == _INFEASIBLE and not len(self._values)
             return Proposal(None, np.inf if is_proved else -np.inf)
@@ -92,40 +105,99 @@ class Master:
             promise = self.price @ self.centre + self._values.sum() + result.fun * self._cost_scale
             found = Proposal(None, *self._bound_from(weights, horizon), promise)
             planes.idle[:] = np.where((weights > 0) | (planes.part < 0), 0, planes.idle + 1)
-        has_margins = planes.doubt[planes.part < 0].any()
-        if has_margins and (safer := self._solve(most, 1)).status == _OPTIMAL:
-            result = safer
+        amounts = self._amounts(result, np.zeros(len(most)), most)
         kept = (planes.idle < _IDLE_ROUNDS) | (
             planes.idle.argsort(kind="stable").argsort() < _FEW_CUTS
         )
         self._planes = Planes(*(array[kept] for array in planes))
-        steps = result.x[: len(most)] * self.amount_scale
+        return found._replace(amounts=amounts)
+
+    def _amounts(self, result: optimize.OptimizeResult, least: Array, most: Array) -> Array:
+        has_margins = self._planes.doubt[self._planes.part < 0].any()
+        if has_margins and (safer := self._solve(least, most, 1)).status == _OPTIMAL:
+            result = safer
+        steps = result.x[: len(most)]
         amounts = np.where(
-            result.x[: len(most)] == -self.centre / self.amount_scale, 0, self.centre + steps
+            steps == -self.centre / self.amount_scale, 0, self.centre + steps * self.amount_scale
         )
-        return found._replace(amounts=np.clip(amounts, 0, most))
+        return np.clip(amounts, least, most)
+
+    def _propose_whole(self, most: Array, horizon: Array) -> Proposal:
+        near = self._search(most)
+        far = near if (horizon <= most).all() else self._search(horizon)
+        if (found := far if near.amounts is None else near).amounts is None:
+            return far
+        # HiGHS's search has looser tolerances than the requirements, so the rest is solved again.
+        least, most = (
+            np.where(self.is_whole, found.amounts.round(), end)
+            for end in (0, np.maximum(most, found.amounts))
+        )
+        result = self._solve(least, most, 0)
+        amounts = (
+            self._amounts(result, least, most)
+            if result.status == _OPTIMAL
+            else np.clip(found.amounts, least, most)
+        )
+        return far._replace(amounts=amounts, promise=found.promise)
+
+    def _search(self, most: Array) -> Proposal:
+        cost, matrix, limits, bounds = self._program(np.zeros(len(most)), most, 0)
+        parts, planes = np.zeros(self.parts), self._planes
+        # A whole amount is counted from zero, as the centre may be a fraction.
+        origin = np.append(self.centre * self.is_whole, parts)
+        bounds = bounds + origin[:, None]
+        is_whole = np.append(self.is_whole, parts) > 0
+        bounds[is_whole] = np.column_stack([np.zeros(len(most)), np.floor(most)])[self.is_whole]
+        result = milp(
+            cost,
+            {"mip_rel_gap": 0},
+            integrality=is_whole,
+            bounds=optimize.Bounds(*bounds.T),
+            constraints=optimize.LinearConstraint(matrix, ub=limits + matrix @ origin),
+        )
+        if result.status != _OPTIMAL:
+            return Proposal(None, np.inf if result.status == _INFEASIBLE else -np.inf)
+        level = self.price @ self.centre + self._values.sum() - cost @ origin * self._cost_scale
+        doubts, is_cut = np.zeros(self.parts), planes.part >= 0
+        np.maximum.at(doubts, planes.part[is_cut], planes.doubt[is_cut])
+        amounts = self.centre + (result.x - origin)[: len(most)] * self.amount_scale
+        bound, promise = (
+            level + value * self._cost_scale for value in (result.mip_dual_bound, result.fun)
+        )
+        return Proposal(amounts, bound - doubts.sum(), doubts.sum(), promise)
 
     def _add(self, level: Array, slope: Array, part: Array, doubt: Array) -> None:
         pairs = zip(self._planes, (level, slope, part, doubt, 0 * part), strict=True)
         self._planes = Planes(*map(np.concatenate, pairs))
 
-    def _solve(self, most: Array, margins: float) -> optimize.OptimizeResult:
-        """For the step from the centre, and the change in each part."""
+    def _program(
+        self, least: Array, most: Array, margins: float
+    ) -> tuple[Array, Any, Array, Array]:
+        """For the step from the centre, and the change in each part: the costs, the matrix, its
+        upper limits and the bounds."""
         planes, parts = self._planes, len(self._values)
         is_cut = planes.part >= 0
         cuts, row_scale = np.flatnonzero(is_cut), np.where(is_cut, self._cost_scale, 1.0)
         of_parts = sparse.coo_array(
             (-np.ones(len(cuts)), (cuts, planes.part[cuts])), (len(is_cut), parts)
         )
-        matrix = sparse.hstack([planes.slope * (self.amount_scale / row_scale)[:, None], of_parts])
+        matrix = sparse.hstack([planes.slope * (self.amount_scale / row_scale[:, None]), of_parts])
         room = -planes.level - planes.slope @ self.centre
         if parts:  # the centre is known to meet the requirements, whatever rounding says
             room = np.where(is_cut, room + self._values[planes.part], np.maximum(room, 0))
-        unit = self._cost_scale or self.price.max() * self.amount_scale or 1.0
+        unit = self._cost_scale or (self.price * self.amount_scale).max() or 1.0
         cost = np.append(self.price * self.amount_scale / unit, np.ones(parts))
-        ends = np.transpose([-self.centre, most - self.centre]) / self.amount_scale
+        if not parts:  # with much open, the futures have plans sooner
+            cost[self.is_whole & (self.most == 1)] = -1
+        ends = np.transpose([least - self.centre, most - self.centre]) / self.amount_scale[:, None]
         bounds = np.vstack([ends, np.tile([-np.inf, np.inf], (parts, 1))])
-        limits = room / row_scale - margins * planes.doubt * ~is_cut
+        return cost, matrix, room / row_scale - margins * planes.doubt * ~is_cut, bounds
+
+    def _solve(self, least: Array, most: Array, margins: float) -> optimize.OptimizeResult:
+        (cost, matrix, limits, bounds), parts = (
+            self._program(least, most, margins),
+            len(self._values),
+        )
         for method, options in _ATTEMPTS:
             result = optimize.linprog(
                 cost, matrix, limits, bounds=bounds, method=method, options=options

@@ -14,14 +14,20 @@ import numpy as np
 from gpu_ctp._backends import choice
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.errors import InputError, check_fits
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.holding import amounts_of
 from gpu_ctp._core.inputs import problem_of
+from gpu_ctp._core.labels import Labels
 from gpu_ctp._core.problem import Dense, chunks
 from gpu_ctp._core.running import Device, Progress
-from gpu_ctp._core.status import STATUS_NAMES, Status
+from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._io.files import StrPath
 from gpu_ctp._io.models import as_model
 from gpu_ctp._model.model import Model
+from gpu_ctp._solver.chosen import differences, rows_of
 from gpu_ctp._solver.names import listed
+from gpu_ctp._solver.solution import Solution
+from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.balance import Balance
 from gpu_ctp._studies.invest import judging
 from gpu_ctp._studies.invest.futures import Futures, Listed, Sampled
@@ -32,7 +38,7 @@ from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.stress.cluster import connected
 from gpu_ctp._studies.stress.run import make_sampler
 from gpu_ctp._studies.whatif.cases import Cases, base_of
-from gpu_ctp._studies.whatif.changes import BASE, read_cases
+from gpu_ctp._studies.whatif.changes import BASE, Change, read_cases
 
 _CHUNK_NUMBERS, _NUMBERS_PER_LINE = 2**22, 16
 _NAMED = 100
@@ -48,6 +54,7 @@ class Investment:
         status: "optimal"; "infeasible" if no purchase gives every case a plan; or "stopped" if the
             bound was not closed.
         buy: the amount of each option. Empty unless there is a purchase.
+        choices: the model's own that are made, each as a row of `Solution.choices()`.
         objective: the spending plus (1 - risk) times the mean cost plus risk times its CVaR 95%.
             For a model of profit, the same mix of profits less the spending.
         bound: no purchase has a better objective, on the same cases or samples.
@@ -68,6 +75,10 @@ class Investment:
     summary: dict[str, Any] = field(repr=False)
     _costs: dict[str, tuple[Array, Array]] = field(repr=False, compare=False)
 
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        return list(self.summary.get("choices", ()))
+
 
 class _Study(NamedTuple):
     futures: Futures
@@ -80,7 +91,7 @@ class _Study(NamedTuple):
 
 def run_invest(
     model: Model | StrPath,
-    options: Any,
+    options: Any = None,
     *,
     scenarios: Any = None,
     stress: StrPath | Mapping[str, Any] | None = None,
@@ -100,13 +111,16 @@ def run_invest(
 ) -> Investment:
     """Find the extra quantities and capacities that are best bought before the case is known.
 
+    The model's own fixed costs and steps are chosen then too, once for all futures. With neither
+    `scenarios` nor `stress`, the model as it stands is the only future.
+
     Args:
         model: a Model, or the path of one.
         options: the path of a table, or a frame, with the columns `option`, `target`, one per axis,
-            `price` and optionally `most`.
+            `price` and optionally `most` and `fixed_cost`.
         scenarios: a table of changes, as for `run_scenarios`, with a `probability` per case.
         stress: or else a stress test's spec; `samples` and `seed` replace its own.
-        budget: the most to spend.
+        budget: the most to spend on the options.
         risk: from 0 to 1, the weight of the dearest 5% against that of the mean.
         balance: for `scenarios`, as in `run_scenarios`.
         progress: called with (done, total) for the cases of each round.
@@ -121,13 +135,18 @@ def run_invest(
     >>> round(gpu_ctp.run_invest(model, offer, scenarios=cases).buy["more"], 6)
     3.0
     """
-    if (scenarios is None) == (stress is None):
+    if scenarios is not None and stress is not None:
         raise InputError("give the futures to buy for: either --scenarios CHANGES or --stress SPEC")
     if not isinstance(risk, Real) or not 0 <= float(risk) <= 1:
         raise InputError(f"risk is {risk!r}: give a weight from 0 to 1")
     if budget is not None and not (isinstance(budget, Real) and float(budget) >= 0):
         raise InputError(f"budget is {budget!r}: give a number, 0 or more")
     model = as_model(model)
+    if options is None and not model._problem.has_choices:
+        raise InputError(
+            "there is nothing to decide: give a table of options, or the model a fixed_cost or a "
+            "step"
+        )
     if stress is None:
         study = _of_cases(
             model, scenarios, balance, samples is None and seed is None, encoding, decimal
@@ -151,7 +170,14 @@ def run_invest(
     with _solver(recourse, study, scheduler, progress or (lambda done, total: None)) as solve:
         scale = Scale.of(study.data)
         terms = limit, float(risk), scale
-        if study.names:
+        today = (
+            solve_problem(problem_of(study.data, False), **solving)
+            if model._problem.has_choices
+            else None
+        )
+        if today is not None and not offers.options and study.names == [BASE]:
+            found = _as_found(today, solve)
+        elif study.names:
             found = search(solve, offers, study.probability, *terms)
         else:
             found = search_samples(solve, offers, len(study.probability), *terms)
@@ -159,11 +185,22 @@ def run_invest(
         head |= {"maximize": True} if model.maximize else {}
         if found.objective == np.inf:
             return _without_purchase(head, found, study, offers, scale, solve)
-        return _with_purchase(head, found, study, offers, solve)
+        return _with_purchase(head, found, study, offers, solve, today, model._labels)
+
+
+def _as_found(today: Solution, solve: Solve) -> Found:
+    """With one future and no options, the model's own search is the quickest."""
+    problem, results, _ = today._on_host()
+    amounts, bound = amounts_of(problem, results)[0], float(results.search[0, 0])
+    objective = float(results.objective[0]) if has_plan(today.status) else np.inf
+    return Found(amounts, solve(amounts), objective, bound, 1, today.status == Status.OPTIMAL)
 
 
 def _refuse_whole_numbers(model: Model) -> None:
-    if model.integer:
+    choices = model._problem.choices
+    if choices and choices.kept is not None:
+        raise InputError(f"{model.name} has its choices held: give the model that they are of")
+    if model.integer or (choices and choices.whole is not None):
         raise InputError(
             f"{model.name} is in whole numbers, whose cost has no slope to buy by. Invest on the "
             "fractional model (--fractional), and then stress-test the enlarged one with --integer"
@@ -201,17 +238,18 @@ def _of_cases(
     if not is_plain:
         raise InputError("--samples and --seed are for --stress: leave them out")
     _refuse_whole_numbers(model)
-    data = base_of(model)
-    named, given = read_cases(
-        changes, LineNames(model._labels, data.lines), data, encoding, decimal
-    )
+    data, named, given = base_of(model), dict[str, list[Change]](), None
+    if changes is not None:
+        named, given = read_cases(
+            changes, LineNames(model._labels, data.lines), data, encoding, decimal
+        )
     named = {BASE: [], **named}
-    if given is None:
+    if given is None and changes is not None:
         warnings.warn(
             "the cases have no column `probability`, so each, and the base, counts equally",
             stacklevel=3,
         )
-        given = dict.fromkeys(named, 1 / len(named))
+    given = given or dict.fromkeys(named, 1 / len(named))
     if unlikely := [repr(name) for name in named if name != BASE and not given[name]]:
         warnings.warn(f"left out, as the probability is 0: {listed(unlikely)}", stacklevel=3)
     named = {name: value for name, value in named.items() if given[name] > 0}
@@ -275,7 +313,7 @@ def _without_purchase(
     failed = np.flatnonzero(found.outcome.status == Status.INFEASIBLE)
     everything = solve(np.minimum(offers.most, 1e6 * scale.typical), with_failures=False)
     hopeless = np.intersect1d(failed, np.flatnonzero(everything.status == Status.INFEASIBLE))
-    if not len(hopeless) and head["budget"] is not None:
+    if not len(hopeless) and head["budget"] is not None and not offers.is_whole.any():
         too_dear = beyond_budget(found, failed, offers, head["budget"])
         failed = too_dear if len(too_dear) else failed
     names = _names(study, (hopeless if len(hopeless) else failed)[:_NAMED])
@@ -286,6 +324,13 @@ def _without_purchase(
         f"without one: {listed(names, count)}. {remedy}, or give demand a shortfall_cost, so that "
         "what cannot be met is paid for."
     )
+    if offers.is_whole.any() and not len(hopeless):
+        text = (
+            f"No one set of choices {'gives' if is_proved else 'was found that gives'} every case "
+            "a plan. Loosen the counts or the minimums"
+            f"{', or raise the budget' * (head['budget'] is not None)}; or give demand a "
+            "shortfall_cost, so that what cannot be met is paid for."
+        )
     status = "infeasible" if is_proved else "stopped"
     bound = study.data.ledger.stated(found.bound)
     summary = {"status": status, "buy": {}, "objective": np.nan, "bound": bound, **head}
@@ -294,14 +339,25 @@ def _without_purchase(
 
 
 def _with_purchase(
-    head: dict[str, Any], found: Found, study: _Study, offers: Offers, solve: Solve
+    head: dict[str, Any],
+    found: Found,
+    study: _Study,
+    offers: Offers,
+    solve: Solve,
+    today: Solution | None,
+    labels: Labels,
 ) -> Investment:
-    buy = dict(zip(offers.names, (found.amounts + 0.0).tolist(), strict=True))
+    """`today` has the choices that suit the base, which stand for doing without the purchase."""
+    names = offers.names[: offers.options]
+    buy = dict(zip(names, (found.amounts + 0.0).tolist(), strict=False))
     spending, count = float(offers.price @ found.amounts), len(study.probability)
     # The samples that chose the purchase would flatter it, so the next as many judge it.
     first = 0 if study.names else count
     costs, ledger = {}, study.data.ledger
-    for name, amounts in ("without", 0 * found.amounts), ("with", found.amounts):
+    before = 0 * found.amounts
+    if today is not None:
+        before[offers.choices] = amounts_of(*today._on_host()[:2])[0]
+    for name, amounts in ("without", before), ("with", found.amounts):
         outcome = solve(amounts, first, with_failures=False)
         costs[name] = np.where(
             outcome.status == Status.OPTIMAL,
@@ -313,9 +369,21 @@ def _with_purchase(
     summary = {"status": status, "buy": buy, "objective": objective, "bound": bound}
     summary |= {
         "spending": spending,
-        "prices": dict(zip(offers.names, offers.price.tolist(), strict=True)),
+        "prices": dict(zip(names, offers.price.tolist(), strict=False)),
         **head,
     }
+    if len(charged := offers.with_fixed_cost):
+        paid = (offers.price * found.amounts)[offers.options :].tolist()
+        summary["fixed_costs"] = dict(
+            zip([names[option] for option in charged], paid, strict=False)
+        )
+    if today is not None:
+        problem, made = today._problem, found.amounts[offers.choices]
+        choices = choices_of(problem)
+        summary["choices"] = rows_of(problem, labels, made)
+        summary["choices_changed"] = differences(
+            offers.names[offers.choices], choices.kind, before[offers.choices], made
+        )
     summary |= {"judged_on": "cases" if study.names else "fresh samples", "count": count}
     if study.names:
         summary |= judging.on_cases(costs, study.probability, ledger.maximize)

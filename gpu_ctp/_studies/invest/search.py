@@ -23,6 +23,8 @@ TAIL = 0.05
 #: The futures are cut in this many groups. More make a round's cuts sharper, and its program
 #: larger.
 _GROUPS, _REQUIREMENTS_PER_ROUND, _MOST_ROUNDS = 64, 32, 1000
+#: HiGHS's search is slow on many cuts, and gains little from a close bound in fractions.
+_GROUPS_WITH_WHOLE, _RELAXED_GAP = 32, 1e-3
 #: An option that still pays at this many times the model's largest number pays without end.
 _HORIZON = 2.0**20
 #: Samples are first searched roughly on a share of them, if that has enough to go by.
@@ -48,7 +50,9 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, data: Dense) -> "Scale":
-        sizes = abs(data.quantity[data.quantity != 0])
+        sizes = abs(
+            data.quantity[(data.quantity != 0) & (data.quantity < np.inf) & ~data.lines.is_count]
+        )
         typical = float(sizes.mean()) if len(sizes) else 1.0
         return cls(
             typical, max(sizes.max(initial=1), data.capacity[data.capacity < np.inf].max(initial=0))
@@ -89,13 +93,43 @@ def search(
     radius: float = np.inf,
 ) -> Found:
     """`radius` is how far off `start` is likely to be."""
-    groups = np.arange(len(probability)) % _GROUPS
-    master = Master(offers.price, offers.most, budget, groups.max() + 1 + (risk > 0), scale.typical)
-    amounts = np.zeros(len(offers.names)) if start is None else start
+    groups = np.arange(len(probability)) % (
+        _GROUPS_WITH_WHOLE if offers.is_whole.any() else _GROUPS
+    )
+    master = Master(offers, budget, groups.max() + 1 + (risk > 0), scale.typical)
+    run = partial(_rounds, solve, master, offers, groups, probability, budget, risk, scale)
+    if not offers.is_whole.any():
+        return run(gap, np.zeros(len(offers.names)) if start is None else start, radius)
+    relaxed = run(max(gap, _RELAXED_GAP), start, np.inf)
+    if relaxed.objective == np.inf:
+        return relaxed
+    master.takes_whole = True
+    found = run(gap, start, np.inf)
+    return found._replace(rounds=relaxed.rounds + found.rounds)
+
+
+def _rounds(
+    solve: Callable[[Array], Outcome],
+    master: Master,
+    offers: Offers,
+    groups: Array,
+    probability: Array,
+    budget: float,
+    risk: float,
+    scale: Scale,
+    gap: float,
+    amounts: Array | None,
+    radius: float,
+) -> Found:
+    """Without `amounts` to start from, the master proposes them."""
     # An amount without an end is first tried near by, and further only where that has paid.
     reach = np.where(offers.most < np.inf, offers.most, scale.typical)
     horizon = np.where(offers.most < np.inf, offers.most, _HORIZON * scale.largest)
-    bound, paid, is_proved = -np.inf, 0.0, False
+    reach = np.minimum(np.maximum(reach, 2 * master.centre), horizon)
+    if amounts is None and (amounts := (first := master.propose(reach, horizon)).amounts) is None:
+        nothing = np.zeros(len(offers.names))
+        return Found(nothing, solve(nothing), np.inf, first.bound, 0)
+    bound, paid, is_proved, tried = -np.inf, 0.0, False, set[bytes]()
     best: Found | None = None
     for rounds in range(1, _MOST_ROUNDS + 1):
         outcome, objective = solve(amounts), np.inf
@@ -124,9 +158,16 @@ def search(
         if proposal.amounts is None or is_proved:
             break
         if best.objective - proposal.promise <= allowed:  # nothing more is to be had within reach
-            reach = np.minimum(np.where(proposal.amounts >= reach, 16 * reach, reach), horizon)
+            is_short = master.takes_whole | (proposal.amounts >= reach)
+            reach = np.minimum(np.where(is_short, 16 * reach, reach), horizon)
+        if master.takes_whole:
+            tried.add(amounts.tobytes())
+            if proposal.amounts.tobytes() in tried and (reach >= horizon).all():
+                break  # the cuts there are known, and only tolerances keep the bound down
         # Halfway from the best so far swings less. The proposal itself is what raises the bound.
         is_steadied = best.objective < np.inf and not stalled and rounds % 3
+        if master.takes_whole and (proposal.amounts != best.amounts)[offers.is_whole].any():
+            is_steadied = False
         amounts = (proposal.amounts + best.amounts) / 2 if is_steadied else proposal.amounts
         is_held = rounds < _SHORT_ROUNDS and best.objective < np.inf
         if is_held and (length := abs(amounts - best.amounts).max()) > radius:

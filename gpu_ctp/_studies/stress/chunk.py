@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_ctp._backends import gpu
-from gpu_ctp._backends.choice import host_backend
+from gpu_ctp._backends.choice import HIGHS, host_backend
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.running import Progress
@@ -56,7 +56,7 @@ class Job:
         drivers = self.sampler.drivers(rows)
         problem = self.sampler.problems(drivers)
         results = solve_from(self.start, problem, progress=progress, **self.options)
-        has_kernel = self.options["backend"] != "numpy" and host_backend() == "cpu"
+        has_kernel = self.options["backend"] not in ("numpy", HIGHS) and host_backend() == "cpu"
         can_sum = has_kernel and sums.kernel_can_sum(self.sampler)
         add_up = sums.sum_with_kernel if can_sum else sums.sum_with_numpy
         by_block = add_up(self.sampler, problem, results, drivers)

@@ -8,9 +8,10 @@ import numpy as np
 
 from gpu_ctp._backends.choice import host_backend
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.holding import in_fractions
+from gpu_ctp._core.incidence import MAX_LINES
 from gpu_ctp._core.status import Status
 from gpu_ctp._solver.names import Names, listed
-from gpu_ctp._solver.solve import with_integer
 from gpu_ctp._studies.stress.factors import Event
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.shocks import BoundShock
@@ -83,18 +84,23 @@ def _happening(shock: BoundShock, factors: Array, low: float, high: float) -> st
 def infeasibility_reasons(sampler: Sampler, samples: Array) -> list[dict[str, Any]]:
     """The commonest among the first infeasible samples, from the lines that their proofs weigh."""
     samples = samples[: min(max(_EXPLAINED_CELLS // sampler.lines.cells, 1), _MOST_EXPLAINED)]
-    if not len(samples):
+    if not len(samples) or sampler.lines.count > MAX_LINES:
         return []
     batch = sampler.problems(sampler.drivers_of(samples.tolist()))
-    results = solve_from(None, with_integer(batch, False), host_backend())
+    results = solve_from(None, in_fractions(batch), host_backend())
     names = Names(sampler.model._labels, sampler.lines)
 
     @cache
     def reason(signs: tuple[float, ...]) -> str:
         return _reason(sampler, names, np.array(signs))
 
+    otherwise = (
+        "no set of choices allows a plan"
+        if batch.has_choices
+        else "there is a plan only in fractions"
+    )
     reasons = Counter(
-        reason(tuple(signs)) if status == Status.INFEASIBLE else "there is a plan only in fractions"
+        reason(tuple(signs)) if status == Status.INFEASIBLE else otherwise
         for status, signs in zip(results.status, np.sign(results.duals).tolist(), strict=True)
     )
     return [

@@ -11,8 +11,12 @@ import numpy as np
 import polars as pl
 
 from gpu_ctp._core.arrays import Array
-from gpu_ctp._core.status import STATUS_NAMES, Status
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.holding import amounts_of
+from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._model.model import Model
+from gpu_ctp._solver.chosen import how_often
+from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.tables import member_columns
 from gpu_ctp._solver.wholeness import cost_of_wholeness
 from gpu_ctp._studies.stress import findings, risk
@@ -23,6 +27,36 @@ from gpu_ctp._studies.stress.tornado import tornado
 from gpu_ctp._studies.stress.uniforms import REPLICATES
 
 _WORST, _LISTED = 10, 20
+
+
+class Base(NamedTuple):
+    """What a run keeps of the model's own solution."""
+
+    objective: float
+    amounts: list[float] | None = None  # of its choices
+    by_highs: bool = False
+
+    @classmethod
+    def of(cls, solution: Solution) -> Base:
+        problem, results, _ = solution._on_host()
+        is_chosen = problem.has_choices and has_plan(solution.status)
+        amounts = amounts_of(problem, results)[0].tolist() if is_chosen else None
+        return cls(solution.objective, amounts, solution._is_by_highs)
+
+    @classmethod
+    def from_manifest(cls, manifest: dict[str, Any]) -> Base:
+        objective = manifest.get("base_objective")
+        return cls(
+            np.nan if objective is None else objective,
+            manifest.get("base_amounts"),
+            "bound_by" in manifest,
+        )
+
+    def as_entries(self) -> dict[str, Any]:
+        more = {"base_amounts": self.amounts, "bound_by": "HiGHS" if self.by_highs else None}
+        return {"base_objective": self.objective} | {
+            key: value for key, value in more.items() if value
+        }
 
 
 class StressResult:
@@ -43,6 +77,8 @@ class StressResult:
         drivers: a row per shock, and per draw of it: the `cost_correlation` and the
             `infeasibility_correlation` of its factor. The shocks come first, and then the draws,
             each by the stronger of the two.
+        choices: a row per fixed cost or step: `kind`, `name`, `base_amount`, the `share` of samples
+            that make it, `mean_amount` and `mean_cost`.
         report: the path of the HTML report, if the run has a folder.
 
     >>> result = gpu_ctp.run_stress(gpu_ctp.write_example("freight") / "stress.toml", samples=500)
@@ -54,7 +90,7 @@ class StressResult:
     def __init__(
         self,
         sampler: Sampler,
-        base_objective: float,
+        base: Base,
         chunks: Iterable[Chunk],
         budget: float | None = None,
     ):
@@ -85,7 +121,22 @@ class StressResult:
         worst = np.flatnonzero(optimal)[
             _dearest(ledger.stated(cost), ledger.stated(ordered)[:: ledger.sign])
         ]
-        self.summary = self._summary(base_objective, figures, worst, optimal, infeasible)
+        self.summary = self._summary(base.objective, figures, worst, optimal, infeasible)
+        problem, made, amount = sampler.model._problem, sums["choice_made"], sums["choice_amount"]
+        choices = choices_of(problem)
+        self.choices = how_often(
+            problem,
+            sampler.model._labels,
+            np.array(base.amounts or [np.nan] * choices.count),
+            *(own * per_optimal for own in (made, amount, amount * choices.price[0])),
+        )
+        if choices.count:
+            self.summary |= {
+                "choices": self.choices.to_dicts(),
+                "choices_kept": not choices.are_free,
+            }
+        if base.by_highs:
+            self.summary["bound_by"] = "HiGHS"
         self.summary |= self._findings(infeasible)
         if ledger.maximize:
             self.summary |= {"maximize": True, "profit": self.summary["cost"]}
@@ -115,7 +166,7 @@ class StressResult:
 
     def _routes(self, sums: dict[str, Array], per_optimal: float) -> pl.DataFrame:
         cells = np.flatnonzero(sums["route_binds"])
-        order = sums["route_binds" if self._sampler.model.integer else "route_saving"]
+        order = sums["route_binds" if self._sampler.is_searched else "route_saving"]
         cells = cells[np.argsort(-order[cells], kind="stable")]
         numbers = {
             "binding_share": sums["route_binds"][cells] * per_optimal,
@@ -204,7 +255,7 @@ class StressResult:
         spec, count = self._sampler.spec, len(optimal)
         unsolved, model = ~optimal & ~infeasible, self._sampler.model
         whole = {}
-        if model.integer:
+        if model._problem.is_searched and not model._problem.has_choices:
             whole["base_wholeness_cost"] = cost_of_wholeness(model._problem, base_objective)
         return {
             "model": self._sampler.model.name,
@@ -236,8 +287,8 @@ def _dearest(cost: Array, ordered: Array) -> Array:
 
 
 def sample_frame(sampler: Sampler, chunk: Chunk) -> pl.DataFrame:
-    # Only whole numbers add a status, so other runs keep the schema of their earlier chunks.
-    names = STATUS_NAMES[: None if sampler.model.integer else Status.FEASIBLE]
+    # Only a search adds a status, so other runs keep the schema of their earlier chunks.
+    names = STATUS_NAMES[: None if sampler.is_searched else Status.FEASIBLE]
     columns = {
         "sample": chunk.start + np.arange(len(chunk.status)),
         "status": pl.Series(names, dtype=pl.Enum(names)).gather(pl.Series(chunk.status)),

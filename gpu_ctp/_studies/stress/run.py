@@ -17,6 +17,7 @@ from gpu_ctp._core.inputs import parse_integer
 from gpu_ctp._core.running import Device, Progress
 from gpu_ctp._io.files import StrPath, write_bytes
 from gpu_ctp._io.json_document import to_json
+from gpu_ctp._io.kept import with_kept_choices
 from gpu_ctp._io.models import as_model, read_model
 from gpu_ctp._model.model import Model
 from gpu_ctp._solver.solution import Solution
@@ -27,7 +28,7 @@ from gpu_ctp._studies.stress.chunk_files import ChunkFiles, chunks_in, without_o
 from gpu_ctp._studies.stress.cluster import solve_on_cluster
 from gpu_ctp._studies.stress.history import with_histories
 from gpu_ctp._studies.stress.idle import warn_of_idle_shocks
-from gpu_ctp._studies.stress.result import StressResult
+from gpu_ctp._studies.stress.result import Base, StressResult
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec, read_toml
 from gpu_ctp._studies.stress.starts import quickest_start
@@ -46,6 +47,7 @@ def run_stress(
     integer: bool | None = None,
     gap: float = 0.0,
     max_nodes: int | None = None,
+    keep: Any = None,
     budget: float | None = None,
     out: StrPath | None = None,
     overwrite: bool = False,
@@ -62,6 +64,8 @@ def run_stress(
     Args:
         spec: the path of a TOML file, or a dict with its keys.
         model, samples, seed, integer, gap, max_nodes: in place of the spec's.
+        keep: as for `solve`, or the path of a saved plan. Without it each sample makes its own
+            choices.
         budget: a cost; the summary then has the chance of exceeding it. For a model of profit it
             is a profit, and the chance is that of falling below it.
         out: a folder for the per-sample results and the report. The same call resumes there,
@@ -76,7 +80,7 @@ def run_stress(
     True
     """
     options = {"method": method, "backend": backend, "threads": threads, "device": device}
-    sampler = make_sampler(spec, model, samples, seed, integer, gap, max_nodes)
+    sampler = make_sampler(spec, model, samples, seed, integer, gap, max_nodes, keep, backend)
     return run_sampler(sampler, out, overwrite, chunk_size, scheduler, progress, budget, **options)
 
 
@@ -114,8 +118,8 @@ def run_sampler(
     elif is_auto and scheduler == "local":
         options["backend"] = choice.host_backend()  # or every worker would open the same GPU
     search = {"gap": sampler.spec.gap or 0.0, "max_nodes": sampler.spec.max_nodes}
-    parse_search(sampler.model.integer, **search)
-    options |= search if sampler.model.integer else {}
+    parse_search(sampler.is_searched or sampler.model._problem.has_choices, **search)
+    options |= search if sampler.is_searched else {}
     base = _solve_base(sampler.model, options, bool(scheduler) or is_auto)
     job = Job(sampler, quickest_start(sampler, base, options), options)
     report = progress or (lambda done, total: None)
@@ -140,15 +144,15 @@ def run_sampler(
 
     if out is None:
         with closing(solve_missing([], lambda chunk: chunk)) as solved:
-            return StressResult(sampler, base.objective, solved, budget)
+            return StressResult(sampler, Base.of(base), solved, budget)
 
     folder = store.Store(Path(out), sampler)
-    with folder.claimed(base.objective, overwrite):
+    with folder.claimed(Base.of(base), overwrite):
         finished = folder.finished()
         with closing(solve_missing(finished, folder.save)) as solved:
             loaded = (files.load(sampler) for files in finished)
             in_order = heapq.merge(loaded, solved, key=attrgetter("start"))
-            result = StressResult(sampler, base.objective, in_order, budget)
+            result = StressResult(sampler, folder.base, in_order, budget)
         _write_findings(result, folder.place)
     result.report = folder.folder / store.REPORT
     return result
@@ -168,11 +172,8 @@ def load_stress(folder: StrPath, *, budget: float | None = None) -> StressResult
     finished = without_overlaps(chunks_in(folder), total := sampler.spec.samples)
     if _missing(finished, total, total):
         raise InputError(f"{folder}: this run is not finished; repeat its command to resume it")
-    base_objective = store.read_manifest(folder).get("base_objective")
     chunks = (files.load(sampler) for files in finished)
-    result = StressResult(
-        sampler, np.nan if base_objective is None else base_objective, chunks, budget
-    )
+    result = StressResult(sampler, Base.from_manifest(store.read_manifest(folder)), chunks, budget)
     result.report = folder / store.REPORT if (folder / store.REPORT).exists() else None
     return result
 
@@ -185,9 +186,12 @@ def make_sampler(
     integer: bool | None = None,
     gap: float = 0.0,
     max_nodes: int | None = None,
+    keep: Any = None,
+    backend: str = "auto",
     **reading: Any,
 ) -> Sampler:
-    """`reading` is passed to `read_model`, for the model that the spec names."""
+    """`reading` is passed to `read_model`, for the model that the spec names. `backend` is for a
+    base whose choices are kept."""
     if isinstance(spec, Mapping):
         document, place, folder = dict(spec), "spec", Path()
     else:
@@ -211,6 +215,9 @@ def make_sampler(
                 "the key 'model' is missing: give the model's path, relative to the spec"
             )
     model = read_model(folder / str(parsed.model), **reading) if model is None else as_model(model)
+    search = {"gap": parsed.gap or 0.0, "max_nodes": parsed.max_nodes}
+    backend = backend if backend == choice.HIGHS else "auto"
+    model = with_kept_choices(model._with_integer(parsed.integer), keep, backend=backend, **search)
     with located(place):
         return Sampler(with_histories(parsed, model, folder, **reading), model)
 
@@ -241,7 +248,11 @@ def _solve_base(model: Model, options: dict[str, Any], on_host: bool) -> Solutio
             "backend": "numpy" if backend == "cupy" else choice.host_backend(),
             "method": options["method"],
         }
-    if on_host and options["backend"] != "numpy" and choice.why_unavailable("cpu"):
+    if (
+        on_host
+        and options["backend"] not in ("numpy", choice.HIGHS)
+        and choice.why_unavailable("cpu")
+    ):
         options = {"backend": "numpy"}
     return model.solve(**options | search)
 

@@ -15,6 +15,7 @@ from gpu_ctp._core.inputs import problem_of
 from gpu_ctp._core.ledger import sign_of_part
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.weighting import YIELD
+from gpu_ctp._core.whole import whole_lines
 from gpu_ctp._model.model import Model
 from gpu_ctp._studies.balance import Balance, limit_that_must_follow
 from gpu_ctp._studies.line_names import LineNames
@@ -40,6 +41,8 @@ class Sampler:
             with_profit_as_part(model._single("a stress test")),
             model._problem.lines,
         )
+        self.is_searched = model._problem.is_searched
+        self._is_whole = whole_lines(self.data, model.integer)
         line_names = LineNames(model._labels, self.lines)
         self.shocks: list[BoundShock] = []
         for number, shock in enumerate(spec.shock, 1):
@@ -110,15 +113,16 @@ class Sampler:
     def problems(self, drivers: Array) -> Problem:
         if of_lines := self.targets.get("quantity"):
             quantity = of_lines.factors(drivers)
-            quantity *= self.data.quantity
+            with np.errstate(invalid="ignore"):
+                quantity *= self.data.quantity
+            if self.ledger.choices:  # no factor but zero limits an unlimited line
+                quantity[np.isnan(quantity)] = 0
         else:
             quantity = np.repeat(self.data.quantity, len(drivers), axis=0)
-        if integer := self.model.integer:
-            quantity = np.where(
-                (quantity == self.data.quantity) | ~self.lines.is_whole,
-                quantity,
-                np.floor(quantity + 0.5),
-            )
+        integer = self.model.integer
+        if self._is_whole.any():
+            is_exact = (quantity == self.data.quantity) | ~self._is_whole
+            quantity = np.where(is_exact, quantity, np.floor(quantity + 0.5))
         if self.balance:
             self.balance.apply(quantity, integer)
         problem = problem_of(replace(self.data, quantity=quantity), True, integer)

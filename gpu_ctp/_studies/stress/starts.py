@@ -3,11 +3,12 @@
 from typing import Any
 
 from gpu_ctp._backends import driver
-from gpu_ctp._backends.choice import FUSED, host_backend
+from gpu_ctp._backends.choice import FUSED, host_backend, is_program
+from gpu_ctp._core.inputs import with_integer
 from gpu_ctp._core.problem import Problem
 from gpu_ctp._core.results import Results
 from gpu_ctp._solver.solution import Solution
-from gpu_ctp._solver.solve import fractional_start, parse_options, with_integer
+from gpu_ctp._solver.solve import fractional_start, parse_options
 from gpu_ctp._studies.stress.sampler import Sampler
 
 #: On a crowded problem, a cold start's first guess costs about as much again as its pivots.
@@ -24,7 +25,10 @@ def solve_from(start: Solution | None, samples: Problem, backend: str, **options
 def quickest_start(sampler: Sampler, base: Solution, options: dict[str, Any]) -> Solution | None:
     """The base, unless the first few samples take many more pivots from there than from a cold
     start. That happens where capacities are tight and costs move."""
-    start = fractional_start(base)
+    if (start := fractional_start(base)) is None:
+        return None
+    if is_program(start._problem):
+        return start
     is_crowded = int(start._results.full_count[0]) > sampler.lines.count
     is_fused = options["backend"] in ("auto", *FUSED) and host_backend() == "cpu"
     if not (is_crowded and is_fused and options["method"] in ("auto", "dual")):

@@ -14,6 +14,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from gpu_ctp._core.cells import MAX_CELLS
@@ -32,10 +33,11 @@ from gpu_ctp._studies.stress.chunk_files import (
     save_chunk,
     without_overlaps,
 )
+from gpu_ctp._studies.stress.result import Base
 from gpu_ctp._studies.stress.sampler import Sampler
 from gpu_ctp._studies.stress.spec import parse_spec
 
-VERSION = 3
+VERSION = 4
 MANIFEST, REPORT, SUMMARY = "manifest.json", "report.html", "summary.json"
 _MODEL, _NEXT = "model.npz", "unfinished"
 
@@ -70,6 +72,8 @@ def fingerprint(sampler: Sampler, samples: int | None = None) -> str:
             *(ledger.numbers[name].values for name in used),
         ):
             digest.update(array.astype("<f8").tobytes())
+    for array in vars(ledger.choices).values() if ledger.choices else ():
+        digest.update(b"none" if array is None else np.nan_to_num(array.astype("<f8")).tobytes())
     return digest.hexdigest()
 
 
@@ -93,7 +97,7 @@ def sampler_to_resume(folder: Path, sampler: Sampler) -> Sampler:
     ):
         return sampler
     model = sampler.model
-    if sampler.lines.has_weights or sampler.ledger.parts:
+    if sampler.lines.has_weights or sampler.ledger.parts or sampler.ledger.choices:
         return sampler
     if sampler.lines.routes.keys is not None and prod(model.shape) <= MAX_CELLS:
         model = Model(**model.arguments(), axes=model.axes, name=model.name)  # it kept full arrays
@@ -164,7 +168,7 @@ class Store:
         self._replaces, self._chunks = False, list[ChunkFiles]()
 
     @contextmanager
-    def claimed(self, base_objective: float, overwrite: bool) -> Iterator[None]:
+    def claimed(self, base: Base, overwrite: bool) -> Iterator[None]:
         """Locks the folder. When the block ends without an error, it holds this run."""
         folder = self.folder
         if folder.is_file():
@@ -177,18 +181,19 @@ class Store:
         except Timeout:
             raise InputError(f"{folder}: another run is writing here; wait for it to end") from None
         with lock:
-            self._start_or_resume(base_objective, overwrite)
+            self._start_or_resume(base, overwrite)
+            self.base = self._noted(base)
             yield
             self._finish()
 
-    def _start_or_resume(self, base_objective: float, overwrite: bool) -> None:
+    def _start_or_resume(self, base: Base, overwrite: bool) -> None:
         folder, sampler = self.folder, self.sampler
         spec = sampler.spec.model_dump(exclude={"model"}, exclude_none=True)
         manifest: dict[str, Any] = {
             "gpu_ctp_stress_run": max(version_for(sampler.model._problem), 2),
             "fingerprint": fingerprint(sampler),
             "spec": spec,
-            "base_objective": base_objective,
+            **base.as_entries(),
         }
         if not (folder / MANIFEST).exists():
             _write_manifest(folder, manifest)
@@ -214,6 +219,13 @@ class Store:
         found = [files for place in dict.fromkeys([home, self.place]) for files in chunks_in(place)]
         # A chunk that no longer reads is solved again.
         self._chunks = [files for files in found if files.is_readable(sampler)]
+
+    def _noted(self, base: Base) -> Base:
+        """A run of which HiGHS solves any part stays marked so."""
+        manifest = read_manifest(self.place)
+        if base.by_highs and "bound_by" not in manifest:
+            _write_manifest(self.place, manifest | base.as_entries())
+        return base._replace(by_highs=base.by_highs or "bound_by" in manifest)
 
     def _may_resume_inner(self, wanted: dict[str, Any]) -> bool:
         with suppress(InputError):

@@ -11,6 +11,8 @@ import numpy as np
 from gpu_ctp._backends.fused import arguments, cpu
 from gpu_ctp._core.arrays import Array
 from gpu_ctp._core.certificate import normalised_duals
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.holding import amounts_of
 from gpu_ctp._core.problem import Problem, chunks
 from gpu_ctp._core.results import Results
 from gpu_ctp._core.status import Status
@@ -31,11 +33,13 @@ def sum_sizes(sampler: Sampler) -> dict[str, int]:
         **dict.fromkeys(("line_binds", "line_price", "line_shortfall"), lines.count),
         **dict.fromkeys(per_driver, drivers),
         **dict.fromkeys(("route_binds", "route_saving"), lines.cells),
+        **dict.fromkeys(("choice_made", "choice_amount"), choices_of(sampler.model._problem).count),
     }
 
 
 def kernel_can_sum(sampler: Sampler) -> bool:
-    return sampler.version > 1 and not sampler.model.integer and not sampler.varies_weights
+    is_plain = not (sampler.is_searched or sampler.varies_weights or sampler.ledger.choices)
+    return sampler.version > 1 and is_plain
 
 
 def model_values(sampler: Sampler) -> dict[str, Any]:
@@ -82,6 +86,8 @@ def sum_with_numpy(sampler: Sampler, problem: Problem, results: Results, drivers
     parts = [_driver_sums(results, slab) for slab in slabs]
     sums = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
     sums |= _line_sums(sampler, results) | _route_sums(sampler, problem, results)
+    amounts = amounts_of(problem, results) * (results.status == Status.OPTIMAL)[:, None]
+    sums |= {"choice_made": _block_sums(amounts > 0), "choice_amount": _block_sums(amounts)}
     return np.concatenate([sums[name] for name in sum_sizes(sampler)], axis=1)
 
 
@@ -90,12 +96,14 @@ def _line_sums(sampler: Sampler, results: Results) -> dict[str, Array]:
     duals = normalised_duals(lines, sampler.data.quantity, results.duals * optimal)
     slack = results.slack(lines)
     is_tight = slack == 0
+    if sampler.ledger.choices and sampler.ledger.choices.kept is not None:
+        is_tight &= ~lines.is_count
     if (lines.floor == 0).any():
         is_tight &= results.surplus(lines) == 0
     return {
         "line_binds": _block_sums(is_tight & optimal),
         "line_price": _block_sums(duals),
-        "line_shortfall": _block_sums(slack * optimal) * np.isfinite(lines.prices),
+        "line_shortfall": _block_sums(results.shortfall(lines) * optimal),
     }
 
 
@@ -148,4 +156,6 @@ def _full_without_saving(problem: Problem, results: Results) -> Array:
 def _block_sums(per_sample: Array) -> Array:
     if rest := -len(per_sample) % BLOCK:
         per_sample = np.pad(per_sample, ((0, rest), (0, 0)))
-    return per_sample.reshape(-1, BLOCK, per_sample.shape[1]).sum(axis=1, dtype=float)
+    return per_sample.reshape(len(per_sample) // BLOCK, BLOCK, per_sample.shape[1]).sum(
+        axis=1, dtype=float
+    )

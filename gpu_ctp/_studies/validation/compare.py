@@ -9,6 +9,7 @@ from gpu_ctp._backends.driver import solve_aside
 from gpu_ctp._backends.endless import has_ray
 from gpu_ctp._core import certificate, whole
 from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.program import is_plan_of
 from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._studies.validation import judges
@@ -61,30 +62,13 @@ def compare(
     if not solutions:
         return []
     problem = solutions[0]._problem
-    data = problem.dense().without_closed_costs()
-    integer, most_exact = problem.integer, _EXACT_CELLS
-    if integer:
-        data, most_exact = whole.rounded_inward(data), _WHOLE_EXACT_CELLS
-        with_reference &= data.lines.cells <= most_exact
+    data, answers = problem.dense().without_closed_costs(), dict[str, judges.Answer | None]()
+    if problem.choices:
+        answers = judges.with_choices(
+            problem, with_reference and data.lines.cells <= _WHOLE_EXACT_CELLS
+        )
     else:
-        data.quantity, _ = certificate.reconcile_totals(data.lines, data.quantity, problem.rounding)
-    answers = {"highs": judges.highs(data, integer)}
-    answers["reference"] = judges.reference(data, False, integer) if with_reference else None
-
-    # Both judges use fixed tolerances and can be wrong on hard data. Fractions overrule them.
-    disputed = any(
-        _gap(data, solution, answer) > TOLERANCE
-        for solution in solutions
-        for answer in answers.values()
-        if answer
-    )
-    if (
-        disputed
-        and data.lines.cells <= most_exact
-        and (exact := judges.reference(data, True, integer))
-    ):
-        answers = {"exact reference": exact}
-
+        data, answers = _judged(solutions, data, with_reference)
     found = []
     for solution in solutions:
         gaps = {judge: _gap(data, solution, answer) for judge, answer in answers.items() if answer}
@@ -102,10 +86,42 @@ def compare(
     return found
 
 
+def _judged(
+    solutions: list[Solution], data: Dense, with_reference: bool
+) -> tuple[Dense, dict[str, judges.Answer | None]]:
+    """The data as the judges take them, and their answers."""
+    problem = solutions[0]._problem
+    integer, most_exact = problem.integer, _EXACT_CELLS
+    if integer:
+        data, most_exact = whole.rounded_inward(data), _WHOLE_EXACT_CELLS
+        with_reference &= data.lines.cells <= most_exact
+    else:
+        data.quantity, _ = certificate.reconcile_totals(data.lines, data.quantity, problem.rounding)
+    answers = {"highs": judges.highs(data, integer)}
+    answers["reference"] = judges.reference(data, False, integer) if with_reference else None
+    # Both judges use fixed tolerances and can be wrong on hard data. Fractions overrule them.
+    disputed = any(
+        _gap(data, solution, answer) > TOLERANCE
+        for solution in solutions
+        for answer in answers.values()
+        if answer
+    )
+    if (
+        disputed
+        and data.lines.cells <= most_exact
+        and (exact := judges.reference(data, True, integer))
+    ):
+        answers = {"exact reference": exact}
+    return data, answers
+
+
 def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
     """Relative to what the plan pays and earns, which the objective may net to nothing."""
     cost, bound = map(data.ledger.stated, (float(solution.objective), float(solution.bound)))
-    if solution._problem.integer and solution.status in (Status.FEASIBLE, Status.ITERATION_LIMIT):
+    if solution._problem.is_searched and solution.status in (
+        Status.FEASIBLE,
+        Status.ITERATION_LIMIT,
+    ):
         # A search that stopped claims only that the optimum lies between its bound and its plan.
         if answer[0] != "optimal":
             return (
@@ -130,6 +146,10 @@ def _gap(data: Dense, solution: Solution, answer: judges.Answer) -> float:
 def _has_proof(data: Dense, solution: Solution) -> bool:
     results = solution._results.moved(np)
     answer = data, results.plan(data.lines), results.slack(data.lines)
+    if solution._problem.choices:
+        return not has_plan(solution.status) or is_plan_of(solution._problem, results)
+    if solution._is_by_highs and not solution._problem.integer:
+        return not has_plan(solution.status) or bool(certificate.proves_feasible(*answer)[0])
     if solution._problem.integer:  # a search leaves only its plan to check
         return not has_plan(solution.status) or bool(whole.is_whole_plan(data, answer[1])[0])
     if solution.status == Status.OPTIMAL:

@@ -8,13 +8,17 @@ import numpy as np
 from scipy import optimize, sparse
 
 import cpu_reference
-from gpu_ctp._core.problem import Dense
+from gpu_ctp._core.frame import choices_of
+from gpu_ctp._core.problem import Dense, Problem
+from gpu_ctp._core.status import STATUS_NAMES, Status
+from gpu_ctp._model.model import Model
+from gpu_ctp._solver.solve import solve_problem
 
 Answer = tuple[str, float]
 
 _HIGHS_STATUS = {0: "optimal", 2: "infeasible", 3: "unbounded"}
-_MIP_SECONDS = 20
-_MOST_REFERENCE_LINES = 100
+_MIP_SECONDS, _MIP_NODES = 20, 5000
+_MOST_REFERENCE_LINES, _MOST_REFERENCE_CHOICES = 100, 6
 
 
 def highs(data: Dense, integer: bool = False) -> Answer | None:
@@ -47,6 +51,29 @@ def highs(data: Dense, integer: bool = False) -> Answer | None:
         return None
     objective = result.fun * cost_unit * flow_unit if result.status == 0 else np.nan
     return _HIGHS_STATUS[result.status], objective
+
+
+def with_choices(problem: Problem, with_reference: bool) -> dict[str, Answer | None]:
+    """HiGHS gets our statement of the program; only the reference reads the model itself."""
+    found = solve_problem(
+        problem, backend="highs", max_nodes=_MIP_NODES if problem.is_searched else None
+    )
+    answers: dict[str, Answer | None] = {}
+    if found.status <= Status.UNBOUNDED:
+        answers["highs"] = STATUS_NAMES[found.status], float(found._results.objective[0])
+    choices = choices_of(problem)
+    is_whole = problem.integer or choices.whole is not None
+    if (
+        with_reference
+        and choices.count <= _MOST_REFERENCE_CHOICES
+        and choices.kept is None
+        and not is_whole
+    ):
+        result = cpu_reference.solve(
+            **Model._of(problem, None, "").arguments(), method="sharma-bansal"
+        )
+        answers["reference"] = result.status, problem.ledger.stated(float(result.objective))
+    return answers
 
 
 def _typical(values: np.ndarray) -> float:

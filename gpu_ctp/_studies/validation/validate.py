@@ -64,7 +64,7 @@ def validate(
         problem = model._problem.select(chosen)
         solutions = [
             solve_problem(problem, threads=threads, **engine)
-            for engine in engines[problem.lines.has_weights]
+            for engine in engines[problem.lines.has_weights or problem.choices is not None]
         ]
         for position, index in enumerate(chosen.tolist()):
             name = f"{model.name}/{index}" if model._problem.is_batch else model.name

@@ -16,16 +16,18 @@ from gpu_ctp._core.ledger import left_out
 from gpu_ctp._core.problem import Dense, Problem, chunks
 from gpu_ctp._core.running import Progress
 from gpu_ctp._core.weighting import YIELD
+from gpu_ctp._core.whole import whole_lines
 from gpu_ctp._model.model import LEFT_OUT, Model
 from gpu_ctp._solver.solution import Solution
 from gpu_ctp._solver.solve import fractional_start, solve_problem
 from gpu_ctp._studies.balance import Balance
 from gpu_ctp._studies.route_targets import TARGETS, with_number, with_profit_as_part
-from gpu_ctp._studies.whatif.changes import OTHER_COST, Change
+from gpu_ctp._studies.whatif.changes import CHOICE_PRICES, OTHER_COST, Change
 
 #: A chunk's costs or capacities take 8 bytes times this; its results take less.
 CHUNK_CELLS = 2**22
 _CELLS_PER_LINE = 8
+_PRICES = CHOICE_PRICES[0]
 
 
 def base_of(model: Model) -> Dense:
@@ -35,6 +37,7 @@ def base_of(model: Model) -> Dense:
 def base_rows(data: Dense) -> dict[str, Array]:
     """Every number that a change may be on."""
     named = {name: given.values for name, given in data.ledger.numbers.items()}
+    named |= {_PRICES: data.ledger.choices.price} if data.ledger.choices else {}
     return named | {name: getattr(data, name) for name in TARGETS}
 
 
@@ -57,6 +60,7 @@ class Cases(Mapping[str, Solution]):
             model._labels,
         )
         self.lines, self.integer = self.data.lines, model.integer
+        self._is_whole = whole_lines(self.data, self.integer)
         size = CHUNK_CELLS // (self.lines.cells + _CELLS_PER_LINE * self.lines.count)
         self.chunks = chunks(len(changes), size)
 
@@ -74,7 +78,7 @@ class Cases(Mapping[str, Solution]):
         )
 
     @cached_property
-    def _start(self) -> Solution:
+    def _start(self) -> Solution | None:
         """From the base a case keeps its plan wherever that is still optimal, so ties move no
         flow."""
         return fractional_start(self.base)
@@ -124,8 +128,8 @@ class Cases(Mapping[str, Solution]):
         if change.target == "minimum" and not _sets_one_minimum(change):
             entries = entries[(numbers["cost"][entries] < np.inf) | (values[entries] > 0)]
         change.apply(values, entries)
-        if self.integer and change.target == "quantity" and change.operation == "scale":
-            entries = entries[self.lines.is_whole[entries]]
+        if change.target == "quantity" and change.operation == "scale":
+            entries = entries[self._is_whole[entries]]
             values[entries] = np.floor(values[entries] + 0.5)
 
     def _build(self, rows: slice) -> Dense:
@@ -143,7 +147,9 @@ class Cases(Mapping[str, Solution]):
                 self.apply(change, numbers)
         if self.balance:
             self._rebalance(self.balance, arrays["quantity"], rows)
-        numbers = {name: arrays.pop(name) for name in targets - {*TARGETS}}
+        if ledger.choices and _PRICES in arrays:
+            ledger = replace(ledger, choices=replace(ledger.choices, price=arrays.pop(_PRICES)))
+        numbers = {name: arrays.pop(name) for name in targets - {*TARGETS, _PRICES}}
         if "cost" in ledger.parts and "cost" in arrays:  # as a limit's measure
             numbers["cost"] = np.nan_to_num(arrays["cost"], posinf=0)
         if targets & {"cost", *ledger.parts} and ledger.parts and "cost" not in ledger.parts:
@@ -187,7 +193,7 @@ class Cases(Mapping[str, Solution]):
 
     def _moved_lines(self, changes: list[Change]) -> Array:
         is_moved = np.zeros(self.lines.count, bool)
-        for lines in (change.lines for change in changes if change.lines is not None):
+        for lines in (change.lines for change in changes if change.target == "quantity"):
             is_moved[lines] = True
         return is_moved
 
@@ -228,6 +234,9 @@ def _with_room_for(data: Dense, changes: list[Change]) -> Dense:
         if routes.count > lines.cells:
             _check_weights_of_new_routes(data, changes)
         lines, ledger = lines.following(numbers, routes), ledger.with_rows(numbers)
+        ledger = replace(
+            ledger, choices=ledger.choices and ledger.choices.on_cells(kept, routes.count)
+        )
     return Dense(lines, quantity=data.quantity, **arrays, ledger=ledger)
 
 

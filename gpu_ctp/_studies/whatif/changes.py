@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.choices import STEP, wiring_of
 from gpu_ctp._core.errors import InputError, check_choice, located
-from gpu_ctp._core.labels import Labels, column_key, name_key
+from gpu_ctp._core.labels import AT, Labels, column_key, name_key
 from gpu_ctp._core.problem import Dense
 from gpu_ctp._core.tolerances import PROOF
 from gpu_ctp._core.weighting import YIELD
@@ -21,10 +22,12 @@ from gpu_ctp._io.sources import from_frame, read_table
 from gpu_ctp._io.table import Table, cell_text
 from gpu_ctp._io.tables.axes import ANY, EACH
 from gpu_ctp._io.tables.values import read_senses
+from gpu_ctp._solver.solve import BASE
 from gpu_ctp._studies.line_names import LineNames
 from gpu_ctp._studies.route_targets import covered_by, find_target
 
-BASE = "base"
+#: The prices of all choices are one row of numbers, under the first of these targets.
+CHOICE_PRICES = ("fixed_cost", "step_cost")
 #: Where the cost has parts, this one takes what a case adds to the cost as a whole, or sets it to.
 OTHER_COST = "cost_other"
 _COLUMNS = ("scenario", "target", "change", "value")
@@ -40,7 +43,7 @@ class Change:
     operation: str
     value: float
     place: str
-    lines: Array | None = None  # those of a quantity
+    lines: Array | None = None  # those of a quantity, or the choices of a price
     is_signed: Array = False  # per line, or for all routes: whether it may be negative
 
     @property
@@ -137,12 +140,14 @@ def read_cases(
         if name_key(name) in ("", BASE):
             raise table.error(index, "scenario", f"give the case a name other than {BASE!r}")
         with located(table.place(index, "target")):
-            target = find_target(target, data)
-            is_signed = target not in ("capacity", "minimum", YIELD)
+            if column_key(target) in CHOICE_PRICES:
+                changed = _named_choices(line_names, data, named, column_key(target))
+            target = find_target(target, data) if changed is None else CHOICE_PRICES[0]
+            is_signed = target not in ("capacity", "minimum", YIELD, *CHOICE_PRICES)
             if target == "quantity":
                 changed = named_lines(line_names, named, senses[index])
                 is_signed = data.lines.is_weighted[changed]
-        if target != "quantity":
+        if changed is None:
             check_names_routes(table, index, line_names, named, senses[index])
         with located(table.place(index, "change")):
             check_choice("change", name_key(operation), ("set", "add", "scale"))
@@ -183,6 +188,31 @@ def check_names_routes(
     ]
     for column in ["sense"] * bool(sense) + filled:
         raise table.error(index, column, "is for quantities; leave it empty")
+
+
+def _named_choices(names: LineNames, data: Dense, members: tuple[int, ...], target: str) -> Array:
+    """Those that have all the members, as for a count."""
+    found = np.zeros(0, int)
+    if choices := data.ledger.choices:
+        wiring, is_named = (
+            wiring_of(data.lines, choices),
+            (choices.kind == STEP) == (target == "step_cost"),
+        )
+        for axis, member in (
+            (axis, member) for axis, member in enumerate(members) if member != ANY
+        ):
+            if axis >= names.route_axes and names.labels.axes[axis] != AT:
+                raise InputError(
+                    f"a {target} is named by its members alone: leave the measure empty"
+                )
+            own = wiring.members[:, axis] if axis < names.route_axes else wiring.place
+            is_named &= own >= 0 if member == EACH else own == member
+        found = np.flatnonzero(is_named)
+    if not len(found):
+        raise InputError(
+            f"no {target} of the model has these members: give it one first, even of 0"
+        )
+    return found
 
 
 def _by_part(change: Change, data: Dense) -> list[Change]:
@@ -298,7 +328,7 @@ def named_lines(names: LineNames, members: tuple[int, ...], sense: str) -> Array
             "a quantity belongs to one member of each of a limit's axes, or * for each; and this "
             f"model has limits on {', '.join(known)}"
         )
-    found = np.concatenate(parts) if parts else np.arange(lines.count)
+    found = np.concatenate(parts) if parts else np.flatnonzero(~lines.is_count)
     found = found[lines.senses[found] == sense] if sense else found
     if not len(found):
         raise InputError(

@@ -16,6 +16,7 @@ from gpu_ctp._core.errors import InputError
 from gpu_ctp._core.running import Progress
 from gpu_ctp._core.status import STATUS_NAMES, Status, has_plan
 from gpu_ctp._io.files import StrPath
+from gpu_ctp._io.kept import with_kept_choices
 from gpu_ctp._io.models import as_model
 from gpu_ctp._io.pieces import Pieces
 from gpu_ctp._model.model import Model
@@ -28,6 +29,7 @@ from gpu_ctp._studies.whatif.changes import BASE, Change, read_cases
 from gpu_ctp._studies.whatif.idle import warn_of_idle_cases
 from gpu_ctp._studies.whatif.moved import MovedFlows
 from gpu_ctp._studies.whatif.outages import outages
+from gpu_ctp._studies.whatif.tally import Tally
 
 #: A thorough reason takes further solves. At least this many cases get one, and more while their
 #: cells stay within the second number.
@@ -62,6 +64,9 @@ class Scenarios:
         moved: a row per route whose flow differs from the base: `scenario`, its members,
             `base_quantity`, `quantity` and `change`. It is built on first use.
         solutions: each case's Solution, by name. In a large study they are solved again on demand.
+        choices: for a model with fixed costs or steps, a row for each: `kind`, `name`,
+            `base_amount`, the `share` of the cases with a plan that make it, `mean_amount` and
+            `mean_cost`. Any probabilities weigh those. `table` then has `choices_changed` too.
 
     >>> cases = gpu_ctp.run_scenarios(gpu_ctp.write_example("freight"), each_outage="mode")
     >>> cases.solutions["without truck"].status
@@ -71,6 +76,7 @@ class Scenarios:
     table: pl.DataFrame
     moved: _ReadOnFirstUse = _ReadOnFirstUse()
     solutions: Mapping[str, Solution]  # type: ignore[misc]
+    choices: pl.DataFrame | None = None
 
     @property
     def risk(self) -> dict[str, Any] | None:
@@ -81,7 +87,7 @@ class Scenarios:
         return risk_of(self.table, self.solutions[BASE]._problem.ledger.maximize)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scenarios, (self.table, self.moved, self.solutions)
+        return Scenarios, (self.table, self.moved, self.solutions, self.choices)
 
 
 def run_scenarios(
@@ -105,16 +111,17 @@ def run_scenarios(
         balance: an axis; in each case that changes a quantity, the other equalities are rescaled
             to its total.
         encoding, decimal: as for `read_model`, for the table of changes.
-        options: those of `solve`, such as `backend` or `integer`.
+        options: those of `solve`, such as `backend` or `integer`. `keep` may also be the path of a
+            saved plan; without it, each case makes its own choices.
 
     >>> folder = gpu_ctp.write_example("freight")
     >>> gpu_ctp.run_scenarios(folder, folder / "changes.csv").table["name"][:2].to_list()
     ['base', 'rail strike']
     """
-    table, moved, cases = study(
+    table, moved, cases, choices = study(
         as_model(model), changes, each_outage, balance, encoding, decimal, **options
     )
-    return Scenarios(table, moved, dict(cases) if len(cases.chunks) == 1 else cases)
+    return Scenarios(table, moved, dict(cases) if len(cases.chunks) == 1 else cases, choices)
 
 
 def study(
@@ -126,15 +133,21 @@ def study(
     decimal: str | None,
     progress: Progress | None = None,
     **options: Any,
-) -> tuple[pl.DataFrame, MovedFlows, Cases]:
+) -> tuple[pl.DataFrame, MovedFlows, Cases, pl.DataFrame | None]:
     cases, probabilities = open_cases(
         model, changes, each_outage, balance, encoding, decimal, options
     )
-    table, moved = _compare(cases, progress or (lambda done, total: None))
+    tally = Tally(cases, probabilities) if model._problem.has_choices else None
+    table, moved = _compare(cases, tally, progress or (lambda done, total: None))
     if probabilities:
         shares = [probabilities.get(name, 0.0) for name in table["name"]]
         table = table.with_columns(probability=pl.Series(shares))
-    return table, moved, cases
+    if tally is None:
+        return table, moved, cases, None
+    changed = pl.Series(
+        [tally.changes.get(name) or None for name in table["name"]], dtype=pl.String
+    )
+    return table.with_columns(choices_changed=changed), moved, cases, tally.table()
 
 
 def open_cases(
@@ -152,6 +165,7 @@ def open_cases(
     if changes is None and not axes:
         raise InputError("no cases: give a table of changes, or an axis for --each-outage")
     model = model._with_integer(options.pop("integer", None))
+    model = with_kept_choices(model, options.pop("keep", None), **options)
     labels, data = model._labels, base_of(model)
     named: dict[str, list[Change]] = {BASE: []}
     probabilities = None
@@ -202,7 +216,9 @@ def _plan(solution: Solution) -> Array | None:
     return solution._results.moved(np).plan(solution._problem.lines)[0]
 
 
-def _compare(cases: Cases, progress: Progress) -> tuple[pl.DataFrame, MovedFlows]:
+def _compare(
+    cases: Cases, tally: Tally | None, progress: Progress
+) -> tuple[pl.DataFrame, MovedFlows]:
     base, base_plan = float(cases.base.objective), _plan(cases.base)
     rows: list[tuple[Any, ...]] = []
     flows = np.full(cases.lines.cells, np.nan) if base_plan is None else base_plan
@@ -210,11 +226,15 @@ def _compare(cases: Cases, progress: Progress) -> tuple[pl.DataFrame, MovedFlows
     thorough = max(_LEAST_EXPLAINED, _EXPLAINED_CELLS // cases.lines.cells)
     for chunk in cases.chunks:
         solved = cases.solve(chunk, lambda done, _: progress(len(rows) + done, len(cases)))
+        if tally:
+            tally.add(cases.names[chunk], solved)
         for name, case in zip(cases.names[chunk], solved, strict=True):
             reason, objective = None, float(case.objective)
             if case.status != Status.OPTIMAL:
                 thorough -= 1
-                reason = explain(*case._on_host(), thorough >= 0) + _balance_hint(cases, case)
+                reason = explain(
+                    *case._on_host(), thorough >= 0, case._is_by_highs
+                ) + _balance_hint(cases, case)
             is_same = name == BASE or abs(objective - base) <= _ROUNDING * abs(base)
             change = 0 * abs(base) if is_same else objective - base
             share = change / abs(base) if base else None
