@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_ctp._backends import driver
 from gpu_ctp._backends.options import Options
-from gpu_ctp._core.arrays import Array
+from gpu_ctp._core.arrays import Array, to_host
 from gpu_ctp._core.holding import amounts_of, held, in_fractions, kept_cost
 from gpu_ctp._core.incidence import MAX_LINES
 from gpu_ctp._core.inputs import problem_of
@@ -82,10 +82,9 @@ def _with_plan(problem: Problem, results: Results, names: Names, by_highs: bool)
         objective
     ):
         text.append(f"That is within the gap: no {wholeness.bound_clause(problem, results)}.")
-    has_costs = not np.isnan(problem.cost.values).any()  # a saved batch has none
     if by_highs:
         text.append("The plan has been checked. The bound is HiGHS's word.")
-    elif problem.is_searched and not problem.has_choices and has_costs:
+    elif problem.is_searched and not problem.has_choices and _has_costs(problem):
         extra = wholeness.cost_of_wholeness(problem, objective)
         text.append(wholeness.wholeness_sentence(extra, objective, ledger.maximize))
     saving = tables.savings(problem, results.duals, problems, full)
@@ -133,3 +132,8 @@ def _best_extra_capacity(
 
 def count_fractional(flows: Array) -> int:
     return int((abs(flows - flows.round()) > PROOF * flows).sum())
+
+
+def _has_costs(problem: Problem) -> bool:
+    """A saved batch has none."""
+    return not np.isnan(to_host(problem.cost.values)).any()

@@ -6,6 +6,7 @@ import pytest
 pytest.importorskip("cuda.bindings", reason="needs NVRTC; scripts/check-cuda installs it")
 
 import gpu_ctp
+from bench import choice_judge
 from bench.chain_kinds import CHAIN_KINDS
 from bench.gpu_model import device
 from bench.gpu_model.launch import Kernel
@@ -16,6 +17,7 @@ from bench.hard_kinds import KINDS
 from bench.whole_soak import wrong_plans
 from gpu_ctp import Status
 from gpu_ctp._core.inputs import parse_problem
+from gpu_ctp._model.chains import CHOICE_FAMILIES, draw_chain
 from gpu_ctp._model.families import FAMILIES, NETWORK_FAMILIES, draw, draw_whole
 from gpu_ctp._solver.solve import solve_problem
 from gpu_ctp._studies.stress.chunk import Job
@@ -77,6 +79,12 @@ def test_whole_numbers(family):
     assert wrong_plans(problem, solve(problem)) == []
 
 
+@pytest.mark.parametrize("family", CHOICE_FAMILIES)
+def test_choices(family):
+    problem = draw_chain(family, (2, 3, 4, 1), 4)
+    assert choice_judge.wrong_plans(problem, solve(problem)) == []
+
+
 def test_a_stopped_search():
     problem, seen = draw_whole("tight", (3, 3, 3, 3), 150), set()
     best = gpu_ctp.solve(**problem, backend="cpu").objective
@@ -118,7 +126,7 @@ def test_a_stress_test(spec):
         for chunk in (ours, host)
     )
     for name, one, other in zip(sizes, found, expected, strict=True):
-        np.testing.assert_allclose(one, other, 1e-9, 1e-9 * abs(other).max(), err_msg=name)
+        np.testing.assert_allclose(one, other, 1e-9, 1e-9 * abs(other).max(initial=0), err_msg=name)
     assert sum(part.any() for part in expected) >= 8
 
 

@@ -1,5 +1,6 @@
 // The CUDA entry points of the search in mixed/. A block is one warp, and one build serves all
 // sizes.
+#define CTP_SHARED 0  // all its arrays are in global memory
 #include "../mixed/search.h"
 #include "../platform/cuda_team.h"
 

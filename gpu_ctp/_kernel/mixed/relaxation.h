@@ -28,6 +28,7 @@ template <class Team> class Relaxation {
   double largest_in_row = 0;  // of the inverse's loaded row
   double direction = 0;       // +1 if the leaving variable is above its bounds, and else -1
   double objective = 0, flow_scale = 0;
+  double least_pivot = kPivot;  // as a share of its terms
   int pivots = 0;
 
   CTP_INLINE Relaxation(Matrix<Team>& matrix, Region<Team>& region, Block& block)
@@ -181,7 +182,8 @@ template <class Team> class Relaxation {
   // The rates of a pack along the way that each variable can move, without those that may be noise.
   CTP_INLINE Doubles usable_rates(int j) const {
     const Doubles along = load(way + j) * load(rate + j);
-    return magnitude(along) > kPivot * largest_in_row * load(region_.size + j) ? along : Doubles{};
+    return magnitude(along) > least_pivot * largest_in_row * load(region_.size + j) ? along
+                                                                                    : Doubles{};
   }
 
   CTP_INLINE void seat(int j, int at) const {

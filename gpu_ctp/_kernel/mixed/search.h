@@ -154,6 +154,7 @@ template <class Team> class Search {
     constexpr double kPerturbation = 1e-7, kShrunk = 64, kClose = kProof / 16;
     double perturbation = kPerturbation;
     End end = End::kWithinBounds;
+    lp_.least_pivot = kPivot;
     CTP_ROLLED
     for (int round = 0; round < kRounds; ++round, perturbation /= kShrunk) {
       const bool rebuilds = end == End::kStuck || round > 1;
@@ -164,8 +165,9 @@ template <class Team> class Search {
       // If the simplex has only just passed the cutoff, the proof may not; then it goes on.
       end = lp_.pivot(round ? infinity() : cutoff_, perturbation);
       if ((has_new_costs_ = end == End::kNoEntering)) {
-        if (!bound_.proves_empty()) continue;
-        return bound = infinity(), false;
+        if (bound_.proves_empty()) return bound = infinity(), false;
+        lp_.least_pivot /= kShrunk;  // so an entry that was taken for noise is real
+        continue;
       }
       lp_.refresh_duals();
       bound = larger(bound, proved_ = bound_.of_node());
