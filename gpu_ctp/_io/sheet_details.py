@@ -59,14 +59,20 @@ def _padding(number_format: str) -> list[str] | None:
     return pattern if len(pattern) > 2 and not _PART_OF_PADDING.sub("", number_format) else None
 
 
+def is_ods(path: Path) -> bool:
+    """By its content, as programs mix up the extensions."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "content.xml" in archive.namelist()
+
+
 def read(path: Path, title: str, percentages: bool = False) -> Details:
     """Without `percentages`, those alone are not worth parsing a sheet for."""
     if not zipfile.is_zipfile(path):
         return _read_xls(path, title)
     with zipfile.ZipFile(path) as archive:
-        if "content.xml" in archive.namelist():
-            return _read_ods(archive, title, percentages)
-        return _read_xlsx(archive, title, percentages)
+        return (_read_ods if is_ods(path) else _read_xlsx)(archive, title, percentages)
 
 
 def _read_xlsx(archive: zipfile.ZipFile, title: str, percentages: bool) -> Details:

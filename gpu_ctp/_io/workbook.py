@@ -43,14 +43,15 @@ def _with_cells(path: Path, book: Any, titles: Iterable[str]) -> list[str]:
     return [
         title
         for title in titles
-        if book.get_sheet_by_name(title).height or sheet_details.read(path, title).unreadable
+        if book.get_sheet_by_name(title, load_merged_cells=False).height
+        or sheet_details.read(path, title).unreadable
     ]
 
 
 def first_rows(path: Path, count: int) -> list[list[Any]]:
     """Of the first sheet, and only as the fast reader has them."""
     with parsing(path, "workbook"), _open(path) as book:
-        return book.get_sheet_by_index(0).to_python(nrows=count)
+        return book.get_sheet_by_index(0, load_merged_cells=False).to_python(nrows=count)
 
 
 def read_sheet(path: Path, name: str, percentages: bool = False, names_rest: bool = True) -> Rows:
@@ -64,10 +65,11 @@ def read_sheet(path: Path, name: str, percentages: bool = False, names_rest: boo
             if len(filled) != 1 or (name in ("routes", "limits") and name_key(path.stem) != name):
                 raise InputError(f"{path}: no sheet {name!r} among {titles}; add or rename one")
             title = filled[0]
-        sheet = book.get_sheet_by_name(title)
+        is_ods = sheet_details.is_ods(path)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=not is_ods)
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         details = sheet_details.read(path, title, percentages)
-        merged = sheet.merged_cell_ranges or details.merged
+        merged = details.merged if is_ods else sheet.merged_cell_ranges
         known = {title, *map(by_key.get, TABLE_NAMES)}
         rest = [other for other in titles if other not in known and not is_for_people(other)]
         ignored = _with_cells(path, book, rest) if names_rest else []
