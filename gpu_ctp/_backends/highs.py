@@ -84,11 +84,17 @@ def _solve_one(program: Program, options: Options) -> Results:
     return results
 
 
-def milp(cost: Array, settings: dict[str, Any], **arguments: Any) -> Any:
-    """SciPy's, tried again without the presolve where that leaves it with an error."""
-    result = optimize.milp(cost, **arguments, options=dict(settings))
-    if "Solve error" in result.message:
-        return optimize.milp(cost, **arguments, options=settings | {"presolve": False})
+def milp(
+    cost: Array, settings: dict[str, Any], constraints: optimize.LinearConstraint, **arguments: Any
+) -> Any:
+    """SciPy's. HiGHS may miss a row by just its tolerance, and then reject its own answer. So after
+    an error it is tried without the presolve, and with the rows in other units."""
+    for presolve, factor in [(True, 1), (False, 1), (True, 3), (False, 7)]:
+        rows = tuple(factor * part for part in (constraints.A, constraints.lb, constraints.ub))
+        options = settings | {"presolve": presolve}
+        result = optimize.milp(cost, constraints=rows, **arguments, options=options)
+        if "Solve error" not in result.message:
+            break
     return result
 
 
