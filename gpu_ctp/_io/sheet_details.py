@@ -64,7 +64,11 @@ def is_ods(path: Path) -> bool:
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
-        return "content.xml" in archive.namelist()
+        return _holds_ods(archive)
+
+
+def _holds_ods(archive: zipfile.ZipFile) -> bool:
+    return "content.xml" in archive.namelist()
 
 
 def read(path: Path, title: str, percentages: bool = False) -> Details:
@@ -72,7 +76,7 @@ def read(path: Path, title: str, percentages: bool = False) -> Details:
     if not zipfile.is_zipfile(path):
         return _read_xls(path, title)
     with zipfile.ZipFile(path) as archive:
-        return (_read_ods if is_ods(path) else _read_xlsx)(archive, title, percentages)
+        return (_read_ods if _holds_ods(archive) else _read_xlsx)(archive, title, percentages)
 
 
 def _read_xlsx(archive: zipfile.ZipFile, title: str, percentages: bool) -> Details:
