@@ -114,7 +114,7 @@ def _search(stated: Explicit, options: Options) -> tuple[Status, Array | None, f
     if status == Status.NUMERICAL_ERROR and options.has_node_limit and "limit" in result.message:
         status = Status.ITERATION_LIMIT
     elif status == Status.NUMERICAL_ERROR and "unbounded" in result.message:  # or infeasible
-        has_plan = optimize.milp(0 * stated.cost, **arguments).status == 0
+        has_plan = milp(0 * stated.cost, {}, **arguments).status == 0
         return Status.UNBOUNDED if has_plan else Status.INFEASIBLE, None, np.nan, nodes
     bound = result.get("mip_dual_bound")
     point = None if status == Status.UNBOUNDED else result.x
