@@ -1,14 +1,18 @@
-"""What is said where the kernel or CuPy is missing or broken, or Windows holds a file."""
+"""What is said where the kernel or CuPy is missing or broken, Windows holds a file, or memory is
+short. Every platform runs all of these."""
 
 import builtins
 import platform
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import gpu_ctp
 from gpu_ctp._backends import choice, forecast
 from gpu_ctp._backends.fused import cpu
+from gpu_ctp._core.errors import InputError, check_fits
 from tests.solver.hard_cases import COST, MARGINS
 
 
@@ -92,3 +96,18 @@ def test_a_workbook_that_is_open_elsewhere_is_named_before_the_work(cli, tmp_pat
             gpu_ctp.write_model(gpu_ctp.read_model(model), plan)
     finally:
         _winapi.CloseHandle(handle)
+
+
+def test_every_system_knows_its_memory():
+    check_fits(5e8, "a run", "use fewer")
+    with pytest.raises(InputError, match=r"1,000,000 GB .* has [1-9][\d,]* GB: use fewer"):
+        check_fits(1e15, "a run", "use fewer")
+
+
+def test_an_archive_larger_than_memory_is_refused_unread(tmp_path, monkeypatch):
+    path = tmp_path / "large.npz"
+    cost = np.broadcast_to(1.0, (4_000_000, 2, 2))
+    np.savez_compressed(path, cost=cost, margin_0=[1, 1], margin_1=[1, 1])
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**8))
+    with pytest.raises(InputError, match=r"large.npz.*memory.*split the file"):
+        gpu_ctp.read_model(path)

@@ -1,9 +1,10 @@
 """The two errors that users see, and help with misspelt names."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
+
+_ALWAYS_FITS = 1e8  # bytes; smaller work is spared the import of psutil
 
 
 class InputError(ValueError):
@@ -84,10 +85,13 @@ def needs_memory(what: str, remedy: str) -> Iterator[None]:
 
 def check_fits(size: float, what: str, remedy: str) -> None:
     """For bytes that are filled bit by bit, so that the system would end the process unasked."""
-    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if size > memory > 0:
-            raise TooLargeError(
-                f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
-                f"{memory / 1e9:,.0f} GB: {remedy}"
-            )
+    if size < _ALWAYS_FITS:
+        return
+    import psutil
+
+    memory = psutil.virtual_memory().total
+    if size > memory:
+        raise TooLargeError(
+            f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
+            f"{memory / 1e9:,.0f} GB: {remedy}"
+        )

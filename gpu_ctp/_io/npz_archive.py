@@ -1,6 +1,5 @@
 """NPZ archives, read without pickle and sized from their headers."""
 
-import os
 import zipfile
 from collections.abc import Callable
 from math import prod
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_ctp._core.arrays import Array, to_host
-from gpu_ctp._core.errors import InputError, located
+from gpu_ctp._core.errors import InputError, check_fits, located
 from gpu_ctp._io.files import check_exists, parsing, replacing
 
 Arrays = dict[str, Array]
@@ -31,8 +30,8 @@ def read_arrays(path: Path, check_shapes: Callable[[Arrays], object] | None = No
         for name, info in members.items():
             if outlines[name].nbytes > info.file_size:
                 raise InputError(f"{name} is shorter than its header says; save the file again")
-        if (size := sum(outline.nbytes for outline in outlines.values())) > _memory_bytes():
-            raise InputError(f"holds {size / 2**30:,.0f} GiB, more than this machine; split it")
+        size = sum(outline.nbytes for outline in outlines.values())
+        check_fits(size, "its arrays", "split the file")
         return {
             name: np.lib.format.read_array(archive.open(info), allow_pickle=False)
             for name, info in members.items()
@@ -52,13 +51,6 @@ def _outline(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
     if dtype.itemsize > 2**16 or prod(shape) > 2**50:
         raise InputError(f"{info.filename[:-4]} is past the limits on size; split the problem")
     return np.broadcast_to(np.zeros((), dtype), shape)
-
-
-def _memory_bytes() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        return np.inf
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
