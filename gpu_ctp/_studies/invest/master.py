@@ -9,7 +9,7 @@ Where some amounts are whole, they are first taken in fractions, which finds man
 it `takes_whole` ones, HiGHS searches for them, and the bound is its word on these cuts.
 """
 
-from itertools import product
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,21 @@ _UNIT_SHARE = 1e-5
 _OPTIMAL, _INFEASIBLE = 0, 2
 #: Past this many cuts, those that have not held up the bound for this many rounds are dropped.
 _FEW_CUTS, _IDLE_ROUNDS = 300, 10
+
+
+def _attempts(
+    cost: Array, matrix: Any, limits: Array, bounds: Array
+) -> Iterator[optimize.OptimizeResult]:
+    for method, options in _ATTEMPTS:
+        yield optimize.linprog(cost, matrix, limits, bounds=bounds, method=method, options=options)
+    # If all those fail, steep cuts are the likely cause, so they are scaled down.
+    factors = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1) ** -0.5
+    rows = matrix.multiply(factors[:, None]), limits * factors
+    for method, options in _ATTEMPTS:
+        result = optimize.linprog(cost, *rows, bounds=bounds, method=method, options=options)
+        if result.status == _OPTIMAL:
+            result.ineqlin.marginals *= factors
+        yield result
 
 
 class Planes(NamedTuple):
@@ -199,13 +214,7 @@ class Master:
             self._program(least, most, margins),
             len(self._values),
         )
-        # If every attempt fails, steep cuts are the likely cause, so they are scaled down.
-        flattened = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1) ** -0.5
-        for factors, (method, options) in product([np.ones(len(limits)), flattened], _ATTEMPTS):
-            rows = matrix.multiply(factors[:, None]), limits * factors
-            result = optimize.linprog(cost, *rows, bounds=bounds, method=method, options=options)
-            if result.status == _OPTIMAL:
-                result.ineqlin.marginals *= factors
+        for result in _attempts(cost, matrix, limits, bounds):
             if result.status == _OPTIMAL or (
                 result.status == _INFEASIBLE and (margins or not parts)
             ):
