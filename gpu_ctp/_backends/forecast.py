@@ -10,8 +10,8 @@ from gpu_ctp._core.problem import Problem
 #: One core's seconds per problem: fixed, per route, and per squared line. Fitted to the benchmark.
 _FIXED, _PER_ROUTE, _PER_SQUARED_LINE = 2e-6, 6e-9, 4e-9
 _NUMPY_SLOWDOWN = 100
-#: One GPU is taken to equal so many cores: under the 25 to 70 that the model gives a large card
-#: on networks and chains. Past the lines that one warp takes, it is far fewer.
+#: One GPU is taken to equal so many cores: under the 24 to 100 that the model gives a large card
+#: on the benchmark's networks and chains. Past the lines that one warp takes, it is far fewer.
 _GPU_CORES, _GPU_CORES_ON_MANY_LINES = 20, 2
 #: A problem runs on one block, so no batch ends sooner than one core would end this many.
 LEAST_PROBLEMS = 50
@@ -41,9 +41,7 @@ def gpu_is_sooner(
     from gpu_ctp._backends.fused.layout import layout_for
 
     layout = layout_for(problem)
-    most_lines = (
-        device_source.SPARSE_WARP_LINES if layout.has_sparse_inverse else device_source.WARP_LINES
-    )
+    most_lines = device_source.most_warp_lines(layout)
     gpu_cores = _GPU_CORES if lines.count <= most_lines else _GPU_CORES_ON_MANY_LINES
     solving = _core_seconds(layout.routes, lines.count) * max(count / gpu_cores, LEAST_PROBLEMS)
     is_ready = device_source.was_compiled(layout, method, problem.integer, target)

@@ -46,6 +46,10 @@ class Build(NamedTuple):
         return tuple(f"-DCTP_{name.upper()}={value}" for name, value in self._asdict().items())
 
 
+def most_warp_lines(layout: Layout) -> int:
+    return SPARSE_WARP_LINES if layout.has_sparse_inverse else WARP_LINES
+
+
 def build_for(layout: Layout, method: str, shared_limit: int, integer: bool = False) -> Build:
     """`shared_limit` is the most shared memory that the device gives one block."""
     sizes = [layout.tables.get(name, 0) for name in Build._fields[3:9]]
@@ -55,26 +59,13 @@ def build_for(layout: Layout, method: str, shared_limit: int, integer: bool = Fa
     near = 8 * (lines + 1) ** 2 + _NEAR_PER_LINE * lines + _NEAR_SPARE
     near += _NEAR_PER_ENTRY * (rows + columns + group) * layout.is_grid
     is_sparse = layout.has_sparse_inverse
-    is_warp = places <= WARP_PLACES and lines <= (SPARSE_WARP_LINES if is_sparse else WARP_LINES)
+    is_warp = places <= WARP_PLACES and lines <= most_warp_lines(layout)
     scanned = 4 * places + 8 * (rows + columns + 3 * group) * layout.is_grid
     shared = (near <= shared_limit) + (scanned <= min(SHARED_SCREEN_BYTES, shared_limit - near))
     shared *= not is_sparse  # its arrays would crowd out other teams, and the cache of its inverse
     lanes, is_greedy = WARP if is_warp else BLOCK, method not in ("auto", "dual")
-    return Build._make(
-        map(
-            int,
-            (
-                layout.is_grid,
-                layout.has_weights,
-                is_sparse,
-                *sizes,
-                lanes,
-                shared,
-                is_greedy,
-                integer,
-            ),
-        )
-    )
+    form = layout.is_grid, layout.has_weights, is_sparse
+    return Build._make(map(int, (*form, *sizes, lanes, shared, is_greedy, integer)))
 
 
 @cache

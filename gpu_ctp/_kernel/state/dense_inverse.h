@@ -22,7 +22,9 @@ CTP_INLINE Doubles without_noise(Doubles entries) {
 constexpr double kLeastRowNorm = 1.0 / kMaxLimits;
 
 // A number of packs that the compiler knows.
-template <int Count> struct Packs { static constexpr int count = Count; };
+template <int Count> struct Packs {
+  static constexpr int count = Count;
+};
 
 struct SolvedRows {
   Doubles value, terms;  // the inverse times a vector, and the scale of its rounding error

@@ -36,8 +36,7 @@ template <class S> CTP_STEP Measured measure(S& s, const double* numbers, int co
     smallest = nearer_to_zero(pack, smallest);
   };
   const int in_packs = count / kDoubles * kDoubles;
-  s.team.template stream<kDoubles>(
-      in_packs, [=](int i) { return load(numbers + i); }, add);
+  s.team.template stream<kDoubles>(in_packs, [=](int i) { return load(numbers + i); }, add);
   if (in_packs < count) add(in_packs, load_within(numbers, in_packs, count, 0));
   return {s.team.min(mask_of(invalid) ? -infinity() : min_of(least)), s.team.min(min_of(smallest))};
 }
